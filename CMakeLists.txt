@@ -1,0 +1,61 @@
+cmake_minimum_required(VERSION 3.20)
+project(gpuapsp LANGUAGES NONE)
+
+option(GPUAPSP_STRICT "Require the compiled kernels, and make warnings errors" OFF)
+set(GPUAPSP_SANITIZE "" CACHE STRING "Sanitizers to build with, such as address,undefined")
+
+# The kernels live in a package of their own, so that a checkout's gpuapsp/ folder cannot hide them.
+set(package gpuapsp_kernels)
+install(FILES kernels/__init__.py DESTINATION ${package})
+
+include(CheckLanguage)
+check_language(CXX)
+if(CMAKE_CXX_COMPILER)
+  enable_language(CXX)
+  find_package(Python 3.11 COMPONENTS Interpreter Development.Module)
+endif()
+if(NOT Python_Development.Module_FOUND OR WIN32 OR NOT CMAKE_CXX_COMPILER_ID MATCHES "GNU|Clang")
+  if(GPUAPSP_STRICT)
+    message(FATAL_ERROR "The cpu backend needs GCC or Clang, and the Python headers")
+  endif()
+  message(WARNING "No GCC or Clang with Python headers: gpuapsp will run on its numpy backend")
+  return()
+endif()
+
+set(CMAKE_CXX_STANDARD 17)
+find_package(nanobind CONFIG REQUIRED)
+find_package(Threads REQUIRED)
+
+function(add_kernels name)
+  cmake_parse_arguments(PARSE_ARGV 1 arg "" "" "SOURCES;FLAGS")
+  list(TRANSFORM arg_SOURCES PREPEND kernels/cpu/)
+  nanobind_add_module(${name} NOMINSIZE NB_SUPPRESS_WARNINGS NB_DOMAIN gpuapsp ${arg_SOURCES})
+  target_compile_definitions(${name} PRIVATE GPUAPSP_ISA=${name}
+                             GPUAPSP_VERSION="${SKBUILD_PROJECT_VERSION_FULL}")
+  # No trapping math lets selects vectorise; no contraction keeps all sets bit for bit alike.
+  target_compile_options(${name} PRIVATE -Wall -Wextra -fno-trapping-math -ffp-contract=off
+                         $<$<BOOL:${GPUAPSP_STRICT}>:-Werror> ${arg_FLAGS})
+  if(GPUAPSP_SANITIZE)
+    target_compile_options(${name} PRIVATE -fsanitize=${GPUAPSP_SANITIZE} -g -O1)
+    target_link_options(${name} PRIVATE -fsanitize=${GPUAPSP_SANITIZE})
+  endif()
+  target_link_libraries(${name} PRIVATE Threads::Threads)
+  install(TARGETS ${name} LIBRARY DESTINATION ${package})
+endfunction()
+
+add_kernels(graph SOURCES bind_graph.cpp)
+
+set(vector_sources bind_dense.cpp bind_sparse.cpp convert.cpp)
+include(CheckCXXSymbolExists)
+check_cxx_symbol_exists(__x86_64__ "" is_x86)
+check_cxx_symbol_exists(__aarch64__ "" is_arm)
+if(is_arm)
+  add_kernels(neon SOURCES ${vector_sources})
+else()
+  add_kernels(baseline SOURCES ${vector_sources})
+endif()
+if(is_x86)
+  add_kernels(avx2 SOURCES ${vector_sources} FLAGS -mavx2)
+  add_kernels(avx512 SOURCES ${vector_sources}
+              FLAGS -mavx512f -mavx512bw -mavx512dq -mavx512vl -mprefer-vector-width=512)
+endif()
