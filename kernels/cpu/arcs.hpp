@@ -1,0 +1,101 @@
+// Building and turning adjacency lists, by counting sorts.
+#pragma once
+
+#include <numeric>
+
+#include "team.hpp"
+
+namespace gpuapsp {
+
+constexpr Index kPollArcs = 1 << 20;
+
+// Groups arcs by row, keeping their order. each(visit) calls visit(row, head, weight) on them all.
+template <class W, class Each>
+OwnedArcs<W> group_arcs(Team& team, Index n, const Each& each) {
+    OwnedArcs<W> out;
+    out.offsets.assign(n + 2, 0);
+    Index* const next = out.offsets.data() + 1;
+    Index seen = 0;
+    each([&](Vertex row, Vertex, W) {
+        if (++seen % kPollArcs == 0) team.poll();
+        ++next[row + 1];
+    });
+    std::partial_sum(next, next + n + 1, next);
+    out.heads.resize(next[n]);
+    out.weights.resize(next[n]);
+    each([&](Vertex row, Vertex head, W weight) {
+        if (++seen % kPollArcs == 0) team.poll();
+        const Index e = next[row]++;
+        out.heads[e] = head;
+        out.weights[e] = weight;
+    });
+    out.offsets.pop_back();
+    return out;
+}
+
+// The rows of the result are sorted.
+template <class W>
+OwnedArcs<W> reverse_arcs(Team& team, Arcs<W> arcs) {
+    return group_arcs<W>(team, arcs.n, [&](const auto& visit) {
+        for (Vertex v = 0; v < arcs.n; ++v)
+            for (Index e = arcs.begin(v), end = arcs.end(v); e < end; ++e)
+                visit(arcs.heads[e], v, arcs.weights[e]);
+    });
+}
+
+// Sorted rows without self-loops, in which the lightest of parallel arcs remains.
+template <class W>
+OwnedArcs<W> sort_arcs(Team& team, Index n, Index count, const Vertex* tails, const Vertex* heads,
+                       const W* weights) {
+    const auto group_by = [&](const Vertex* rows, const Vertex* others) {
+        return group_arcs<W>(team, n, [&](const auto& visit) {
+            for (Index e = 0; e < count; ++e)
+                if (rows[e] != others[e]) visit(rows[e], others[e], weights[e]);
+        });
+    };
+    bool in_order = true;
+    for (Index e = 1; e < count && in_order; ++e)
+        in_order = tails[e - 1] < tails[e] || (tails[e - 1] == tails[e] && heads[e - 1] < heads[e]);
+    if (in_order) return group_by(tails, heads);
+
+    OwnedArcs<W> out = reverse_arcs(team, group_by(heads, tails).view());
+    Index kept = 0;
+    for (Index v = 0, e = 0; v < n; ++v) {
+        for (const Index row = kept, end = out.offsets[v + 1]; e < end; ++e) {
+            if (kept > row && out.heads[kept - 1] == out.heads[e]) {
+                out.weights[kept - 1] = std::min(out.weights[kept - 1], out.weights[e]);
+            } else {
+                out.heads[kept] = out.heads[e];
+                out.weights[kept++] = out.weights[e];
+            }
+        }
+        out.offsets[v + 1] = kept;
+    }
+    out.heads.resize(kept);
+    out.weights.resize(kept);
+    return out;
+}
+
+// The union of two graphs with sorted rows; the lighter arc remains where both have one.
+template <class W>
+OwnedArcs<W> unite_arcs(Team& team, Arcs<W> a, Arcs<W> b) {
+    OwnedArcs<W> out;
+    out.reserve(a.size() + b.size());
+    for (Index v = 0; v < a.n; ++v) {
+        if (v % 1024 == 0) team.poll();
+        Index i = a.begin(v), j = b.begin(v);
+        while (i < a.end(v) && j < b.end(v)) {
+            const Vertex x = a.heads[i], y = b.heads[j];
+            const W both = std::min(a.weights[i], b.weights[j]);
+            out.add(std::min(x, y), x < y ? a.weights[i] : y < x ? b.weights[j] : both);
+            i += x <= y;
+            j += y <= x;
+        }
+        for (; i < a.end(v); ++i) out.add(a.heads[i], a.weights[i]);
+        for (; j < b.end(v); ++j) out.add(b.heads[j], b.weights[j]);
+        out.end_row();
+    }
+    return out;
+}
+
+}  // namespace gpuapsp

@@ -1,0 +1,71 @@
+// The dense kernels of a vector module, and the module itself: one is built for each instruction
+// set. Separate modules keep the linker from sharing code between the sets.
+#include "bind_vector.hpp"
+#include "floyd_warshall.hpp"
+#include "minplus.hpp"
+
+namespace gpuapsp {
+
+void bind_dense(nb::module_& module) {
+    module.def("accumulate", [](Team& team, AnyArray c, AnyArray a, AnyArray b, bool lower,
+                                Index skip_from, Index skip_until) {
+        with_work_type(type_of(c), [&](auto tag) {
+            using T = decltype(tag);
+            released(accumulate<T>, team, matrix<T>(c), strided_matrix<T>(a), strided_matrix<T>(b),
+                     Region{lower, skip_from, skip_until});
+        });
+    });
+    module.def("accumulate_witnesses", [](Team& team, AnyArray c, AnyArray witnesses, AnyArray a,
+                                          AnyArray b) {
+        const auto run = [&](auto tag) {
+            using T = decltype(tag);
+            released(accumulate_witnesses<T>, team, matrix<T>(c), matrix<Index>(witnesses),
+                     strided_matrix<T>(a), strided_matrix<T>(b));
+        };
+        type_of(c) == Type::f32 ? run(float()) : run(double());
+    });
+    module.def("close_tile", [](AnyArray tile) {
+        if (Index(tile.shape(0)) > kClosedTile) throw std::invalid_argument("tile too large");
+        with_work_type(type_of(tile), [&](auto tag) { close_tile(matrix<decltype(tag)>(tile)); });
+    });
+    module.def("copy_transposed", [](Team& team, AnyArray out, AnyArray in) {
+        with_work_type(type_of(out), [&](auto tag) {
+            using T = decltype(tag);
+            released(copy_transposed<T>, team, matrix<T>(out), matrix<T>(in));
+        });
+    });
+    module.def("mirror", [](Team& team, AnyArray square) {
+        with_work_type(type_of(square), [&](auto tag) {
+            using T = decltype(tag);
+            released(mirror<T>, team, matrix<T>(square));
+        });
+    });
+    module.def("encode",
+               [](Team& team, AnyArray out, AnyArray weights, double multiplier, double divisor) {
+                   with_work_type(type_of(out), [&](auto tag) {
+                       using W = decltype(tag);
+                       const auto run = [&](auto in) {
+                           using In = decltype(in);
+                           released(encode<W, In>, team, matrix<W>(out), matrix<In>(weights),
+                                    multiplier, divisor);
+                       };
+                       type_of(weights) == Type::f32 ? run(float()) : run(double());
+                   });
+               });
+    module.def("write_rows", [](Team& team, AnyArray from, Vector<Index> rows, nb::handle block) {
+        with_work_type(type_of(from), [&](auto tag) {
+            using W = decltype(tag);
+            released(write_rows<W>, team, matrix<W>(from), rows.data(), block_of(block));
+        });
+    });
+}
+
+}  // namespace gpuapsp
+
+#define GPUAPSP_MODULE(name, module) NB_MODULE(name, module)
+
+GPUAPSP_MODULE(GPUAPSP_ISA, module) {
+    module.attr("vector_bytes") = gpuapsp::kVectorBytes;
+    gpuapsp::bind_dense(module);
+    gpuapsp::bind_sparse(module);
+}

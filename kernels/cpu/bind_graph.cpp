@@ -1,0 +1,151 @@
+// The module `graph`: threads, and the scalar passes that are the same on every instruction set.
+#include <nanobind/stl/string.h>
+#include <nanobind/stl/vector.h>
+
+#include "arcs.hpp"
+#include "bellman_ford.hpp"
+#include "binding.hpp"
+#include "elimination.hpp"
+#include "survey.hpp"
+#include "table.hpp"
+
+namespace gpuapsp {
+namespace {
+
+void check_signals() {
+    const nb::gil_scoped_acquire acquire;
+    if (PyErr_CheckSignals() != 0) throw nb::python_error();
+}
+
+// Best first.
+std::vector<std::string> instruction_sets() {
+#if defined(__x86_64__)
+    std::vector<std::string> sets;
+    if (__builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512bw") &&
+        __builtin_cpu_supports("avx512dq") && __builtin_cpu_supports("avx512vl"))
+        sets.push_back("avx512");
+    if (__builtin_cpu_supports("avx2")) sets.push_back("avx2");
+    sets.push_back("baseline");
+    return sets;
+#elif defined(__aarch64__)
+    return {"neon"};
+#else
+    return {"baseline"};
+#endif
+}
+
+// Weights are float64, or `Integer` where that would round them.
+template <class Integer, class Body>
+nb::object with_weights(nb::handle weights, const Body& body) {
+    return any_array(weights).dtype() == nb::dtype<double>() ? body(double()) : body(Integer());
+}
+
+void bind_arcs(nb::module_& module) {
+    module.def("sort_arcs", [](Team& team, Index n, Vector<Vertex> tails, Vector<Vertex> heads,
+                               nb::handle weights) {
+        return with_weights<std::int64_t>(weights, [&](auto tag) {
+            using W = decltype(tag);
+            return to_numpy(released(sort_arcs<W>, team, n, Index(tails.size()), tails.data(),
+                                     heads.data(), data_of<W>(weights)));
+        });
+    });
+    module.def("reverse_arcs", [](Team& team, nb::handle arcs) {
+        return with_weights<std::int64_t>(arcs.attr("weights"), [&](auto tag) {
+            using W = decltype(tag);
+            return to_numpy(released(reverse_arcs<W>, team, arcs_of<W>(arcs)));
+        });
+    });
+    module.def("unite_arcs", [](Team& team, nb::handle a, nb::handle b) {
+        return with_weights<std::int64_t>(a.attr("weights"), [&](auto tag) {
+            using W = decltype(tag);
+            return to_numpy(released(unite_arcs<W>, team, arcs_of<W>(a), arcs_of<W>(b)));
+        });
+    });
+}
+
+void bind_survey(nb::module_& module) {
+    module.def("strong_components", [](Team& team, nb::handle arcs) {
+        return to_numpy(released(strong_components, team, adjacency(arcs)));
+    });
+    module.def("distance_bound", [](Team& team, nb::handle forward, nb::handle backward) {
+        return released(distance_bound, team, arcs_of<double>(forward), arcs_of<double>(backward));
+    });
+    module.def("probe", [](Team& team, nb::handle arcs, Vector<Vertex> sources, double limit) {
+        nb::list found;
+        for (const Probe& one : released(probe, team, arcs_of<double>(arcs), sources.data(),
+                                         Index(sources.size()), limit))
+            found.append(nb::make_tuple(one.vertices, one.arcs, one.hops));
+        return found;
+    });
+    module.def(
+        "cluster_ranks", [](Team& team, nb::handle forward, nb::handle backward, Index size) {
+            return to_numpy(
+                released(cluster_ranks, team, adjacency(forward), adjacency(backward), size));
+        });
+}
+
+void bind_preparation(nb::module_& module) {
+    module.def("bellman_ford", [](Team& team, nb::handle arcs, Vertex source, double slack) {
+        return with_weights<std::int64_t>(arcs.attr("weights"), [&](auto tag) -> nb::object {
+            using W = decltype(tag);
+            Tree<W> tree = released(bellman_ford<W>, team, arcs_of<W>(arcs), source, slack);
+            return nb::make_tuple(to_numpy(std::move(tree.distances)),
+                                  to_numpy(std::move(tree.parents)),
+                                  to_numpy(std::move(tree.cycle)));
+        });
+    });
+    module.def("eliminate", [](Team& team, nb::handle forward, nb::handle backward, Index most,
+                               nb::handle limit) {
+        return with_weights<std::uint64_t>(forward.attr("weights"), [&](auto tag) -> nb::object {
+            using W = decltype(tag);
+            Eliminator<W> eliminator(team, arcs_of<W>(forward), arcs_of<W>(backward),
+                                     nb::cast<W>(limit));
+            Round<W> round = released([&] { return eliminator.run(most); });
+            return nb::make_tuple(
+                to_numpy(std::move(round.removed)), to_numpy(std::move(round.kept)),
+                to_numpy(std::move(round.up)), to_numpy(std::move(round.down)),
+                to_numpy(std::move(round.forward)), to_numpy(std::move(round.backward)));
+        });
+    });
+}
+
+void bind_table(nb::module_& module) {
+    // Returns the number of rows or -1, and the names on one line each if the ids are not integers.
+    module.def("parse_table", [](Team& team, nb::bytes data, Index start, nb::handle plain,
+                                 nb::handle tails, nb::handle heads, Vector<double> weights) {
+        const std::string_view text = std::string_view(data.c_str(), data.size()).substr(start);
+        if (!text.empty() && text.back() != '\n') throw std::invalid_argument("no final newline");
+        const auto word = [&](const char* name) { return nb::cast<std::string>(plain.attr(name)); };
+        const auto number = [&](const char* name) { return nb::cast<int>(plain.attr(name)); };
+        const std::string comments = word("comments");
+        const TableLayout layout{
+            word("delimiter")[0], number("fields"),  number("tail"), number("head"),
+            number("weight"),     word("marker")[0], comments};
+        auto* const from = const_cast<std::int64_t*>(data_of<std::int64_t>(tails));
+        auto* const to = const_cast<std::int64_t*>(data_of<std::int64_t>(heads));
+        auto* const lengths = layout.weight < 0 ? nullptr : const_cast<double*>(weights.data());
+        Index count = released(parse_numbered, team, text, layout, from, to, lengths);
+        NameTable table;
+        if (count < 0 && nb::cast<bool>(plain.attr("named")))
+            count = released(parse_named, team, text, layout, from, to, lengths, table);
+        std::string names;
+        for (std::string_view name : table.names) names.append(name).push_back('\n');
+        return nb::make_tuple(count, nb::bytes(names.data(), names.size()));
+    });
+}
+
+}  // namespace
+}  // namespace gpuapsp
+
+NB_MODULE(graph, module) {
+    using namespace gpuapsp;
+    nb::class_<Team>(module, "Team").def("__init__", [](Team* team, int size) {
+        new (team) Team(size, check_signals);
+    });
+    module.attr("version") = GPUAPSP_VERSION;
+    module.def("instruction_sets", instruction_sets);
+    bind_arcs(module);
+    bind_survey(module);
+    bind_preparation(module);
+    bind_table(module);
+}

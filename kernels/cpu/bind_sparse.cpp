@@ -1,0 +1,68 @@
+// The sparse kernels of a vector module.
+#include "bfs.hpp"
+#include "bind_vector.hpp"
+#include "predecessors.hpp"
+#include "sweep.hpp"
+
+namespace gpuapsp {
+namespace {
+
+Type weight_type(nb::handle arcs) { return type_of(any_array(arcs.attr("weights"))); }
+
+template <class W>
+void dijkstra_rows(Team& team, Arcs<W> arcs, const Block& block) {
+    const RowWriter<W> writer(block);
+    dijkstra(team, arcs, block.limit<W>(), block.sources, block.count, block.columns, block.width,
+             [&](Index slot, const Dijkstra<W>& search) {
+                 writer.write_by_vertex(slot, search.distances());
+             });
+}
+
+template <class W>
+Hierarchy<W> hierarchy_of(nb::handle source) {
+    const nb::object closed = source.attr("closed_core"), needed = source.attr("needed");
+    return {arcs_of<W>(source.attr("up")),
+            arcs_of<W>(source.attr("down")),
+            arcs_of<W>(source.attr("core")),
+            closed.is_none() ? nullptr : matrix<W>(any_array(closed)).data,
+            data_of<Vertex>(needed),
+            Index(nb::len(needed))};
+}
+
+}  // namespace
+
+void bind_sparse(nb::module_& module) {
+    module.def("bfs", [](Team& team, nb::handle forward, nb::handle backward, nb::handle block) {
+        released(bfs, team, adjacency(forward), adjacency(backward), block_of(block));
+    });
+    module.def("dijkstra", [](Team& team, nb::handle arcs, nb::handle block) {
+        with_work_type(weight_type(arcs), [&](auto tag) {
+            using W = decltype(tag);
+            released(dijkstra_rows<W>, team, arcs_of<W>(arcs), block_of(block));
+        });
+    });
+    module.def("relax", [](Team& team, nb::handle arcs, nb::handle block) {
+        with_work_type(weight_type(arcs), [&](auto tag) {
+            using W = decltype(tag);
+            released(relax<W>, team, arcs_of<W>(arcs), block_of(block));
+        });
+    });
+    module.def("sweep", [](Team& team, nb::handle hierarchy, Vector<Vertex> sources,
+                           Vector<Vertex> columns, nb::handle block) {
+        with_work_type(weight_type(hierarchy.attr("up")), [&](auto tag) {
+            using W = decltype(tag);
+            released(sweep<W>, team, hierarchy_of<W>(hierarchy), sources.data(), columns.data(),
+                     block_of(block));
+        });
+    });
+    module.def("predecessors", [](Team& team, nb::handle forward, nb::handle backward,
+                                  AnyArray distances, nb::handle block) {
+        with_wide_type(type_of(distances), [&](auto tag) {
+            using W = decltype(tag);
+            released(predecessors<W>, team, arcs_of<W>(forward), arcs_of<W>(backward),
+                     matrix<W>(distances), block_of(block));
+        });
+    });
+}
+
+}  // namespace gpuapsp

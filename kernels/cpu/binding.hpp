@@ -1,0 +1,73 @@
+// What the binding files share: views of Python objects, and arrays that own a vector.
+// The Python side guarantees types and shapes; these checks guard against its own faults.
+#pragma once
+
+#include <nanobind/nanobind.h>
+#include <nanobind/ndarray.h>
+
+#include "team.hpp"
+
+namespace gpuapsp {
+
+namespace nb = nanobind;
+
+using AnyArray = nb::ndarray<nb::ro, nb::device::cpu>;
+template <class T>
+using Vector = nb::ndarray<const T, nb::ndim<1>, nb::c_contig, nb::device::cpu>;
+
+// The pointer lives as long as the Python object, since no converted copy is accepted.
+template <class T>
+const T* data_of(nb::handle array) {
+    return array.is_none() ? nullptr : nb::cast<Vector<T>>(array, false).data();
+}
+
+inline AnyArray any_array(nb::handle array) { return nb::cast<AnyArray>(array, false); }
+
+template <class T>
+Matrix<T> strided_matrix(const AnyArray& array) {
+    if (array.ndim() != 2 || array.dtype() != nb::dtype<T>())
+        throw std::invalid_argument("expected a matrix of the work type");
+    return {static_cast<T*>(const_cast<void*>(array.data())), Index(array.shape(0)),
+            Index(array.shape(1)), array.stride(0), array.shape(1) > 1 ? array.stride(1) : 1};
+}
+
+template <class T>
+Matrix<T> matrix(const AnyArray& array) {
+    const Matrix<T> view = strided_matrix<T>(array);
+    if (view.column_stride != 1 && view.rows > 0)
+        throw std::invalid_argument("expected contiguous rows");
+    return view;
+}
+
+inline Adjacency adjacency(nb::handle arcs) {
+    const auto offsets = nb::cast<Vector<Index>>(arcs.attr("offsets"), false);
+    return {Index(offsets.size()) - 1, offsets.data(), data_of<Vertex>(arcs.attr("heads"))};
+}
+
+template <class W>
+Arcs<W> arcs_of(nb::handle arcs) {
+    return {adjacency(arcs), data_of<W>(arcs.attr("weights"))};
+}
+
+template <class T>
+nb::object to_numpy(std::vector<T>&& values) {
+    values.reserve(1);  // an empty array needs an address too
+    auto* kept = new std::vector<T>(std::move(values));
+    const nb::capsule owner(kept, [](void* p) noexcept { delete static_cast<std::vector<T>*>(p); });
+    return nb::cast(nb::ndarray<nb::numpy, T, nb::ndim<1>>(kept->data(), {kept->size()}, owner));
+}
+
+template <class W>
+nb::object to_numpy(OwnedArcs<W>&& arcs) {
+    return nb::make_tuple(to_numpy(std::move(arcs.offsets)), to_numpy(std::move(arcs.heads)),
+                          to_numpy(std::move(arcs.weights)));
+}
+
+// Calls function(arguments...) without the GIL. The arguments are worked out while it is held.
+template <class Function, class... Arguments>
+auto released(const Function& function, Arguments&&... arguments) {
+    const nb::gil_scoped_release release;
+    return function(std::forward<Arguments>(arguments)...);
+}
+
+}  // namespace gpuapsp

@@ -1,0 +1,79 @@
+// Dijkstra's algorithm. A search costs only what it reaches: nothing is cleared between sources
+// but the vertices that the last one touched.
+#pragma once
+
+#include "heap.hpp"
+#include "team.hpp"
+
+namespace gpuapsp {
+
+template <class W>
+class Dijkstra {
+  public:
+    // Distances from `limit` up count as unreachable, and read as `limit`.
+    Dijkstra(Arcs<W> arcs, W limit) : arcs_(arcs), limit_(limit), distances_(arcs.n, limit) {}
+
+    // settle(v) is called as each vertex becomes final, and returns whether to go on.
+    // improve(tail, head) is called when an arc shortens a distance.
+    template <class Settle, class Improve>
+    void run(Vertex source, const Worker& worker, const Settle& settle, const Improve& improve) {
+        W* const distances = distances_.data();
+        for (Vertex v : reached_) distances[v] = limit_;
+        reached_.assign(1, source);
+        heap_.clear();
+        distances[source] = 0;
+        heap_.push(0, source);
+        for (unsigned steps = 1; !heap_.empty(); ++steps) {
+            if (steps % 4096 == 0) worker.tick();
+            const auto [distance, v] = heap_.pop();
+            if (distance > distances[v]) continue;
+            if (!settle(v)) return;
+            for (Index e = arcs_.begin(v), end = arcs_.end(v); e < end; ++e) {
+                const Vertex u = arcs_.heads[e];
+                const W through = W(distance + arcs_.weights[e]);
+                if (through >= distances[u]) continue;
+                if (distances[u] == limit_) reached_.push_back(u);
+                distances[u] = through;
+                heap_.push(through, u);
+                improve(v, u);
+            }
+        }
+    }
+
+    const W* distances() const { return distances_.data(); }
+    const std::vector<Vertex>& reached() const { return reached_; }
+
+  private:
+    const Arcs<W> arcs_;
+    const W limit_;
+    Buffer<W> distances_;
+    std::vector<Vertex> reached_;
+    Heap<W> heap_;
+};
+
+// Calls finish(slot, search) after the search from each source. With `targets`, a search ends
+// once they are all final, and only their distances hold.
+template <class W, class Finish>
+void dijkstra(Team& team, Arcs<W> arcs, W limit, const Vertex* sources, Index count,
+              const Vertex* targets, Index target_count, const Finish& finish) {
+    std::vector<char> is_target(arcs.n, targets == nullptr);
+    for (Index j = 0; targets && j < target_count; ++j) is_target[targets[j]] = true;
+    const Index distinct = std::count(is_target.begin(), is_target.end(), true);
+    // Neighbouring rows share pages, so they go to one worker.
+    const Index even = std::min<Index>(count / (8 * team.size()), 64);
+    const Index grain = std::max<Index>(even, ceil_div(4096, arcs.n + arcs.size() + 1));
+    PerWorker<Dijkstra<W>> searches(team);
+    team.run_ranges(count, grain, [&](Index first, Index last, const Worker& worker) {
+        Dijkstra<W>& search = searches.get(worker, arcs, limit);
+        for (Index slot = first; slot < last; ++slot) {
+            Index missing = distinct;
+            search.run(
+                sources[slot], worker, [&](Vertex v) { return (missing -= is_target[v]) > 0; },
+                [](Vertex, Vertex) {});
+            finish(slot, search);
+            worker.tick();
+        }
+    });
+}
+
+}  // namespace gpuapsp

@@ -1,0 +1,74 @@
+// The parts of blocked Floyd-Warshall that are not a min-plus product.
+#pragma once
+
+#include "simd.hpp"
+#include "team.hpp"
+
+namespace gpuapsp {
+
+constexpr Index kClosedTile = 64;
+
+// Plain Floyd-Warshall on a tile of at most kClosedTile vertices, whose diagonal is zero.
+template <class T>
+void close_tile(Matrix<T> tile) {
+    const Index n = tile.rows, padded = ceil_div(n, kWidth<T>) * kWidth<T>;
+    alignas(64) T cells[kClosedTile][kClosedTile];
+    for (Index i = 0; i < n; ++i)
+        std::fill(std::copy_n(tile.row(i), n, cells[i]), cells[i] + padded, infinity<T>());
+    for (Index k = 0; k < n; ++k) {
+        for (Index i = 0; i < n; ++i) {
+            const Vec<T> to_pivot = splat(cells[i][k]);
+            for (Index j = 0; j < padded; j += kWidth<T>)
+                store(cells[i] + j, lesser(load(cells[i] + j), to_pivot + load(cells[k] + j)));
+        }
+    }
+    for (Index i = 0; i < n; ++i) std::copy_n(cells[i], n, tile.row(i));
+}
+
+// Transposes through two small buffers, so that memory is read and written along its rows only.
+template <class T>
+class Transposer {
+  public:
+    static constexpr Index kSide = 128;
+
+    void operator()(Matrix<T> in, T* out, Index out_stride) {
+        for (Index i = 0; i < in.rows; ++i) std::copy_n(in.row(i), in.columns, &read_[i * kStride]);
+        transpose<T>({read_.data(), in.rows, in.columns, kStride, 1}, turned_.data(), kStride);
+        for (Index j = 0; j < in.columns; ++j)
+            std::copy_n(&turned_[j * kStride], in.rows, out + j * out_stride);
+    }
+
+  private:
+    static constexpr Index kStride = kSide + 64 / sizeof(T);
+    Buffer<T> read_{kSide * kStride}, turned_{kSide * kStride};
+};
+
+template <class T>
+void copy_transposed(Team& team, Matrix<T> out, Matrix<T> in) {
+    constexpr Index side = Transposer<T>::kSide;
+    PerWorker<Transposer<T>> transposers(team);
+    team.run_ranges(in.rows, side, [&](Index top, Index bottom, const Worker& worker) {
+        for (Index left = 0; left < in.columns; left += side) {
+            const Index width = std::min(side, in.columns - left);
+            transposers.get(worker)(in.part(top, left, bottom - top, width), &out(left, top),
+                                    out.row_stride);
+        }
+    });
+}
+
+// Copies the lower triangle onto the upper one.
+template <class T>
+void mirror(Team& team, Matrix<T> matrix) {
+    constexpr Index side = Transposer<T>::kSide;
+    const Index n = matrix.rows;
+    PerWorker<Transposer<T>> transposers(team);
+    team.run_ranges(n, side, [&](Index top, Index bottom, const Worker& worker) {
+        for (Index i = top; i < bottom; ++i)
+            for (Index j = i + 1; j < bottom; ++j) matrix(i, j) = matrix(j, i);
+        for (Index left = bottom; left < n; left += side)
+            transposers.get(worker)(matrix.part(left, top, std::min(side, n - left), bottom - top),
+                                    &matrix(top, left), matrix.row_stride);
+    });
+}
+
+}  // namespace gpuapsp

@@ -1,0 +1,256 @@
+// The min-plus product, blocked like a matrix-multiply library (Goto and van de Geijn): both
+// operands are packed into panels, and one register tile does all the arithmetic. A panel of A
+// stays in the first-level cache while a band of B's panels streams from the second.
+#pragma once
+
+#include "simd.hpp"
+#include "team.hpp"
+
+namespace gpuapsp {
+
+// Both operands are packed before anything is written, so up to this depth C may overlap them.
+constexpr Index kPanelDepth = 256;
+constexpr Index kBandBytes = kVectorBytes == 64 ? 256 << 10 : 128 << 10;
+
+template <class T, int Rows, int Vectors>
+struct TileShape {
+    using Value = T;
+    // Narrow entries of A are repeated across 32 bits: a broadcast of that size needs no shuffle.
+    using Packed = std::conditional_t<(sizeof(T) < 4), std::uint32_t, T>;
+    static constexpr int rows = Rows, vectors = Vectors, columns = Vectors * kWidth<T>;
+
+    static Packed repeat(T value) {
+        if constexpr (sizeof(T) < 4) return value * (0xffffffffu / std::numeric_limits<T>::max());
+        else return value;
+    }
+};
+
+template <class T>
+using ProductTile = TileShape<T, 6, kRegisters == 32 ? 4 : 2>;
+template <class T>
+using WitnessTile = TileShape<T, kRegisters == 32 ? 5 : 2, 2>;
+
+template <class Shape>
+class Panels {
+    using T = typename Shape::Value;
+    using Packed = typename Shape::Packed;
+
+  public:
+    Panels(Team& team, Matrix<T> a, Matrix<T> b)
+        : depth(a.columns),
+          a_count_(ceil_div(a.rows, Shape::rows)),
+          b_count_(ceil_div(b.columns, Shape::columns)),
+          finite_(a_count_ + b_count_) {
+        const Index b_bytes = b_count_ * Shape::columns * depth * sizeof(T);
+        char* memory = team.scratch(b_bytes + a_count_ * Shape::rows * depth * sizeof(Packed));
+        b_ = reinterpret_cast<T*>(memory);
+        a_ = reinterpret_cast<Packed*>(memory + b_bytes);
+        constexpr Index a_group = 32, b_group = 4;
+        const Index b_tasks = ceil_div(b_count_, b_group);
+        team.run(b_tasks + ceil_div(a_count_, a_group), [&](Index task, const Worker&) {
+            if (task < b_tasks) {
+                for (Index p = task * b_group; p < std::min(b_count_, (task + 1) * b_group); ++p)
+                    finite_[a_count_ + p] = pack_b(b, p);
+            } else {
+                task -= b_tasks;
+                for (Index p = task * a_group; p < std::min(a_count_, (task + 1) * a_group); ++p)
+                    finite_[p] = pack_a(a, p);
+            }
+        });
+    }
+
+    // Calls visit(i, j, a_panel, b_panel) for each tile that `wanted(i, j)` and can change.
+    template <class Wanted, class Visit>
+    void for_each_tile(Team& team, const Wanted& wanted, const Visit& visit) const {
+        const Index band = std::max<Index>(kBandBytes / (Shape::columns * depth * sizeof(T)), 1);
+        const Index bands = ceil_div(b_count_, band);
+        const Index height = std::clamp<Index>(a_count_ * bands / (8 * team.size()), 4, 48);
+        const Index groups = ceil_div(a_count_, height);
+        team.run(bands * groups, [&](Index task, const Worker&) {
+            const Index top = task % groups * height, left = task / groups * band;
+            for (Index p = top; p < std::min(top + height, a_count_); ++p) {
+                if (!finite_[p]) continue;
+                for (Index q = left; q < std::min(left + band, b_count_); ++q) {
+                    const Index i = p * Shape::rows, j = q * Shape::columns;
+                    if (finite_[a_count_ + q] && wanted(i, j))
+                        visit(i, j, a_ + i * depth, b_ + j * depth);
+                }
+            }
+        });
+    }
+
+    const Index depth;
+
+  private:
+    template <class U>
+    static bool any_finite(const U* values, Index count, U none) {
+        return std::any_of(values, values + count, [&](U value) { return value != none; });
+    }
+
+    bool pack_a(Matrix<T> a, Index panel) const {
+        const Index top = panel * Shape::rows, steps = depth;
+        Packed* __restrict out = a_ + top * steps;
+        const Packed none = Shape::repeat(infinity<T>());
+        if (a.rows - top >= Shape::rows) {
+            for (Index k = 0; k < steps; ++k) {
+                GPUAPSP_UNROLL
+                for (int i = 0; i < Shape::rows; ++i)
+                    out[k * Shape::rows + i] = Shape::repeat(a(top + i, k));
+            }
+        } else {
+            for (Index k = 0; k < steps; ++k)
+                for (int i = 0; i < Shape::rows; ++i)
+                    out[k * Shape::rows + i] =
+                        top + i < a.rows ? Shape::repeat(a(top + i, k)) : none;
+        }
+        return any_finite(out, steps * Shape::rows, none);
+    }
+
+    bool pack_b(Matrix<T> b, Index panel) const {
+        const Index left = panel * Shape::columns;
+        const Index width = std::min<Index>(Shape::columns, b.columns - left);
+        T* const out = b_ + left * depth;
+        for (Index k = 0; k < depth; ++k) {
+            T* row = out + k * Shape::columns;
+            if (b.column_stride == 1 && width == Shape::columns) {
+                std::memcpy(row, &b(k, left), Shape::columns * sizeof(T));
+            } else {
+                for (Index j = 0; j < width; ++j) row[j] = b(k, left + j);
+                std::fill(row + width, row + Shape::columns, infinity<T>());
+            }
+        }
+        return any_finite(out, depth * Shape::columns, infinity<T>());
+    }
+
+    const Index a_count_, b_count_;
+    std::vector<char> finite_;
+    Packed* a_;
+    T* b_;
+};
+
+template <class T>
+__attribute__((noinline)) void product_tile(Index depth, const typename ProductTile<T>::Packed* a,
+                                            const T* b, T* c, Index stride) {
+    using Shape = ProductTile<T>;
+    Vec<T> best[Shape::rows][Shape::vectors];
+    GPUAPSP_UNROLL
+    for (int i = 0; i < Shape::rows; ++i) {
+        GPUAPSP_UNROLL
+        for (int j = 0; j < Shape::vectors; ++j) {
+            best[i][j] = splat(infinity<T>());
+            __builtin_prefetch(c + i * stride + j * kWidth<T>, 1, 2);
+        }
+        __builtin_prefetch(c + i * stride + Shape::columns - 1, 1, 2);
+    }
+    for (Index k = 0; k < depth; ++k, a += Shape::rows, b += Shape::columns) {
+        Vec<T> right[Shape::vectors];
+        GPUAPSP_UNROLL
+        for (int j = 0; j < Shape::vectors; ++j) right[j] = load(b + j * kWidth<T>);
+        GPUAPSP_UNROLL
+        for (int i = 0; i < Shape::rows; ++i) {
+            const Vec<T> left = Vec<T>(splat(a[i]));
+            GPUAPSP_UNROLL
+            for (int j = 0; j < Shape::vectors; ++j)
+                best[i][j] = lesser(best[i][j], left + right[j]);
+        }
+    }
+    GPUAPSP_UNROLL
+    for (int i = 0; i < Shape::rows; ++i) {
+        GPUAPSP_UNROLL
+        for (int j = 0; j < Shape::vectors; ++j) {
+            T* cell = c + i * stride + j * kWidth<T>;
+            store(cell, lesser(best[i][j], load(cell)));
+        }
+    }
+}
+
+// Which cells of C the caller needs. Others may or may not be updated.
+struct Region {
+    bool lower;                   // only cells on or below the diagonal
+    Index skip_from, skip_until;  // not these rows
+};
+
+// C = min(C, A (x) B).
+template <class T>
+void accumulate(Team& team, Matrix<T> c, Matrix<T> a, Matrix<T> b, Region region) {
+    using Shape = ProductTile<T>;
+    const auto wanted = [&](Index i, Index j) {
+        const Index end = std::min(i + Shape::rows, c.rows);
+        return !(region.lower && j >= end) && !(region.skip_from <= i && end <= region.skip_until);
+    };
+    for (Index k = 0; k < a.columns; k += kPanelDepth) {
+        const Index depth = std::min(kPanelDepth, a.columns - k);
+        const Panels<Shape> panels(team, a.part(0, k, a.rows, depth),
+                                   b.part(k, 0, depth, b.columns));
+        panels.for_each_tile(team, wanted, [&](Index i, Index j, auto* left, const T* right) {
+            const Index height = std::min<Index>(Shape::rows, c.rows - i);
+            const Index width = std::min<Index>(Shape::columns, c.columns - j);
+            if (height == Shape::rows && width == Shape::columns)
+                return product_tile<T>(depth, left, right, &c(i, j), c.row_stride);
+            T edge[Shape::rows][Shape::columns] = {};
+            for (Index r = 0; r < height; ++r) std::copy_n(&c(i + r, j), width, edge[r]);
+            product_tile<T>(depth, left, right, edge[0], Shape::columns);
+            for (Index r = 0; r < height; ++r) std::copy_n(edge[r], width, &c(i + r, j));
+        });
+    }
+}
+
+// Each improved cell of the tile also records first + k; the lowest k wins a tie.
+template <class T>
+void witness_tile(Index first, Index depth, const T* a, const T* b, Matrix<T> c,
+                  Matrix<Index> witnesses) {
+    using Shape = WitnessTile<T>;
+    using Step = IntLike<T>;
+    Vec<T> best[Shape::rows][Shape::vectors];
+    Vec<Step> where[Shape::rows][Shape::vectors] = {};
+    for (auto& row : best) std::fill_n(row, Shape::vectors, splat(infinity<T>()));
+    for (Index k = 0; k < depth; ++k, a += Shape::rows, b += Shape::columns) {
+        GPUAPSP_UNROLL
+        for (int i = 0; i < Shape::rows; ++i) {
+            GPUAPSP_UNROLL
+            for (int j = 0; j < Shape::vectors; ++j) {
+                const Vec<T> sum = splat(a[i]) + load(b + j * kWidth<T>);
+                where[i][j] = sum < best[i][j] ? splat(Step(k)) : where[i][j];
+                best[i][j] = lesser(best[i][j], sum);
+            }
+        }
+    }
+    T values[Shape::rows][Shape::columns];
+    Step steps[Shape::rows][Shape::columns];
+    GPUAPSP_UNROLL
+    for (int i = 0; i < Shape::rows; ++i) {
+        GPUAPSP_UNROLL
+        for (int j = 0; j < Shape::vectors; ++j) {
+            store(values[i] + j * kWidth<T>, best[i][j]);
+            store(steps[i] + j * kWidth<T>, where[i][j]);
+        }
+    }
+    for (Index i = 0; i < c.rows; ++i) {
+        T* __restrict cell = c.row(i);
+        Index* __restrict witness = witnesses.row(i);
+        for (Index j = 0; j < c.columns; ++j) {
+            witness[j] = values[i][j] < cell[j] ? first + steps[i][j] : witness[j];
+            cell[j] = std::min(cell[j], values[i][j]);
+        }
+    }
+}
+
+template <class T>
+void accumulate_witnesses(Team& team, Matrix<T> c, Matrix<Index> witnesses, Matrix<T> a,
+                          Matrix<T> b) {
+    using Shape = WitnessTile<T>;
+    for (Index k = 0; k < a.columns; k += kPanelDepth) {
+        const Index depth = std::min(kPanelDepth, a.columns - k);
+        const Panels<Shape> panels(team, a.part(0, k, a.rows, depth),
+                                   b.part(k, 0, depth, b.columns));
+        const auto all = [](Index, Index) { return true; };
+        panels.for_each_tile(team, all, [&](Index i, Index j, const T* left, const T* right) {
+            const Index height = std::min<Index>(Shape::rows, c.rows - i);
+            const Index width = std::min<Index>(Shape::columns, c.columns - j);
+            witness_tile(k, depth, left, right, c.part(i, j, height, width),
+                         witnesses.part(i, j, height, width));
+        });
+    }
+}
+
+}  // namespace gpuapsp

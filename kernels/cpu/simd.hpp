@@ -1,0 +1,146 @@
+// The only file that knows the instruction set. Everything else is written over Vec<T>.
+#pragma once
+
+#include <cstring>
+#include <utility>
+
+#include "views.hpp"
+
+#if defined(__x86_64__)
+#include <immintrin.h>
+#elif defined(__aarch64__)
+#include <arm_neon.h>
+#endif
+
+#define GPUAPSP_INLINE inline __attribute__((always_inline))
+#define GPUAPSP_UNROLL _Pragma("GCC unroll 16")
+
+namespace gpuapsp {
+
+#if defined(__AVX512BW__)
+constexpr int kVectorBytes = 64, kRegisters = 32;
+#elif defined(__AVX2__)
+constexpr int kVectorBytes = 32, kRegisters = 16;
+#elif defined(__aarch64__)
+constexpr int kVectorBytes = 16, kRegisters = 32;
+#else
+constexpr int kVectorBytes = 16, kRegisters = 16;
+#endif
+
+template <class T>
+struct VecOf {
+    typedef T type __attribute__((vector_size(kVectorBytes)));
+};
+template <class T>
+using Vec = typename VecOf<T>::type;
+template <class T>
+constexpr int kWidth = kVectorBytes / sizeof(T);
+
+// The signed integer whose lanes line up with those of T.
+template <class T>
+using IntLike = std::conditional_t<sizeof(T) == 8, std::int64_t, std::int32_t>;
+
+template <class T>
+GPUAPSP_INLINE Vec<T> load(const T* from) {
+    Vec<T> value;
+    std::memcpy(&value, from, sizeof value);
+    return value;
+}
+
+template <class T>
+GPUAPSP_INLINE void store(T* to, Vec<T> value) {
+    std::memcpy(to, &value, sizeof value);
+}
+
+// x - 0 is x for every x, so this is a bare broadcast; 0 + x would turn -0.0 into 0.0.
+template <class T>
+GPUAPSP_INLINE Vec<T> splat(T value) {
+    return value - Vec<T>{};
+}
+
+template <class V>
+GPUAPSP_INLINE V lesser(V a, V b) {
+    return a < b ? a : b;
+}
+
+#if defined(__aarch64__)
+// Compilers use NEON's own minimum only under fast-math. The two differ on NaN, which never
+// reaches a kernel.
+GPUAPSP_INLINE Vec<float> lesser(Vec<float> a, Vec<float> b) { return vminq_f32(a, b); }
+GPUAPSP_INLINE Vec<double> lesser(Vec<double> a, Vec<double> b) { return vminq_f64(a, b); }
+#endif
+
+using Bits = Vec<std::uint64_t>;
+
+GPUAPSP_INLINE bool any(Bits bits) {
+#if defined(__AVX512BW__)
+    return _mm512_test_epi64_mask(__m512i(bits), __m512i(bits)) != 0;
+#elif defined(__AVX2__)
+    return !_mm256_testz_si256(__m256i(bits), __m256i(bits));
+#else
+    return (bits[0] | bits[1]) != 0;
+#endif
+}
+
+// Interleaves the low (Half = 0) or high halves of every 16 bytes of a and b.
+template <class T, int Half, std::size_t... I>
+GPUAPSP_INLINE Vec<T> interleave(Vec<T> a, Vec<T> b, std::index_sequence<I...>) {
+    constexpr int group = 16 / sizeof(T);
+#define GPUAPSP_PICK (I / group * group + Half * group / 2 + I % group / 2 + I % 2 * kWidth<T>)
+#if defined(__clang__) || __GNUC__ >= 12
+    return __builtin_shufflevector(a, b, GPUAPSP_PICK...);
+#else
+    return __builtin_shuffle(a, b, decltype(a < b){GPUAPSP_PICK...});
+#endif
+#undef GPUAPSP_PICK
+}
+
+template <class T>
+constexpr int kStrip = 16 / sizeof(T);
+
+// Transposes kStrip vectors into kWidth rows of 16 bytes. It shuffles only inside 16-byte groups,
+// which every instruction set does in one step; the stores do the rest.
+template <class T>
+GPUAPSP_INLINE void transpose_strip(Vec<T> (&strip)[kStrip<T>], T* out, Index row_stride) {
+    constexpr int count = kStrip<T>;
+    constexpr auto lanes = std::make_index_sequence<kWidth<T>>();
+    GPUAPSP_UNROLL
+    for (int round = 1; round < count; round *= 2) {
+        Vec<T> mixed[count];
+        GPUAPSP_UNROLL
+        for (int i = 0; i < count / 2; ++i) {
+            mixed[2 * i] = interleave<T, 0>(strip[i], strip[i + count / 2], lanes);
+            mixed[2 * i + 1] = interleave<T, 1>(strip[i], strip[i + count / 2], lanes);
+        }
+        GPUAPSP_UNROLL
+        for (int i = 0; i < count; ++i) strip[i] = mixed[i];
+    }
+    GPUAPSP_UNROLL
+    for (int i = 0; i < count; ++i) {
+        GPUAPSP_UNROLL
+        for (int group = 0; group < kVectorBytes / 16; ++group) {
+            const char* bytes = reinterpret_cast<const char*>(&strip[i]) + 16 * group;
+            std::memcpy(out + (group * count + i) * row_stride, bytes, 16);
+        }
+    }
+}
+
+// out(j, i) = in(i, j), for matrices with unit column stride.
+template <class T>
+void transpose(Matrix<T> in, T* out, Index out_stride) {
+    const Index rows = in.rows / kStrip<T> * kStrip<T>;
+    const Index columns = in.columns / kWidth<T> * kWidth<T>;
+    for (Index j = 0; j < columns; j += kWidth<T>) {
+        for (Index i = 0; i < rows; i += kStrip<T>) {
+            Vec<T> strip[kStrip<T>];
+            GPUAPSP_UNROLL
+            for (int k = 0; k < kStrip<T>; ++k) strip[k] = load(in.row(i + k) + j);
+            transpose_strip<T>(strip, out + j * out_stride + i, out_stride);
+        }
+    }
+    for (Index i = 0; i < in.rows; ++i)
+        for (Index j = i < rows ? columns : 0; j < in.columns; ++j)
+            out[j * out_stride + i] = in.row(i)[j];
+}
+
+}  // namespace gpuapsp

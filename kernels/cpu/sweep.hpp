@@ -1,0 +1,140 @@
+// Distances from an elimination hierarchy, with a vector lane a source: up from the sources,
+// across the core, and down to every vertex. The layout is that of gpuapsp/_core/hierarchy.py.
+#pragma once
+
+#include "relax.hpp"
+
+namespace gpuapsp {
+
+template <class W>
+struct Hierarchy {
+    Arcs<W> up, down;      // rows are places; both lead to lower places
+    Arcs<W> core;          // places 0 .. core.n
+    const W* closed_core;  // the core's distances, or null if it is to be relaxed
+    const Vertex* needed;  // the places outside the core that the columns depend on, ascending
+    Index needed_count;
+};
+
+template <class W>
+class Sweeper {
+  public:
+    Sweeper(const Hierarchy<W>& hierarchy, W limit)
+        : hierarchy_(hierarchy),
+          core_size_(hierarchy.core.n),
+          limit_(limit),
+          tile_(hierarchy.up.n),
+          climbed_(ceil_div(hierarchy.up.n, 64)),
+          relaxer_(hierarchy.core) {}
+
+    const Lanes<W>* run(const Vertex* sources, Index count, const Worker& worker) {
+        climbed_.fill(0);
+        for (Index lane = 0; lane < count; ++lane) climb_to(sources[lane]).values()[lane] = 0;
+        ascend();
+        if (hierarchy_.closed_core) look_up_core();
+        else relax_core(worker);
+        descend();
+        return tile_.data();
+    }
+
+  private:
+    bool climbed(Index v) const { return climbed_[v / 64] >> v % 64 & 1; }
+
+    // The tile is never cleared: a place holds a value only once the ascent has reached it.
+    Lanes<W>& climb_to(Vertex v) {
+        if (!climbed(v)) {
+            climbed_[v / 64] |= std::uint64_t(1) << v % 64;
+            tile_[v] = Lanes<W>::all(limit_);
+        }
+        return tile_[v];
+    }
+
+    void ascend() {
+        const Arcs<W> up = hierarchy_.up;
+        entries_.clear();
+        for (Index word = climbed_.size() - 1; word >= 0; --word) {
+            for (std::uint64_t below = ~0ull; climbed_[word] & below;) {
+                const int bit = 63 - __builtin_clzll(climbed_[word] & below);
+                below = (std::uint64_t(1) << bit) - 1;
+                const Vertex v = Vertex(64 * word + bit);
+                if (v < core_size_) entries_.push_back(v);
+                const Lanes<W> from = tile_[v];
+                for (Index e = up.begin(v), end = up.end(v); e < end; ++e) {
+                    Lanes<W>& to = climb_to(up.heads[e]);
+                    to = to.relaxed(from, up.weights[e]);
+                }
+            }
+        }
+    }
+
+    void relax_core(const Worker& worker) {
+        for (Vertex v = 0; v < core_size_; ++v)
+            if (!climbed(v)) tile_[v] = Lanes<W>::all(limit_);
+        for (Vertex v : entries_) relaxer_.mark(v);
+        relaxer_.run(tile_.data(), worker);
+    }
+
+    // The min-plus product of the lanes at the entries with the entries' rows of the core.
+    void look_up_core() {
+        constexpr Index group = kRegisters / 2 / Lanes<W>::parts;
+        labels_.clear();
+        for (Vertex v : entries_) labels_.push_back(tile_[v]);
+        Index first = 0;
+        for (; first + group <= core_size_; first += group) look_up<group>(first);
+        for (; first < core_size_; ++first) look_up<1>(first);
+    }
+
+    template <int Count>
+    void look_up(Index first) {
+        Lanes<W> best[Count];
+        GPUAPSP_UNROLL
+        for (int k = 0; k < Count; ++k) best[k] = Lanes<W>::all(limit_);
+        for (std::size_t i = 0; i < entries_.size(); ++i) {
+            const W* row = hierarchy_.closed_core + entries_[i] * core_size_ + first;
+            GPUAPSP_UNROLL
+            for (int k = 0; k < Count; ++k) best[k] = best[k].relaxed(labels_[i], row[k]);
+        }
+        GPUAPSP_UNROLL
+        for (int k = 0; k < Count; ++k) tile_[first + k] = best[k];
+    }
+
+    void descend() {
+        const Arcs<W> down = hierarchy_.down;
+        const Vertex* const needed = hierarchy_.needed;
+        const Lanes<W> none = Lanes<W>::all(limit_);
+        Lanes<W>* const tile = tile_.data();
+        for (Index i = 0, count = hierarchy_.needed_count; i < count; ++i) {
+            const Vertex v = needed[i];
+            Lanes<W> best = none;
+            if (__builtin_expect(climbed(v), false)) best = tile[v];
+            for (Index e = down.begin(v), end = down.end(v); e < end; ++e)
+                best = best.relaxed(tile[down.heads[e]], down.weights[e]);
+            tile[v] = best;
+        }
+    }
+
+    const Hierarchy<W> hierarchy_;
+    const Index core_size_;
+    const W limit_;
+    Buffer<Lanes<W>> tile_;
+    Buffer<std::uint64_t> climbed_;
+    Relaxer<W> relaxer_;
+    std::vector<Vertex> entries_;
+    std::vector<Lanes<W>> labels_;
+};
+
+// `sources` and `columns` are the block's, as places.
+template <class W>
+void sweep(Team& team, const Hierarchy<W>& hierarchy, const Vertex* sources, const Vertex* columns,
+           const Block& block) {
+    const RowWriter<W> writer(block);
+    PerWorker<Sweeper<W>> sweepers(team);
+    PerWorker<LaneRows<W>> rows(team);
+    team.run_ranges(block.count, Lanes<W>::count,
+                    [&](Index first, Index last, const Worker& worker) {
+                        Sweeper<W>& sweeper = sweepers.get(worker, hierarchy, block.limit<W>());
+                        const Lanes<W>* tile = sweeper.run(sources + first, last - first, worker);
+                        rows.get(worker).write(writer, first, last, tile, columns);
+                    });
+}
+
+}  // namespace gpuapsp

@@ -1,0 +1,220 @@
+// The threads of one solve. They start on first need and end with the solve, so nothing is left
+// to hang in a forked child, and calls from several Python threads share no state.
+#pragma once
+
+#include <unistd.h>
+
+#include <atomic>
+#include <chrono>
+#include <condition_variable>
+#include <exception>
+#include <functional>
+#include <mutex>
+#include <system_error>
+#include <thread>
+#include <utility>
+
+#include "views.hpp"
+
+namespace gpuapsp {
+
+class Team {
+    using Clock = std::chrono::steady_clock;
+    struct Job;
+
+  public:
+    class Worker {
+      public:
+        const int index;
+
+        // Long tasks call this every millisecond or so. It throws once the job is to stop.
+        void tick() const {
+            if (job_.failed.load(std::memory_order_relaxed)) throw Cancelled{};
+            if (index == 0) job_.team.poll();
+        }
+
+      private:
+        friend class Team;
+        Worker(int number, Job& job) : index(number), job_(job) {}
+        Job& job_;
+    };
+
+    // `check_signals` runs on the calling thread only, and throws to interrupt the work.
+    Team(int size, void (*check_signals)()) : size_(size), check_signals_(check_signals) {}
+    Team(const Team&) = delete;
+    Team& operator=(const Team&) = delete;
+    ~Team() {
+        forget_threads_after_fork();
+        if (!pool_) return;
+        publish(nullptr);
+        for (std::thread& thread : pool_->threads) thread.join();
+    }
+
+    int size() const { return size_; }
+
+    // Calls body(task, worker) for every task. The first exception stops all and is rethrown.
+    void run(Index tasks, const std::function<void(Index, const Worker&)>& body) {
+        const auto job = std::make_shared<Job>(*this, tasks, body);
+        if (tasks > 1 && size_ > 1) {
+            start_threads(int(std::min<Index>(size_, tasks)) - 1);
+            publish(job);
+        }
+        job->work(0);
+        const auto finished = [&] { return job->done.load() == tasks; };
+        while (!spin_until(finished)) {
+            job->guard([&] { poll(); });
+            std::unique_lock lock(job->mutex);
+            job->ended.wait_for(lock, kPollEvery, finished);
+        }
+        if (job->error) std::rethrow_exception(std::exchange(job->error, nullptr));
+    }
+
+    // Calls body(first, last, worker) on consecutive ranges of at most `grain` items.
+    template <class Body>
+    void run_ranges(Index count, Index grain, const Body& body) {
+        run(ceil_div(count, grain), [&](Index task, const Worker& worker) {
+            body(task * grain, std::min(count, (task + 1) * grain), worker);
+        });
+    }
+
+    // For serial loops outside `run`.
+    void poll() {
+        if (Clock::now() < next_poll_) return;
+        check_signals_();
+        next_poll_ = Clock::now() + kPollEvery;
+    }
+
+    // Memory that outlives one call, so that repeated calls do not fault its pages in again.
+    char* scratch(Index bytes) {
+        if (scratch_.size() < bytes) scratch_ = Buffer<char>(bytes);
+        return scratch_.data();
+    }
+
+  private:
+    static constexpr std::chrono::milliseconds kPollEvery{50};
+    static constexpr std::chrono::microseconds kSpinFor{200};
+    struct Cancelled {};
+
+    struct Job {
+        Team& team;
+        const Index tasks;
+        const std::function<void(Index, const Worker&)>& body;
+        std::atomic<Index> next{0}, done{0};
+        std::atomic<bool> failed{false};
+        std::exception_ptr error;
+        std::mutex mutex;
+        std::condition_variable ended;
+
+        Job(Team& owner, Index count, const std::function<void(Index, const Worker&)>& function)
+            : team(owner), tasks(count), body(function) {}
+
+        template <class Step>
+        void guard(const Step& step) {
+            try {
+                step();
+            } catch (...) {
+                if (!failed.exchange(true)) error = std::current_exception();
+            }
+        }
+
+        void work(int index) {
+            const Worker worker(index, *this);
+            for (Index task; (task = next++) < tasks;) {
+                if (!failed) {
+                    guard([&] {
+                        worker.tick();
+                        body(task, worker);
+                    });
+                }
+                if (++done == tasks) {
+                    const std::lock_guard lock(mutex);
+                    ended.notify_one();
+                }
+            }
+        }
+    };
+
+    struct Pool {
+        const pid_t process = getpid();
+        std::vector<std::thread> threads;
+        std::mutex mutex;
+        std::condition_variable changed;
+        std::atomic<Index> generation{0};
+        std::shared_ptr<Job> job;  // null tells the threads to end
+    };
+
+    // Waking a sleeping thread costs more than many of the jobs, so waits begin with a spin.
+    template <class Condition>
+    static bool spin_until(const Condition& condition) {
+        const auto deadline = Clock::now() + kSpinFor;
+        while (!condition()) {
+            if (Clock::now() > deadline) return false;
+            std::this_thread::yield();
+        }
+        return true;
+    }
+
+    static void serve(Pool* pool, int index, Index seen) {
+        const auto news = [&] { return pool->generation.load() != seen; };
+        for (;;) {
+            spin_until(news);
+            std::unique_lock lock(pool->mutex);
+            pool->changed.wait(lock, news);
+            seen = pool->generation;
+            const std::shared_ptr<Job> job = pool->job;
+            lock.unlock();
+            if (!job) return;
+            job->work(index);
+        }
+    }
+
+    void start_threads(int count) {
+        forget_threads_after_fork();
+        if (!pool_) pool_ = std::make_unique<Pool>();
+        try {
+            for (int index = int(pool_->threads.size()) + 1; index <= count; ++index)
+                pool_->threads.emplace_back(serve, pool_.get(), index, pool_->generation.load());
+        } catch (const std::system_error&) {
+            // The system allows no more threads; those that exist take all the tasks.
+        }
+    }
+
+    void publish(std::shared_ptr<Job> job) {
+        const std::lock_guard lock(pool_->mutex);
+        pool_->job = std::move(job);
+        ++pool_->generation;
+        pool_->changed.notify_all();
+    }
+
+    // A child has the pool's memory but not its threads: it can neither join nor destroy them.
+    void forget_threads_after_fork() {
+        if (pool_ && pool_->process != getpid()) static_cast<void>(pool_.release());
+    }
+
+    const int size_;
+    void (*const check_signals_)();
+    Clock::time_point next_poll_ = Clock::now() + kPollEvery;
+    std::unique_ptr<Pool> pool_;
+    Buffer<char> scratch_;
+};
+
+using Worker = Team::Worker;
+
+// One T for each worker, made by the worker that uses it.
+template <class T>
+class PerWorker {
+  public:
+    explicit PerWorker(const Team& team) : items_(team.size()) {}
+
+    template <class... Arguments>
+    T& get(const Worker& worker, Arguments&&... arguments) {
+        std::unique_ptr<T>& item = items_[worker.index];
+        if (!item) item = std::make_unique<T>(std::forward<Arguments>(arguments)...);
+        return *item;
+    }
+
+  private:
+    std::vector<std::unique_ptr<T>> items_;
+};
+
+}  // namespace gpuapsp

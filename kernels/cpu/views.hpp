@@ -1,0 +1,113 @@
+// Non-owning views of the arrays that Python hands over, and aligned scratch memory.
+#pragma once
+
+#include <sys/mman.h>
+
+#include <algorithm>
+#include <cstdint>
+#include <cstdlib>
+#include <limits>
+#include <memory>
+#include <new>
+#include <type_traits>
+#include <vector>
+
+namespace gpuapsp {
+
+using Index = std::int64_t;
+using Vertex = std::int32_t;
+
+// Unsigned work types keep their top bit free, so the sum of two values never wraps and a plain
+// add followed by a min saturates.
+template <class T>
+constexpr T infinity() {
+    if constexpr (std::is_floating_point_v<T>) return std::numeric_limits<T>::infinity();
+    else if constexpr (std::is_unsigned_v<T>) return std::numeric_limits<T>::max() / 2;
+    else return std::numeric_limits<T>::max();
+}
+
+constexpr Index ceil_div(Index count, Index size) { return (count + size - 1) / size; }
+
+template <class T>
+struct Matrix {
+    T* data;
+    Index rows, columns;
+    Index row_stride, column_stride;  // in elements
+
+    T* row(Index i) const { return data + i * row_stride; }
+    T& operator()(Index i, Index j) const { return data[i * row_stride + j * column_stride]; }
+    Matrix part(Index i, Index j, Index height, Index width) const {
+        return {&(*this)(i, j), height, width, row_stride, column_stride};
+    }
+    Matrix transposed() const { return {data, columns, rows, column_stride, row_stride}; }
+};
+
+// Compressed sparse rows: the arcs of v are offsets[v] .. offsets[v + 1].
+struct Adjacency {
+    Index n;
+    const Index* offsets;
+    const Vertex* heads;
+
+    Index begin(Index v) const { return offsets[v]; }
+    Index end(Index v) const { return offsets[v + 1]; }
+    Index degree(Index v) const { return end(v) - begin(v); }
+    Index size() const { return offsets[n]; }
+};
+
+template <class W>
+struct Arcs : Adjacency {
+    const W* weights;
+};
+
+template <class W>
+struct OwnedArcs {
+    std::vector<Index> offsets{0};
+    std::vector<Vertex> heads;
+    std::vector<W> weights;
+
+    void add(Vertex head, W weight) {
+        heads.push_back(head);
+        weights.push_back(weight);
+    }
+    void end_row() { offsets.push_back(Index(heads.size())); }
+    void reserve(Index arcs) {
+        heads.reserve(arcs);
+        weights.reserve(arcs);
+    }
+    Arcs<W> view() const {
+        return {{Index(offsets.size()) - 1, offsets.data(), heads.data()}, weights.data()};
+    }
+};
+
+// Uninitialised memory on a cache line boundary; on huge pages when it is large.
+template <class T>
+class Buffer {
+  public:
+    explicit Buffer(Index count = 0) : count_(count) {
+        constexpr std::size_t kHugePage = 2 << 20;
+        std::size_t bytes = std::max<std::size_t>(count * sizeof(T), 1);
+        const bool huge = bytes >= kHugePage / 2;
+        if (huge) bytes = ceil_div(bytes, kHugePage) * kHugePage;
+        void* memory = nullptr;
+        if (posix_memalign(&memory, huge ? kHugePage : 64, bytes) != 0) throw std::bad_alloc();
+#ifdef MADV_HUGEPAGE
+        if (huge) madvise(memory, bytes, MADV_HUGEPAGE);
+#endif
+        data_.reset(static_cast<T*>(memory));
+    }
+    Buffer(Index count, const T& value) : Buffer(count) { fill(value); }
+
+    void fill(const T& value) { std::fill_n(data(), count_, value); }
+    T* data() const { return data_.get(); }
+    T& operator[](Index i) const { return data()[i]; }
+    Index size() const { return count_; }
+
+  private:
+    struct Free {
+        void operator()(T* memory) const { std::free(memory); }
+    };
+    std::unique_ptr<T, Free> data_;
+    Index count_;
+};
+
+}  // namespace gpuapsp
