@@ -1,0 +1,1 @@
+"""The bottom layer: graphs, number types, errors and facts about the machine."""

@@ -1,0 +1,125 @@
+"""Adjacency lists. Each operation has a compiled form and an equal one in NumPy."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from gpuapsp._core import native
+
+
+@dataclass(frozen=True, eq=False)
+class Arcs:
+    """Compressed sparse rows: the arcs of v are offsets[v]:offsets[v + 1]."""
+
+    offsets: np.ndarray  # int64
+    heads: np.ndarray  # int32
+    weights: np.ndarray
+
+    @staticmethod
+    def build(n: int, tails: np.ndarray, heads: np.ndarray, weights: np.ndarray) -> "Arcs":
+        """Sorted rows without self-loops, in which the lightest of parallel arcs remains."""
+        tails, heads = np.ascontiguousarray(tails, np.int32), np.ascontiguousarray(heads, np.int32)
+        kernels = native.graph_kernels()
+        if kernels and weights.dtype.char in "dlq":
+            weights = np.ascontiguousarray(weights)
+            return Arcs(*kernels.sort_arcs(kernels.Team(1), n, tails, heads, weights))
+        proper = tails != heads
+        keys = tails[proper].astype(np.int64) * n + heads[proper]
+        order = np.argsort(keys, kind="stable")
+        keys = keys[order]
+        starts = np.flatnonzero(np.diff(keys, prepend=-1))
+        tails, heads = np.divmod(keys[starts], max(n, 1))
+        lightest = np.minimum.reduceat(weights[proper][order], starts)
+        return Arcs(offsets_of(np.bincount(tails, minlength=n)), heads.astype(np.int32), lightest)
+
+    @property
+    def n(self) -> int:
+        return len(self.offsets) - 1
+
+    @property
+    def size(self) -> int:
+        return len(self.heads)
+
+    @property
+    def nbytes(self) -> int:
+        return self.offsets.nbytes + self.heads.nbytes + self.weights.nbytes
+
+    @property
+    def degrees(self) -> np.ndarray:
+        return self.offsets[1:] - self.offsets[:-1]
+
+    @property
+    def tails(self) -> np.ndarray:
+        return np.arange(self.n, dtype=np.int32).repeat(self.degrees)
+
+    def with_weights(self, weights: np.ndarray) -> "Arcs":
+        return Arcs(self.offsets, self.heads, weights)
+
+    def only(self, kept: np.ndarray) -> "Arcs":
+        """The arcs that a mask keeps."""
+        return Arcs(offsets_of(kept)[self.offsets], self.heads[kept], self.weights[kept])
+
+    def leaving(self, vertices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The indices of the arcs of these vertices, and how many each vertex has."""
+        starts = self.offsets[vertices]
+        counts = self.offsets[vertices + 1] - starts
+        return ranges(starts, counts), counts
+
+    def rows(self, vertices: np.ndarray) -> "Arcs":
+        arcs, counts = self.leaving(vertices)
+        return Arcs(offsets_of(counts), self.heads[arcs], self.weights[arcs])
+
+    @property
+    def reversed(self) -> "Arcs":
+        """Every arc turned round; this very object if it has sorted rows and is symmetric."""
+        return self._turned or self
+
+    @cached_property
+    def _turned(self) -> "Arcs | None":
+        # None stands for self: a reference cycle would keep big arrays alive.
+        kernels = native.graph_kernels()
+        if kernels and self.weights.dtype.char in "dlq":
+            turned = Arcs(*kernels.reverse_arcs(kernels.Team(1), self))
+        else:
+            turned = Arcs.build(self.n, self.heads, self.tails, self.weights)
+        same = all(
+            (ours == theirs).all()
+            for ours, theirs in zip(self._parts(), turned._parts(), strict=True)
+        )
+        return None if same else turned
+
+    def undirected(self) -> "Arcs":
+        """Each arc both ways; the lighter counts where there is a pair."""
+        turned = self.reversed
+        if turned is self:
+            return self
+        if kernels := native.graph_kernels():
+            return Arcs(*kernels.unite_arcs(kernels.Team(1), self, turned)).known_symmetric()
+        return Arcs.build(
+            self.n,
+            np.concatenate([self.tails, turned.tails]),
+            np.concatenate([self.heads, turned.heads]),
+            np.concatenate([self.weights, turned.weights]),
+        ).known_symmetric()
+
+    def known_symmetric(self, symmetric: bool = True) -> "Arcs":
+        """Spares `reversed` its work."""
+        if symmetric:
+            self.__dict__["_turned"] = None
+        return self
+
+    def _parts(self) -> tuple[np.ndarray, ...]:
+        return self.offsets, self.heads, self.weights
+
+
+def offsets_of(counts: np.ndarray) -> np.ndarray:
+    offsets = np.zeros(len(counts) + 1, np.int64)
+    np.cumsum(counts, out=offsets[1:])
+    return offsets
+
+
+def ranges(starts: np.ndarray, counts: np.ndarray) -> np.ndarray:
+    """The concatenation of arange(start, start + count)."""
+    offsets = offsets_of(counts)
+    return np.arange(offsets[-1]) + (starts - offsets[:-1]).repeat(counts)

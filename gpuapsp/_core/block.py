@@ -1,0 +1,50 @@
+"""The unit of work: a block of result rows, and the rule that makes their cells."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from gpuapsp._core.numbers import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Decoding:
+    """cell = (work value + potential of the column - that of the source) * step / divisor."""
+
+    limit: int | float  # work values from here up are unreachable
+    step: int | float = 1
+    divisor: int = 1
+    potentials: np.ndarray | None = None  # by vertex; int64 if exact, else float64
+    column_potentials: np.ndarray | None = None
+    cutoff: int | float = math.inf  # on the cell, where `limit` cannot express it
+    checked: bool = False  # a cell might not fit its type
+    exact: bool = False  # compute in int64, not float64
+    raw: bool = False  # the cells are work values too, and keep their own infinity
+
+    @property
+    def is_cast(self) -> bool:
+        unscaled = self.step == 1 and self.divisor == 1
+        return unscaled and self.potentials is None and not self.checked
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    """Row rows[i] of `out` gets the distances from sources[i]."""
+
+    sources: np.ndarray  # int32
+    rows: np.ndarray  # int64
+    columns: np.ndarray | None  # int32; None if column j is vertex j
+    out: Array
+    decoding: Decoding
+    lower: bool = False  # cells right of the diagonal may be left unwritten
+
+    @property
+    def width(self) -> int:
+        return self.out.shape[1]
+
+    def part(self, slots: slice | np.ndarray) -> "Block":
+        return replace(self, sources=self.sources[slots], rows=self.rows[slots])
+
+    def column_vertices(self) -> np.ndarray:
+        return np.arange(self.width, dtype=np.int32) if self.columns is None else self.columns

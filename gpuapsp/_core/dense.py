@@ -1,0 +1,224 @@
+"""Dense matrices: what each cell means is settled here, on the host or on a device."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from gpuapsp._core.arcs import Arcs, offsets_of
+from gpuapsp._core.errors import GraphError
+from gpuapsp._core.machine import require_memory
+from gpuapsp._core.numbers import (
+    FLOAT32,
+    FLOAT64,
+    Array,
+    is_single,
+    namespace,
+    on_device,
+    row_spans,
+    spans,
+    to_host,
+)
+
+_AMBIGUOUS = (
+    "the matrix has both 0 and inf off the diagonal, so a 0 may or may not be an edge; say which "
+    "with Graph.from_dense(matrix, missing=np.inf) (0 is an edge) or missing=0 (it is not), "
+    "or with --missing"
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Dense:
+    """A float matrix in which inf is no edge, with inf on the diagonal."""
+
+    matrix: Array
+    size: int  # the number of edges
+    lowest: float
+    highest: float
+    known_symmetric: bool = False
+
+    @property
+    def n(self) -> int:
+        return len(self.matrix)
+
+    @cached_property
+    def symmetric(self) -> bool:
+        return self.known_symmetric or all(
+            bool((self.matrix[a, b] == self.matrix[b, a].T).all()) for a, b in self._tile_pairs()
+        )
+
+    def undirected(self) -> "Dense":
+        if self.symmetric:
+            return self
+        xp = namespace(self.matrix)
+        if isinstance(self.matrix, StoredMatrix):
+            both: Array = StoredMatrix(self.matrix.reader, both_ways=True)
+        else:
+            both = _allocate(xp, self.n, self.matrix.dtype)
+            for a, b in self._tile_pairs():
+                tile = xp.minimum(self.matrix[a, b], self.matrix[b, a].T)
+                both[a, b], both[b, a] = tile, tile.T
+        size = sum(int(xp.count_nonzero(both[rows] < math.inf)) for rows in row_spans(both))
+        return replace(self, matrix=both, size=size, known_symmetric=True)
+
+    def unweighted(self) -> "Dense":
+        xp = namespace(self.matrix)
+        ones = _allocate(xp, self.n, FLOAT32)
+        for rows in row_spans(ones):
+            ones[rows] = xp.where(self.matrix[rows] < math.inf, np.float32(1), np.float32(math.inf))
+        return replace(self, matrix=ones, lowest=1.0, highest=1.0)
+
+    def arcs(self, heaviest: float = math.inf, every: int = 1) -> Arcs:
+        """The edges of at most that weight, or every so many of them, on the host."""
+        counts, heads, weights = [np.zeros(0, int)], [np.zeros(0, np.int32)], [np.zeros(0)]
+        ceiling = min(heaviest, self.highest)
+        for rows in row_spans(self.matrix):
+            block = to_host(self.matrix[rows])
+            cells = np.flatnonzero(block <= ceiling)[::every]
+            starts = np.arange(len(block) + 1) * self.n
+            ends = np.searchsorted(cells, starts)
+            counts.append(ends[1:] - ends[:-1])
+            heads.append((cells - starts[:-1].repeat(counts[-1])).astype(np.int32))
+            weights.append(block.reshape(-1)[cells])
+        return Arcs(
+            offsets_of(np.concatenate(counts)), np.concatenate(heads), np.concatenate(weights) + 0.0
+        ).known_symmetric(self.known_symmetric and every == 1)
+
+    def _tile_pairs(self) -> list[tuple[slice, slice]]:
+        sides = list(spans(self.n, 4096 if on_device(self.matrix) else 256))
+        return [(a, b) for i, a in enumerate(sides) for b in sides[: i + 1]]
+
+
+def _allocate(xp: Any, n: int, dtype: np.dtype) -> Array:
+    if xp is np:
+        require_memory(n * n * dtype.itemsize, "a copy of the matrix", "Pass a sparse matrix.")
+    return xp.empty((n, n), dtype)
+
+
+def bad_weight(tail: object, head: object, weight: object) -> GraphError:
+    return GraphError(
+        f"the edge from {tail!r} to {head!r} has weight {weight}; "
+        "a weight is a finite number, or inf for no edge"
+    )
+
+
+class CellReader:
+    """Applies the rules for absent edges to blocks of rows, and gathers facts about the rest."""
+
+    def __init__(self, source: Array, mask: np.ndarray | None, missing: float | None) -> None:
+        self.source, self.mask = source, mask
+        self.dtype = FLOAT32 if is_single(source.dtype) else FLOAT64
+        self.plain = missing is None and mask is None
+        self.missing = 0 if self.plain else math.inf if missing is None else missing
+        self.size, self.lowest, self.highest = 0, math.inf, -math.inf
+        self._has_zero = self._has_inf = False
+
+    def diagonal(self) -> np.ndarray:
+        """The weights of the self-loops; inf where there is none."""
+        values = to_host(self.source.diagonal().astype(self.dtype))
+        hidden = None if self.mask is None else self.mask.diagonal()
+        values = np.where(self._absent(values, hidden), math.inf, values)
+        for vertex in np.flatnonzero(~(values > -math.inf))[:1].tolist():
+            raise bad_weight(vertex, vertex, values[vertex])
+        return values
+
+    def read(self, rows: slice, out: Array) -> None:
+        """Fills `out`, which is contiguous, with these rows."""
+        xp, n = namespace(out), out.shape[1]
+        out[...] = self.source[rows]
+        diagonal = out.reshape(-1)[rows.start :: n + 1]
+        # Borrowing a neighbour's value keeps the diagonal out of the extremes.
+        diagonal[...] = out[:, 0]
+        if rows.start == 0:
+            diagonal[:1] = out[0, -1:]
+        lowest, highest = float(out.min()), float(out.max())
+        size = out.size - len(out)
+        complete = -math.inf < lowest and highest < math.inf
+        if n == 1 or self.mask is not None or not complete or lowest <= self.missing <= highest:
+            self._note_ambiguity(out, diagonal, highest)
+            absent = self._absent(out, None if self.mask is None else self.mask[rows])
+            out[...] = xp.where(absent, self.dtype.type(math.inf), out)
+            diagonal[...] = math.inf
+            present = out < math.inf
+            size, lowest = int(xp.count_nonzero(present)), float(out.min())
+            highest = float(xp.where(present, out, self.dtype.type(-math.inf)).max())
+        diagonal[...] = math.inf
+        if not lowest > -math.inf:
+            block = to_host(out)
+            row, column = np.argwhere(~(block > -math.inf))[0].tolist()
+            raise bad_weight(rows.start + row, column, block[row, column])
+        self.size += size
+        self.lowest, self.highest = min(self.lowest, lowest), max(self.highest, highest)
+
+    def cells(self, rows: slice, columns: slice) -> np.ndarray:
+        cells = np.array(self.source[rows, columns], self.dtype, order="C")
+        cells[self._absent(cells, None)] = math.inf
+        return cells
+
+    def _absent(self, cells: Array, hidden: np.ndarray | None) -> Array:
+        absent = cells != cells if math.isnan(self.missing) else cells == self.missing
+        return absent if hidden is None else absent | hidden
+
+    def _note_ambiguity(self, cells: Array, diagonal: Array, highest: float) -> None:
+        if self.plain:
+            diagonal[...] = 1
+            self._has_zero = self._has_zero or bool((cells == 0).any())
+            self._has_inf |= highest == math.inf
+            if self._has_zero and self._has_inf:
+                raise GraphError(_AMBIGUOUS)
+
+    def dense(self) -> Dense:
+        matrix = _allocate(namespace(self.source), len(self.source), self.dtype)
+        for rows in row_spans(matrix):
+            self.read(rows, matrix[rows])
+        return Dense(matrix, self.size, self.lowest, self.highest)
+
+    def stored(self) -> Dense:
+        """For a source in a file: it is checked now, and read again whenever rows are needed."""
+        n = self.source.shape[0]
+        for rows in spans(n, (1 << 21) // max(n, 1)):
+            self.read(rows, np.empty((rows.stop - rows.start, n), self.dtype))
+        return Dense(StoredMatrix(self), self.size, self.lowest, self.highest)
+
+    def arcs(self) -> Arcs:
+        """The same edges without a copy of the matrix."""
+        n, parts = len(self.source), []
+        for rows in row_spans(self.source):
+            block = np.empty((rows.stop - rows.start, n), self.dtype)
+            self.read(rows, block)
+            cells = np.flatnonzero(block < math.inf)
+            parts.append((cells // n + rows.start, cells % n, block.reshape(-1)[cells]))
+        tails, heads, weights = map(np.concatenate, zip(*parts, strict=True))
+        return Arcs.build(n, tails, heads, np.add(weights, 0.0, dtype=np.float64))
+
+    def looks_sparse(self) -> bool:
+        n = len(self.source)
+        if on_device(self.source) or n < 512:
+            return False
+        rows = slice(None, None, n // 31)
+        sample = self.source[rows].astype(self.dtype)
+        absent = self._absent(sample, None if self.mask is None else self.mask[rows])
+        return bool((absent | (sample == math.inf)).mean() > 0.97)
+
+
+class StoredMatrix:
+    """Gives parts of a matrix in a file as a Dense would hold them, without holding the whole."""
+
+    def __init__(self, reader: CellReader, both_ways: bool = False) -> None:
+        self.reader, self.both_ways = reader, both_ways
+        self.shape, self.dtype, self.ndim = reader.source.shape, reader.dtype, 2
+
+    def __len__(self) -> int:
+        return self.shape[0]
+
+    def __getitem__(self, index: slice | tuple[slice, slice]) -> np.ndarray:
+        rows, columns = index if isinstance(index, tuple) else (index, slice(None))
+        cells = self.reader.cells(rows, columns)
+        if self.both_ways:
+            np.minimum(cells, self.reader.cells(columns, rows).T, out=cells)
+        vertices = np.arange(len(self))
+        _, i, j = np.intersect1d(vertices[rows], vertices[columns], True, return_indices=True)
+        cells[i, j] = math.inf
+        return cells

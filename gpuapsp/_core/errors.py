@@ -1,0 +1,53 @@
+"""The exceptions. Everything that gpuapsp raises on purpose derives from Error."""
+
+from collections.abc import Hashable
+from typing import Any
+
+
+class Error(Exception):
+    """Base class of gpuapsp's exceptions."""
+
+    __module__ = "gpuapsp"
+
+
+class GraphError(Error, ValueError):
+    """The input is malformed or ambiguous, or cannot be solved in the way that was asked."""
+
+    __module__ = "gpuapsp"
+
+
+class NegativeCycleError(Error, ValueError):
+    """The graph has a cycle of negative length. `cycle` lists its labels in order, each once."""
+
+    __module__ = "gpuapsp"
+
+    def __init__(self, cycle: list[Hashable], context: str = "") -> None:
+        self.cycle = cycle
+        self._context = context
+        shown = [repr(label) for label in [*cycle[:12], cycle[0]]]
+        if len(cycle) > 12:
+            shown.insert(-1, f"... ({len(cycle):,} vertices)")
+        super().__init__(
+            f"{context}the graph has a negative cycle, so shortest paths do not exist: "
+            + " -> ".join(shown)
+        )
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.cycle, self._context)
+
+
+class TooLargeError(Error, MemoryError):
+    """The job does not fit in memory or on disk. The message gives the size and the ways out."""
+
+    __module__ = "gpuapsp"
+
+
+class BackendError(Error, RuntimeError):
+    """A backend cannot run here."""
+
+
+def misfit(value: object, dtype: object) -> GraphError:
+    return GraphError(
+        f"a distance of {value} does not fit {dtype} exactly; "
+        'choose a wider dtype, or "compact" for the smallest that fits'
+    )

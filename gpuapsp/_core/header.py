@@ -1,0 +1,70 @@
+"""What a result is of: the graph, the rows and columns chosen, and the options that shaped it."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from gpuapsp._core.errors import GraphError
+from gpuapsp._core.network import Network
+from gpuapsp._core.numbers import unreachable
+from gpuapsp._core.plan import Plan
+
+
+@dataclass(frozen=True, eq=False)
+class Selection:
+    network: Network
+    sources: np.ndarray  # int32 positions
+    targets: np.ndarray
+    all_sources: bool = False  # every vertex, in order
+    all_targets: bool = False
+
+    @staticmethod
+    def of(network: Network, sources: Any, targets: Any) -> "Selection":
+        """From labels; None is every vertex."""
+        everything = np.arange(network.n, dtype=np.int32)
+        return Selection(
+            network,
+            everything if sources is None else _positions(network, sources, "sources"),
+            everything if targets is None else _positions(network, targets, "targets"),
+            sources is None,
+            targets is None,
+        )
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return len(self.sources), len(self.targets)
+
+    @property
+    def symmetric(self) -> bool:
+        return not self.network.directed and np.array_equal(self.sources, self.targets)
+
+    def rows(self, rows: slice) -> "Selection":
+        return replace(self, sources=self.sources[rows], all_sources=False)
+
+
+def _positions(network: Network, labels: Any, what: str) -> np.ndarray:
+    if isinstance(labels, str) and labels == "zones" and network.labels.find(labels) is None:
+        if not network.zones:
+            raise GraphError(f"{what} is 'zones', but only a TNTP network has zones")
+        return np.arange(network.zones, dtype=np.int32)
+    return network.labels.positions(labels, what)
+
+
+@dataclass(frozen=True, eq=False)
+class Header:
+    selection: Selection
+    dtype: np.dtype
+    predecessors: bool
+    unweighted: bool
+    cutoff: float | None
+    plan: Plan
+
+    @property
+    def unreachable(self) -> Any:
+        return unreachable(self.dtype)
+
+    @property
+    def nbytes(self) -> int:
+        height, width = self.selection.shape
+        return height * width * (self.dtype.itemsize + 4 * self.predecessors)

@@ -1,0 +1,36 @@
+"""What vertex elimination leaves behind, and what the sweeps read."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gpuapsp._core.arcs import Arcs
+from gpuapsp._core.numbers import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Round:
+    """One independent set removed. If the graph is symmetric, down is up and backward forward."""
+
+    removed: np.ndarray
+    kept: np.ndarray
+    up: Arcs  # a row for each removed vertex: its arcs to kept ones, numbered as before
+    down: Arcs  # likewise, the arcs into it
+    forward: Arcs  # the rest with its shortcuts, numbered by position in `kept`
+    backward: Arcs
+
+
+@dataclass(frozen=True, eq=False)
+class Hierarchy:
+    """Vertices are renumbered as places: the core first, then the rounds from last to first.
+
+    Every shortest path has a twin that climbs to ever lower places, crosses the core, and descends.
+    """
+
+    places: np.ndarray  # by vertex
+    levels: np.ndarray  # round i from the end has places levels[i]:levels[i + 1]
+    up: Arcs  # out of each place, to lower ones
+    down: Arcs  # into each place, from lower ones
+    core: Arcs
+    closed_core: Array | None  # all distances in the core; None if the core is to be relaxed
+    needed: np.ndarray  # the places outside the core that the wanted columns depend on, ascending

@@ -1,0 +1,169 @@
+"""The names of vertices, and the way from a name to a position."""
+
+import difflib
+import numbers
+from collections.abc import Hashable, Iterable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from gpuapsp._core.errors import GraphError
+from gpuapsp._core.numbers import MAX_VERTICES
+
+
+class Labels:
+    """Distinct labels in vertex order: integers, strings, or any hashable objects."""
+
+    def __init__(self, values: range | np.ndarray) -> None:
+        self._values = values
+
+    @staticmethod
+    def of(items: Iterable[Hashable]) -> "Labels":
+        return Labels(label_array(list(items)))
+
+    def __len__(self) -> int:
+        return len(self._values)
+
+    def __getitem__(self, position: int) -> Any:
+        value = self._values[position]
+        return value.item() if isinstance(value, np.generic) else value
+
+    @cached_property
+    def array(self) -> np.ndarray:
+        values = self._values
+        array = np.arange(values.start, values.stop) if isinstance(values, range) else values.view()
+        array.flags.writeable = False
+        return array
+
+    @cached_property
+    def _index(self) -> dict[Hashable, int]:
+        return {label: position for position, label in enumerate(self.array.tolist())}
+
+    def find(self, label: Any) -> int | None:
+        if isinstance(self._values, range):
+            whole = isinstance(label, numbers.Real) and label % 1 == 0
+            inside = whole and int(label) in self._values
+            return int(label) - self._values.start if inside else None
+        try:
+            return self._index.get(label)
+        except TypeError:
+            return None
+
+    def position(self, label: Any) -> int:
+        found = self.find(label)
+        if found is None:
+            raise self._unknown(label)
+        return found
+
+    def positions(self, labels: Any, what: str) -> np.ndarray:
+        """Of a sequence of labels, or of one."""
+        if hasattr(labels, "__cuda_array_interface__"):
+            labels = labels.get()
+        if isinstance(labels, np.ndarray):
+            if labels.ndim > 1 or labels.dtype.kind == "b":
+                raise GraphError(f"{what} must be a list of labels, not a mask or a matrix")
+            if isinstance(self._values, range) and labels.dtype.kind in "iu" and labels.size:
+                self.position(labels.min().item())
+                self.position(labels.max().item())
+                return (labels.reshape(-1) - self._values.start).astype(np.int32)
+            labels = labels.reshape(-1).tolist()
+        elif self._is_one(labels):
+            labels = [labels]
+        return np.array([self.position(label) for label in labels], np.int32)
+
+    def _is_one(self, labels: Any) -> bool:
+        if isinstance(labels, tuple):
+            return self.find(labels) is not None
+        return isinstance(labels, str) or not isinstance(labels, Iterable)
+
+    def parse(self, text: str) -> Any:
+        """The label that prints as `text`."""
+        if self.find(text) is not None:
+            return text
+        if self.array.dtype.kind in "iu":
+            try:
+                number = int(text)
+            except ValueError:
+                raise self._unknown(text) from None
+            return self[self.position(number)]
+        for label in self._index:
+            if str(label) == text:
+                return label
+        raise self._unknown(text)
+
+    def _unknown(self, label: Any) -> GraphError:
+        label = label.item() if isinstance(label, np.generic) else label
+        message = f"the graph has no vertex {label!r}"
+        if not len(self):
+            return GraphError(f"{message}: it is empty")
+        if isinstance(self._values, range):
+            return GraphError(f"{message}: its labels are the integers {self[0]} to {self[-1]}")
+        if self.array.dtype.kind in "iu" and isinstance(label, int) and abs(label) < 1e300:
+            gaps = np.abs(self.array.astype(float) - float(label))
+            near = self.array[np.argsort(gaps, kind="stable")[:3]].tolist()
+        else:
+            texts = {str(other).casefold(): other for other in self.array.tolist()}
+            wanted = str(label).casefold()
+            close = difflib.get_close_matches(wanted, texts)
+            close += [text for text in texts if wanted and wanted in text and text not in close]
+            near = [texts[text] for text in close[:3]]
+        if near:
+            return GraphError(f"{message}; did you mean {' or '.join(map(repr, near))}?")
+        return GraphError(f"{message}: its labels are like {self[0]!r}")
+
+
+def label_array(items: list[Any]) -> np.ndarray:
+    """The labels in an array that gives each back unchanged."""
+    kinds = set(map(type, items))
+    if all(issubclass(kind, int | np.integer) and kind is not bool for kind in kinds):
+        try:
+            return np.array(items, np.int64)
+        except OverflowError:
+            pass
+    # A fixed-width array would drop trailing NULs, and pad every label to the longest.
+    elif all(issubclass(kind, str) for kind in kinds) and not any(
+        len(item) > 256 or item.endswith("\0") for item in items
+    ):
+        return np.array(items, str)
+    return np.fromiter(items, object, len(items))
+
+
+def number_ids(tails: np.ndarray, heads: np.ndarray) -> tuple[Labels, list[np.ndarray]]:
+    """The distinct ids in sorted order, and both arrays as positions among them."""
+    if tails.dtype.kind in "iu" and heads.dtype.kind in "iu" and tails.size:
+        lowest = min(int(tails.min()), int(heads.min()))
+        highest = max(int(tails.max()), int(heads.max()))
+        if highest - lowest <= min(8 * tails.size, MAX_VERTICES) and highest < 1 << 62:
+            present = np.zeros(highest - lowest + 1, bool)
+            ends = [np.empty(len(tails), np.int32) for _ in range(2)]
+            for ids, shifted in zip((tails, heads), ends, strict=True):
+                np.subtract(ids, lowest, out=shifted, dtype=np.int64, casting="unsafe")
+                present[shifted] = True
+            if present.all():
+                return Labels(range(lowest, highest + 1)), ends
+            ranks = np.cumsum(present, dtype=np.int32) - 1
+            return Labels(np.flatnonzero(present) + lowest), [ranks.take(ids) for ids in ends]
+    # NumPy would join numbers and text as text, and signed and unsigned integers as floats.
+    joint = None if tails.dtype.kind == heads.dtype.kind else object
+    labels, positions = _sort_ids(np.concatenate([tails, heads], dtype=joint))
+    return labels, np.split(positions, 2)
+
+
+def _sort_ids(ids: np.ndarray) -> tuple[Labels, np.ndarray]:
+    if ids.dtype.kind != "O":
+        distinct, positions = np.unique(ids, return_inverse=True)
+        return Labels.of(distinct.tolist()), positions.astype(np.int32)
+    items = ids.tolist()
+    try:
+        labels = list(dict.fromkeys(items))
+    except TypeError as error:
+        raise GraphError(f"vertex ids must be hashable ({error})") from None
+    if any(label is None or label != label for label in labels):
+        raise GraphError("a vertex id is missing (None or NaN)")
+    try:
+        labels.sort()
+    except TypeError:
+        labels.sort(key=lambda label: (type(label).__name__, str(label)))
+    index = {label: position for position, label in enumerate(labels)}
+    return Labels.of(labels), np.fromiter(map(index.__getitem__, items), np.int32, len(items))

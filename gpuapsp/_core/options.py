@@ -1,0 +1,95 @@
+"""Everything that a caller can ask of a solve, checked once."""
+
+import math
+import numbers
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+
+from gpuapsp._core.errors import GraphError
+from gpuapsp._core.machine import parse_size
+from gpuapsp._core.numbers import RESULT_TYPES
+
+BACKENDS = ("auto", "cuda", "cpu", "numpy")
+
+
+def check_choice(name: str, value: Any, choices: tuple[str, ...]) -> None:
+    if not isinstance(value, str) or value not in choices:
+        raise GraphError(f"unknown {name} {value!r}; choose one of {', '.join(choices)}")
+
+
+def check_count(name: str, value: Any) -> None:
+    if value is not None and (not isinstance(value, numbers.Integral) or int(value) < 1):
+        raise GraphError(f"{name} must be a positive integer, not {value!r}")
+
+
+@dataclass
+class Options:
+    sources: Any = None
+    targets: Any = None
+    directed: bool | None = None
+    unweighted: bool = False
+    cutoff: Any = None
+    predecessors: bool = False
+    dtype: Any = None
+    method: str = "auto"
+    backend: str = "auto"
+    threads: int | None = None
+    devices: Any = None
+    comm: Any = None
+    memory_limit: Any = None
+    progress: bool = False
+
+    @staticmethod
+    def of(arguments: dict[str, Any]) -> "Options":
+        """From those of a function's or a command's arguments that are options."""
+        return Options(**{name: arguments[name] for name in arguments.keys() & _NAMES})
+
+    def __post_init__(self) -> None:
+        self.unweighted, self.predecessors = bool(self.unweighted), bool(self.predecessors)
+        check_choice("backend", self.backend, BACKENDS)
+        check_count("threads", self.threads)
+        if self.cutoff is not None:
+            self.cutoff = _cutoff(self.cutoff)
+        if self.dtype is not None and not self.compact:
+            self.dtype = _result_type(self.dtype)
+        if self.devices is not None:
+            self.devices = _devices(self.devices, self.backend)
+        if self.memory_limit is not None:
+            self.memory_limit = parse_size(self.memory_limit)
+
+    @property
+    def compact(self) -> bool:
+        return isinstance(self.dtype, str) and self.dtype == "compact"
+
+
+_NAMES = {field.name for field in fields(Options)}
+
+
+def _cutoff(cutoff: Any) -> int | float | None:
+    if not isinstance(cutoff, numbers.Real) or not float(cutoff) > -math.inf:
+        raise GraphError(f"cutoff must be a number, not {cutoff!r}")
+    if isinstance(cutoff, numbers.Integral):
+        return int(cutoff)
+    return None if cutoff == math.inf else float(cutoff)
+
+
+def _result_type(dtype: Any) -> np.dtype:
+    try:
+        if np.dtype(dtype) in RESULT_TYPES:
+            return np.dtype(np.dtype(dtype).name)
+    except (TypeError, ValueError):
+        pass
+    names = ", ".join(choice.name for choice in RESULT_TYPES)
+    raise GraphError(f"unknown dtype {dtype!r}; choose compact or one of {names}")
+
+
+def _devices(devices: Any, backend: str) -> tuple[int, ...]:
+    if backend not in ("auto", "cuda"):
+        raise GraphError(f"devices names GPUs, which the {backend} backend does not use")
+    listed = np.atleast_1d(devices)
+    valid = listed.ndim == 1 and listed.size and listed.dtype.kind in "iu" and listed.min() >= 0
+    if not valid or len(np.unique(listed)) < len(listed):
+        raise GraphError(f"devices must be distinct GPU numbers such as [0, 1], not {devices!r}")
+    return tuple(listed.tolist())

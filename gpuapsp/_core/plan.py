@@ -1,0 +1,15 @@
+"""The record of how a result was computed."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class Plan:
+    """What ran, and why. `dtype` is the type that the kernels worked in."""
+
+    method: str
+    backend: str
+    dtype: np.dtype
+    reason: str

@@ -1,0 +1,40 @@
+"""Progress, as shares of one bar."""
+
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Progress:
+    """A stretch of the bar. Its owner advances it by fractions that add up to 1."""
+
+    update: Callable[[float], object] | None = None
+    share: float = 1.0
+
+    @property
+    def shown(self) -> bool:
+        return self.update is not None
+
+    def advance(self, fraction: float) -> None:
+        if self.update:
+            self.update(fraction * self.share)
+
+    def part(self, fraction: float) -> "Progress":
+        return Progress(self.update, fraction * self.share) if self.update else self
+
+
+SILENT = Progress()
+
+
+@contextmanager
+def progress_bar(shown: bool) -> Iterator[Progress]:
+    if not shown:
+        yield SILENT
+        return
+    from tqdm import tqdm
+
+    layout = "solving {percentage:3.0f}%|{bar}| {elapsed}<{remaining}"
+    with tqdm(total=1.0, bar_format=layout, file=sys.stderr, leave=False) as bar:
+        yield Progress(lambda step: bar.update(min(step, 1.0 - bar.n)))
