@@ -1,0 +1,107 @@
+"""The compiled backend: each operation is one call into kernels/cpu."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from gpuapsp._backends.interface import Host, Probe, Tree
+from gpuapsp._core import native
+from gpuapsp._core.arcs import Arcs
+from gpuapsp._core.block import Block
+from gpuapsp._core.errors import BackendError, misfit
+from gpuapsp._core.hierarchy import Hierarchy, Round
+from gpuapsp._core.numbers import Array, to_host
+
+NOT_COMPILED = (
+    "the compiled kernels are missing; reinstall gpuapsp with GCC or Clang and the Python headers"
+)
+LANE_BYTES = 64
+
+
+class CpuBackend(Host):
+    name = "cpu"
+
+    def __init__(self, threads: int) -> None:
+        graph = native.graph_kernels()
+        if graph is None:
+            raise BackendError(f"the cpu backend cannot run: {NOT_COMPILED}")
+        self.workers = threads
+        self.instruction_set = native.instruction_set()
+        self._graph, self._vector = graph, native.vector_kernels(self.instruction_set)
+        self._team = graph.Team(threads)
+        self.vector_bytes: int = self._vector.vector_bytes
+
+    def _write(self, kernel: Callable[..., None], *arguments: Any) -> None:
+        try:
+            kernel(self._team, *arguments)
+        except OverflowError as error:
+            raise misfit(error, arguments[-1].out.dtype) from None
+
+    def encode(self, out: Array, weights: Array, multiplier: float, divisor: float) -> None:
+        self._vector.encode(self._team, out, to_host(weights), multiplier, divisor)
+
+    def accumulate(
+        self, c: Array, a: Array, b: Array, *, lower: bool = False, skip: slice = slice(0, 0)
+    ) -> None:
+        self._vector.accumulate(self._team, c, a, b, lower, skip.start, skip.stop)
+
+    def accumulate_witnesses(self, c: Array, witnesses: Array, a: Array, b: Array) -> None:
+        self._vector.accumulate_witnesses(self._team, c, witnesses, a, b)
+
+    def close_tile(self, tile: Array) -> None:
+        self._vector.close_tile(tile)
+
+    def copy_transposed(self, out: Array, matrix: Array) -> None:
+        bits = f"u{out.itemsize}"
+        self._vector.copy_transposed(self._team, out.view(bits), matrix.view(bits))
+
+    def mirror(self, matrix: Array) -> None:
+        self._vector.mirror(self._team, matrix)
+
+    def write_rows(self, matrix: Array, rows: np.ndarray, block: Block) -> None:
+        self._write(self._vector.write_rows, matrix, rows.astype(np.int64), block)
+
+    def bfs(self, forward: Arcs, backward: Arcs, work: np.dtype, block: Block) -> None:
+        self._write(self._vector.bfs, forward, backward, block)
+
+    def relax(self, arcs: Arcs, block: Block) -> None:
+        self._write(self._vector.relax, arcs, block)
+
+    def sweep(self, hierarchy: Hierarchy, block: Block) -> None:
+        sources, columns = (
+            hierarchy.places[block.sources],
+            hierarchy.places[block.column_vertices()],
+        )
+        self._write(self._vector.sweep, hierarchy, sources, columns, block)
+
+    def dijkstra(self, arcs: Arcs, block: Block) -> None:
+        self._write(self._vector.dijkstra, arcs, block)
+
+    def predecessors(self, forward: Arcs, backward: Arcs, distances: Array, block: Block) -> None:
+        self._vector.predecessors(self._team, forward, backward, distances, block)
+
+    def pass_size(self, work: np.dtype | None) -> int:
+        return 8 * LANE_BYTES if work is None else LANE_BYTES // work.itemsize
+
+    def bellman_ford(self, arcs: Arcs, source: int, slack: float) -> Tree:
+        return Tree(*self._graph.bellman_ford(self._team, arcs, source, slack))
+
+    def eliminate(self, forward: Arcs, backward: Arcs, most: int, limit: Any) -> Round:
+        removed, kept, *parts = self._graph.eliminate(self._team, forward, backward, most, limit)
+        up, down, rest, turned = (Arcs(*part) for part in parts)
+        if backward is forward:
+            down, turned = up, rest
+        return Round(removed, kept, up, down, rest, turned)
+
+    def strong_components(self, arcs: Arcs) -> np.ndarray:
+        return self._graph.strong_components(self._team, arcs)
+
+    def distance_bound(self, forward: Arcs, backward: Arcs) -> float:
+        return self._graph.distance_bound(self._team, forward, backward)
+
+    def probe(self, arcs: Arcs, sources: np.ndarray, limit: float) -> list[Probe]:
+        return [Probe(*found) for found in self._graph.probe(self._team, arcs, sources, limit)]
+
+    def cluster_ranks(self, forward: Arcs, backward: Arcs, size: int) -> np.ndarray:
+        return self._graph.cluster_ranks(self._team, forward, backward, size)

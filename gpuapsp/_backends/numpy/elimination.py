@@ -1,0 +1,63 @@
+"""One round of vertex elimination. Rows must be sorted, and stay so."""
+
+from typing import Any
+
+import numpy as np
+
+from gpuapsp._backends.numpy.frontier import TEMPORARY_BYTES, arc_batches
+from gpuapsp._core.arcs import Arcs
+from gpuapsp._core.hierarchy import Round
+
+
+def eliminate(forward: Arcs, backward: Arcs, most: int, limit: Any) -> Round:
+    gone = _independent_set(forward, backward, most)
+    removed, kept = np.flatnonzero(gone).astype(np.int32), np.flatnonzero(~gone).astype(np.int32)
+    up = _thin(forward, backward, removed)
+    down = up if backward is forward else _thin(backward, forward, removed)
+
+    tails = forward.tails
+    stay = ~gone[tails] & ~gone[forward.heads]
+    parts = [(tails[stay], forward.heads[stay], forward.weights[stay])]
+    for onward, into in arc_batches(up, down.tails, 48):
+        parts.append((down.heads[into], up.heads[onward], down.weights[into] + up.weights[onward]))
+    tails, heads, weights = map(np.concatenate, zip(*parts, strict=True))
+    renumber, light = np.cumsum(~gone) - 1, weights < limit
+    rest = Arcs.build(len(kept), renumber[tails[light]], renumber[heads[light]], weights[light])
+    return Round(removed, kept, up, down, rest, rest if backward is forward else rest.reversed)
+
+
+def _independent_set(forward: Arcs, backward: Arcs, most: int) -> np.ndarray:
+    """Vertices that are cheaper than all their free neighbours, taken in a few sweeps."""
+    prices = forward.degrees * backward.degrees
+    free = prices <= most
+    # The shortcuts of one round are a temporary too.
+    order = np.lexsort((np.random.default_rng(0).permutation(forward.n), prices))
+    free[order[1:][np.cumsum(prices[order])[1:] > 4 * forward.size + TEMPORARY_BYTES // 16]] = False
+    rank = np.argsort(order)
+    tails, heads = forward.tails, forward.heads
+    chosen = np.zeros(forward.n, bool)
+    for _ in range(3):
+        rivals = free[tails] & free[heads]
+        winners = free.copy()
+        winners[np.where(rank[tails] > rank[heads], tails, heads)[rivals]] = False
+        chosen |= winners
+        free &= ~winners
+        free[heads[winners[tails]]] = free[tails[winners[heads]]] = False
+    return chosen
+
+
+def _thin(arcs: Arcs, turned: Arcs, removed: np.ndarray) -> Arcs:
+    """The removed rows, less each arc v -> u that some v -> y -> u matches with lighter arcs."""
+    rows = arcs.rows(removed)
+    keys = arcs.tails.astype(np.int64) * arcs.n + arcs.heads
+    # Without arcs from the other side a vertex makes no shortcuts, and may be a hub.
+    tested = np.flatnonzero(turned.degrees[removed][rows.tails] > 0)
+    beaten = np.zeros(rows.size, bool)
+    for first_leg, which in arc_batches(rows, rows.tails[tested], 96):
+        direct = tested[which]
+        wanted = rows.heads[first_leg].astype(np.int64) * arcs.n + rows.heads[direct]
+        found = np.minimum(keys.searchsorted(wanted), len(keys) - 1)
+        a, b, weight = rows.weights[first_leg], arcs.weights[found], rows.weights[direct]
+        matched = (keys[found] == wanted) & (a < weight) & (b < weight) & (a + b <= weight)
+        beaten[direct[matched]] = True
+    return rows.only(~beaten)

@@ -1,0 +1,25 @@
+"""The parts of blocked Floyd-Warshall that are not a min-plus product."""
+
+import numpy as np
+
+from gpuapsp._core.numbers import Array, spans
+
+_SIDE = 256
+
+
+def close_tile(tile: Array) -> None:
+    for k in range(len(tile)):
+        np.minimum(tile, tile[:, k, None] + tile[k], out=tile)
+
+
+def copy_transposed(out: Array, matrix: Array) -> None:
+    for rows in spans(len(out), _SIDE):
+        for columns in spans(len(matrix), _SIDE):
+            out[rows, columns] = matrix[columns, rows].T
+
+
+def mirror(matrix: Array) -> None:
+    for side in spans(len(matrix), _SIDE):
+        tile = matrix[side, side]
+        tile[...] = np.where(np.tri(len(tile), dtype=bool), tile, tile.T)
+        copy_transposed(matrix[side, side.stop :], matrix[side.stop :, side])

@@ -1,0 +1,39 @@
+"""Predecessors from finished rows: a tree grows from each source over the arcs that are tight."""
+
+import numpy as np
+
+from gpuapsp._backends.numpy.frontier import TEMPORARY_BYTES, cell_arcs, distinct
+from gpuapsp._core.arcs import Arcs
+from gpuapsp._core.block import Block
+from gpuapsp._core.numbers import Array, infinity, spans
+
+_OPEN = -2
+
+
+def predecessors(forward: Arcs, backward: Arcs, distances: Array, block: Block) -> None:
+    for slots in spans(len(block.sources), TEMPORARY_BYTES // (8 * forward.n)):
+        parents = _grow(forward, distances[slots].reshape(-1), block.sources[slots])
+        block.out[block.rows[slots]] = parents.reshape(-1, forward.n)[:, block.column_vertices()]
+
+
+def _grow(arcs: Arcs, distances: np.ndarray, sources: np.ndarray) -> np.ndarray:
+    work = distances.dtype
+    finite = distances < infinity(work)
+    parents = np.where(finite, np.int32(_OPEN), np.int32(-1))
+    frontier = np.arange(len(sources)) * arcs.n + sources
+    parents[frontier] = -1
+    # Sums taken in another order differ in their last bits. The margin widens only if it must.
+    margin = 2 * float(np.finfo(work).eps) if work.kind == "f" else 0
+    while True:
+        ceiling = distances * work.type(1 + margin) if margin else distances
+        while len(frontier):
+            joined = []
+            for tails, heads, weights in cell_arcs(arcs, frontier):
+                tight = (parents[heads] == _OPEN) & (distances[tails] + weights <= ceiling[heads])
+                parents[heads[tight]] = tails[tight] % arcs.n
+                joined.append(heads[tight])
+            frontier = distinct(joined)
+        if not 0 < margin < 1 or not (parents == _OPEN).any():
+            return np.maximum(parents, -1)
+        margin *= 4
+        frontier = np.flatnonzero(finite & (parents != _OPEN))

@@ -1,0 +1,42 @@
+"""Label-correcting shortest paths on a tile with a row a vertex and a lane a source."""
+
+import numpy as np
+
+from gpuapsp._backends.numpy.convert import write_tile
+from gpuapsp._backends.numpy.frontier import by_head, combine, distinct, passes
+from gpuapsp._core.arcs import Arcs
+from gpuapsp._core.block import Block
+
+
+def start_tile(n: int, sources: np.ndarray, work: np.dtype, limit: float) -> np.ndarray:
+    tile = np.full((n, len(sources)), limit, work)
+    tile[sources, np.arange(len(sources))] = 0
+    return tile
+
+
+def push(tile: np.ndarray, arcs: Arcs, vertices: np.ndarray) -> np.ndarray:
+    """Relaxes the arcs of these vertices, and returns those that changed."""
+    changed = []
+    for indices, tails in by_head(arcs, vertices, tile[0].nbytes):
+        offers = tile[vertices[tails]] + arcs.weights[indices, None]
+        heads, best = combine(np.minimum, offers, arcs.heads[indices])
+        before = tile[heads]
+        tile[heads] = np.minimum(before, best)
+        changed.append(heads[(best < before).any(axis=1)])
+    return distinct(changed)
+
+
+def settle(tile: np.ndarray, arcs: Arcs, vertices: np.ndarray) -> int:
+    """Pushes to the fixed point, and returns the number of waves."""
+    waves = 0
+    while len(vertices := push(tile, arcs, vertices)):
+        waves += 1
+    return waves
+
+
+def relax(arcs: Arcs, block: Block) -> None:
+    work = arcs.weights.dtype
+    for part in passes(block, arcs.n, work.itemsize, 128):
+        tile = start_tile(arcs.n, part.sources, work, block.decoding.limit)
+        settle(tile, arcs, distinct([part.sources]))
+        write_tile(tile, part)
