@@ -1,0 +1,1 @@
+"""From a checked graph to what kernels see: non-negative weights in the narrowest exact type."""

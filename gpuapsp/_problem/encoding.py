@@ -1,0 +1,99 @@
+"""Weights as codes: weight = code * step / divisor.
+
+Integer codes let kernels use narrow types, and make every sum exact and so symmetric. They serve
+integer weights, equal weights, and decimals of a few places such as travel times.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from gpuapsp._core.errors import GraphError
+from gpuapsp._core.numbers import (
+    EXACT_FLOAT32,
+    EXACT_FLOAT64,
+    FLOAT64,
+    Array,
+    namespace,
+    row_spans,
+)
+
+_MOST_DECIMALS = 6
+_LARGEST_DECIMAL_CODE = 1 << 30
+_FLOAT64_MAX = float(np.finfo(FLOAT64).max)
+
+
+@dataclass(frozen=True)
+class Encoding:
+    integer: bool  # the codes are integers
+    whole: bool  # so are the weights, and no distance may be rounded
+    step: int | float = 1
+    divisor: int = 1
+
+    def codes(self, weights: np.ndarray) -> np.ndarray:
+        if self.divisor != 1:
+            return np.rint(weights * self.divisor)
+        return weights if self.step == 1 else weights / self.step
+
+    def code(self, weight: float) -> float:
+        if self.divisor != 1:
+            return round(weight * self.divisor)
+        return weight if self.step == 1 else weight / self.step
+
+    def weight(self, code: float) -> float:
+        return code * self.step if self.divisor == 1 else code / self.divisor
+
+
+HOPS = Encoding(integer=True, whole=True)
+
+
+def choose_encoding(
+    weights: Array, lowest: float, highest: float, n: int, single: bool
+) -> Encoding:
+    """`weights` may hold inf for absent edges; the extremes are those of the rest."""
+    largest = max(highest, -lowest)
+    # Beyond these a float is an integer only because it has run out of digits.
+    countable = weights.dtype.kind != "f" or largest <= (EXACT_FLOAT32 if single else EXACT_FLOAT64)
+    if lowest == highest > 0:
+        whole = countable and lowest % 1 == 0
+        return Encoding(integer=True, whole=whole, step=int(lowest) if whole else lowest)
+    if countable and lowest % 1 == 0 and _multiples(weights, 1):
+        return HOPS
+    if not single:
+        for divisor in (10**places for places in range(1, _MOST_DECIMALS + 1)):
+            if largest * divisor > min(_LARGEST_DECIMAL_CODE, EXACT_FLOAT64 // (4 * n)):
+                break
+            if round(highest * divisor) / divisor == highest and _multiples(weights, divisor):
+                return Encoding(integer=True, whole=False, divisor=divisor)
+    if largest > _FLOAT64_MAX / (4 * n):
+        # Scaled down, a sum that overflows cannot pass for "unreachable".
+        step = 2.0 ** (4 * n).bit_length()
+        if smallest_positive(weights, lowest) / step < np.finfo(FLOAT64).tiny:
+            raise GraphError("the weights span the whole range of float64; use inf for no edge")
+        return Encoding(integer=False, whole=False, step=step)
+    return Encoding(integer=False, whole=False)
+
+
+def _multiples(weights: Array, divisor: int) -> bool:
+    """Whether each weight is the float nearest to an integer over `divisor`."""
+    if weights.dtype.kind != "f":
+        return True
+    xp = namespace(weights)
+    for rows in row_spans(weights):
+        block = weights[rows]
+        nearest = xp.rint(block) if divisor == 1 else xp.rint(block * divisor) / divisor
+        if not bool((nearest == block).all()):
+            return False
+    return True
+
+
+def smallest_positive(weights: Array, lowest: float) -> float:
+    """The least size of a weight other than zero."""
+    if lowest > 0:
+        return lowest
+    xp, least = namespace(weights), math.inf
+    for rows in row_spans(weights):
+        sizes = xp.abs(weights[rows])
+        least = min(least, float(xp.where(sizes > 0, sizes, sizes.dtype.type(math.inf)).min()))
+    return least

@@ -1,0 +1,194 @@
+"""The meaning of a solve, settled once before any kernel runs."""
+
+import copy
+import math
+from functools import cached_property
+
+import numpy as np
+
+from gpuapsp._backends.interface import Backend, Host
+from gpuapsp._core.arcs import Arcs
+from gpuapsp._core.dense import Dense
+from gpuapsp._core.errors import GraphError, NegativeCycleError
+from gpuapsp._core.network import Network
+from gpuapsp._core.numbers import (
+    EXACT_FLOAT64,
+    INT64_MAX,
+    Array,
+    on_device,
+    spans,
+    to_work,
+)
+from gpuapsp._problem import bounds
+from gpuapsp._problem.encoding import HOPS, choose_encoding, smallest_positive
+from gpuapsp._problem.potentials import SignedGraph
+
+TOO_HEAVY = (
+    "the integer weights are so large that path lengths could pass 63 bits; "
+    "scale them down, and mark absent edges with inf or a mask, not with a huge number"
+)
+# Covers the rounding of a bound that was summed in float64.
+_BOUND_MARGIN = 1 + 1e-6
+_LOAD_CELLS = 1 << 22
+
+
+class Problem:
+    """A graph with non-negative weight codes, and what it takes to turn distances back.
+
+    Vertices keep their positions. A zone that routes may not cross is split in two: its own
+    position takes the arcs in, and a new vertex past the last takes the arcs out.
+    """
+
+    def __init__(self, network: Network, unweighted: bool, host: Host) -> None:
+        self.network, self.host = network, host
+        self.n = network.n + network.barred
+        self.single = network.single and not unweighted
+        self.dense: Dense | None = None
+        self.signed: SignedGraph | None = None
+        self.potentials: np.ndarray | None = None
+        self.swamped: np.ndarray | None = None
+
+        if len(network.loops) and not unweighted and network.loop_weights.min() < 0:
+            raise NegativeCycleError([network.labels[network.loops[network.loop_weights < 0][0]]])
+        edges = network.edges
+        if isinstance(edges, Dense) and edges.size and (unweighted or edges.lowest >= 0):
+            self.dense = edges.unweighted() if unweighted else edges
+            self._encode(self.dense.matrix, self.dense.lowest, self.dense.highest)
+        else:
+            self.arcs = self._prepare(self._split_zones(network.arcs), unweighted)
+
+    def _encode(self, weights: Array, lowest: float, highest: float) -> None:
+        self._weights, self._lowest = weights, lowest
+        self.encoding = choose_encoding(weights, lowest, highest, self.n, self.single)
+        self.unit = lowest == highest > 0  # every code is 1
+        self.heaviest = self.encoding.code(max(highest, -lowest))
+
+    def _codes(self, weights: np.ndarray) -> np.ndarray:
+        """In float64, or in int64 where their sums could be rounded."""
+        codes = self.encoding.codes(weights)
+        wide = self.encoding.integer and 4 * self.n * self.heaviest > EXACT_FLOAT64
+        return codes.astype(np.int64) if wide else codes
+
+    def _split_zones(self, arcs: Arcs) -> Arcs:
+        if not self.network.barred:
+            return arcs
+        return Arcs.build(self.n, self.departures(arcs.tails), arcs.heads, arcs.weights)
+
+    def departures(self, positions: np.ndarray) -> np.ndarray:
+        """The vertices at which routes from these positions start."""
+        barred = self.network.barred
+        return (
+            np.where(positions < barred, positions + self.network.n, positions)
+            if barred
+            else positions
+        )
+
+    def _prepare(self, arcs: Arcs, unweighted: bool) -> Arcs:
+        if unweighted or not arcs.size:
+            self._weights, self._lowest = np.ones(1), 1
+            self.encoding, self.unit, self.heaviest = HOPS, True, 1
+            codes = np.ones(arcs.size)
+        else:
+            self._encode(arcs.weights, arcs.weights.min().item(), arcs.weights.max().item())
+            codes = self._codes(arcs.weights)
+        if codes is not arcs.weights:
+            undirected = not self.network.directed and not self.network.barred
+            arcs = arcs.with_weights(codes).known_symmetric(undirected)
+        return self._reweight(arcs) if self._lowest < 0 else arcs
+
+    def _reweight(self, arcs: Arcs) -> Arcs:
+        integer = self.encoding.integer
+        if arcs.weights.dtype.kind == "i":
+            heaviest = np.zeros(self.n)
+            np.maximum.at(heaviest, arcs.tails, np.abs(arcs.weights.astype(float)))
+            if 2 * heaviest.sum() * _BOUND_MARGIN >= INT64_MAX:
+                raise GraphError(TOO_HEAVY)
+        self.signed = SignedGraph.of(arcs, self.network.labels, self.host, integer, self.single)
+        arcs, self.potentials = self.signed.reweight()
+        if not integer:
+            self.swamped = self.signed.swamped_sources(self.potentials)
+        self.heaviest = arcs.weights.max().item()
+        return arcs
+
+    @cached_property
+    def arcs(self) -> Arcs:
+        """Those of a dense graph are taken out only if a sparse method asks."""
+        assert self.dense is not None
+        arcs = self.dense.arcs(self._heaviest_useful())
+        return arcs.with_weights(self._codes(arcs.weights)).known_symmetric(self.symmetric)
+
+    def _heaviest_useful(self) -> float:
+        """An edge that is heavier than every distance lies on no shortest path."""
+        return self.encoding.weight(self.bound) * _BOUND_MARGIN
+
+    @property
+    def size(self) -> int:
+        """The number of arcs that a sparse method would see."""
+        if self.dense is None or "arcs" in self.__dict__:
+            return self.arcs.size
+        return bounds.count_up_to(self.dense, self._heaviest_useful())
+
+    @cached_property
+    def float_arcs(self) -> Arcs:
+        arcs = self.arcs
+        return arcs if arcs.weights.dtype.kind == "f" else arcs.with_weights(arcs.weights + 0.0)
+
+    @cached_property
+    def symmetric(self) -> bool:
+        return self.dense.symmetric if self.dense else self.arcs.reversed is self.arcs
+
+    @cached_property
+    def lightest(self) -> float:
+        """The least size of a weight other than zero."""
+        return smallest_positive(self._weights, self._lowest)
+
+    @property
+    def loose_bound(self) -> float:
+        """On every finite distance, in codes."""
+        complete = self.dense is not None and self.dense.size == self.n * (self.n - 1)
+        heaviest = int(self.heaviest) if self.encoding.integer else self.heaviest
+        return heaviest * (1 if complete else max(self.n - 1, 0))
+
+    @cached_property
+    def bound(self) -> float:
+        """Tighter, for the price of a few searches."""
+        if self.dense is None:
+            bound = self.host.distance_bound(self.float_arcs, self.float_arcs.reversed)
+        elif on_device(self.dense.matrix):
+            bound = math.inf
+        else:
+            bound = bounds.dense_bound(self.dense, self.encoding, self.host)
+        if not self.encoding.integer or bound > EXACT_FLOAT64:
+            bound *= _BOUND_MARGIN
+        bound = min(bound, self.loose_bound)
+        return int(bound) if self.encoding.integer else bound
+
+    def work_arcs(self, work: np.dtype) -> tuple[Arcs, Arcs]:
+        """Forward and backward, in a work type."""
+        forward = self.forward_arcs(work)
+        turned = self.arcs.reversed
+        if turned is self.arcs:
+            return forward, forward
+        return forward, turned.with_weights(to_work(turned.weights, work))
+
+    def forward_arcs(self, work: np.dtype) -> Arcs:
+        return self.arcs.with_weights(to_work(self.arcs.weights, work))
+
+    def load_rows(self, rows: slice, out: Array, backend: Backend) -> None:
+        """Fills the contiguous `out` with rows of the matrix of codes, zero on the diagonal."""
+        if self.dense is None:
+            backend.scatter(out, self.arcs.rows(np.arange(rows.start, rows.stop)))
+        else:
+            for few in spans(len(out), _LOAD_CELLS // self.n):
+                weights = self.dense.matrix[rows.start + few.start : rows.start + few.stop]
+                backend.encode(out[few], weights, self.encoding.divisor, self.encoding.step)
+        out.reshape(-1)[rows.start :: self.n + 1] = 0
+
+    def turned(self) -> "Problem":
+        """With every arc reversed, so that its rows are this one's columns."""
+        turned = copy.copy(self)
+        turned.arcs = self.arcs.reversed
+        turned.__dict__.pop("float_arcs", None)
+        if self.potentials is not None:
+            turned.potentials = -self.potentials
+        return turned
