@@ -1,0 +1,1 @@
+"""One file a method, each written once against the backend interface."""

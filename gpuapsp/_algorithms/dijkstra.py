@@ -1,0 +1,19 @@
+"""One search a source.
+
+Idea: always settle the nearest vertex that is still open.
+Invariant: settled vertices have their final distance.
+Cost: per source, the arcs that it reaches, and a heap operation for each vertex. It needs no
+preparation, and stops at the cutoff or once the targets are settled.
+Wins for a few sources or a small cutoff, and is the floor that `auto` never falls below.
+Paper: Dijkstra, "A note on two problems in connexion with graphs" (1959).
+"""
+
+from functools import partial
+
+from gpuapsp._algorithms.solver import Solver, Task
+from gpuapsp._core.progress import Progress
+
+
+def prepare(task: Task, progress: Progress) -> Solver:
+    host = task.backend.host
+    return Solver(partial(host.dijkstra, task.problem.forward_arcs(task.work)), 8 * host.workers)

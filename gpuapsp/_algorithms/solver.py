@@ -1,0 +1,52 @@
+"""What every method is given, and what it gives back."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from gpuapsp._backends.interface import Backend
+from gpuapsp._core.block import Block
+from gpuapsp._core.numbers import Array
+from gpuapsp._problem.problem import Problem
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    problem: Problem
+    backend: Backend
+    work: np.dtype
+    limit: Any  # work values from here up count as unreachable
+    rows: int  # how many sources will be asked for
+    columns: np.ndarray | None  # the vertices wanted, or None for all
+
+
+@dataclass(frozen=True, eq=False)
+class Solver:
+    """A method that has done its preparation, and now fills any block of rows."""
+
+    fill: Callable[[Block], None]
+    batch: int = 1  # blocks of a multiple of this many sources waste nothing
+    ranks: np.ndarray | None = None  # by vertex: sources of near ranks are cheaper together
+    matrix: Array | None = None  # all distances as work values, if the method holds them
+    parents: Callable[[Block], None] | None = None  # if the method has trees of its own
+
+
+def matrix_solver(matrix: Array, backend: Backend) -> Solver:
+    return Solver(lambda block: backend.write_rows(matrix, block.sources, block), matrix=matrix)
+
+
+def load_matrix(task: Task) -> Array:
+    n = task.problem.n
+    matrix = task.backend.empty((n, n), task.work)
+    task.problem.load_rows(slice(0, n), matrix, task.backend)
+    return matrix
+
+
+def clustered(task: Task, fill: Callable[[Block], None], size: int) -> Solver:
+    """For kernels that take `size` sources a pass, and gain if those lie close together."""
+    arcs, ranks = task.problem.arcs, None
+    if task.rows > size:
+        ranks = task.backend.host.cluster_ranks(arcs, arcs.reversed, size)
+    return Solver(fill, size * task.backend.workers, ranks)

@@ -1,0 +1,133 @@
+"""The cost model: estimated seconds for each method, without the writing that all share.
+
+Only ratios matter. Nothing is timed at run time, so a job gets the same plan every time.
+"""
+
+import math
+from dataclasses import dataclass, replace
+
+from gpuapsp._backends.interface import PANEL, Backend, Probe
+from gpuapsp._planning.facts import Facts
+
+NANO, MICRO = 1e-9, 1e-6
+
+
+@dataclass(frozen=True)
+class Rates:
+    """Seconds on one worker."""
+
+    update: float  # a dense update, for each byte of the work type
+    sweep_arc: float  # an arc of a sweep, for one pass of `lane_bytes`
+    relax_arc: float  # likewise, with the test for a change
+    bit_arc: float  # an arc of a search, for one pass of 512 sources
+    vertex_arcs: float  # a visit to a vertex costs as much as this many arcs
+    heap_vertex: float  # settling a vertex, for each doubling of the search
+    heap_arc: float
+    round_arc: float  # an arc in a round of elimination
+    step: float  # a level, wave or round of one call, however small
+    stepped: bool  # the levels of a pass are separate calls
+    lane_bytes: int = 64
+
+
+# The host's rates were fitted to `python -m bench methods` on one machine.
+RATES = {
+    "cpu": Rates(
+        update=0.0075 * NANO,
+        sweep_arc=1.5 * NANO,
+        relax_arc=3.0 * NANO,
+        bit_arc=2.0 * NANO,
+        vertex_arcs=3,
+        heap_vertex=5 * NANO,
+        heap_arc=4 * NANO,
+        round_arc=20 * NANO,
+        step=100 * MICRO,
+        stepped=False,
+    ),
+    "numpy": Rates(
+        update=0.15 * NANO,
+        sweep_arc=50 * NANO,
+        relax_arc=70 * NANO,
+        bit_arc=200 * NANO,
+        vertex_arcs=1,
+        heap_vertex=12 * NANO,
+        heap_arc=60 * NANO,
+        round_arc=500 * NANO,
+        step=200 * MICRO,
+        stepped=True,
+    ),
+}
+_EXTRACT_CELL, _EXTRACT_ARC = 1.2 * NANO, 40 * NANO
+
+
+class Costs:
+    def __init__(self, facts: Facts, backend: Backend, lanes: int) -> None:
+        self.facts, self.workers, self.lanes = facts, backend.workers, lanes
+        self.bits = backend.pass_size(None)
+        self.rates = RATES[backend.name]
+        self.host_rates = RATES[backend.host.name]
+        self.host_workers = backend.host.workers
+        if vector_bytes := getattr(backend, "vector_bytes", None):
+            self.rates = replace(self.rates, update=self.rates.update * (64 / vector_bytes) ** 0.75)
+
+    def _passes(self, size: int) -> int:
+        """How many passes the busiest worker makes."""
+        return math.ceil(self.facts.rows / (size * self.workers))
+
+    def _lane_passes(self, arc_seconds: float, arcs: float, vertices: float, steps: float) -> float:
+        rates = self.rates
+        width = min(self.lanes, self.facts.rows) if rates.stepped else self.lanes
+        arc_seconds *= width * self.facts.cell_bytes / rates.lane_bytes
+        work = arc_seconds * (arcs + rates.vertex_arcs * vertices)
+        return self._passes(self.lanes) * (work + rates.stepped * rates.step * steps)
+
+    def extraction(self) -> float:
+        facts = self.facts
+        return facts.hidden_in_matrix * (_EXTRACT_CELL * facts.n**2 + _EXTRACT_ARC * facts.arcs)
+
+    def floyd_warshall(self, n: int, symmetric: bool) -> float:
+        # Loading, packing and the narrow panels cost as much as 400 more pivots.
+        updates = n * n * (n * (0.55 if symmetric else 1) + 400)
+        seconds = updates * self.facts.cell_bytes * self.rates.update / self.workers
+        return seconds + self.rates.step * n / (PANEL / 4)
+
+    def dijkstra(self, search: Probe) -> float:
+        rates, rows = self.host_rates, self.facts.rows
+        heap = search.vertices * math.log2(search.vertices + 1) * rates.heap_vertex
+        seconds = math.ceil(rows / self.host_workers) * (heap + search.arcs * rates.heap_arc)
+        return seconds + rates.stepped * rates.step * 4 * search.hops * math.ceil(rows / 256)
+
+    def bfs(self, search: Probe) -> float:
+        # A vertex is visited once for each distinct distance to the sources of the pass.
+        size = min(self.bits, self.facts.rows)
+        visits = min(size, search.hops, 4 + search.hops * math.sqrt(size / self.facts.rows))
+        rates = self.rates
+        work = visits * (search.arcs + 2 * rates.vertex_arcs * search.vertices) + 20 * self.facts.n
+        steps = rates.stepped * rates.step * search.hops
+        return self._passes(self.bits) * (work * rates.bit_arc * self.bits / 512 + steps)
+
+    def relax(self, search: Probe, n: int) -> float:
+        visits = 2 + search.hops / (12 if self.facts.unit else 6)
+        arcs, vertices = visits * search.arcs, visits * search.vertices + n / 8
+        return self._lane_passes(self.rates.relax_arc, arcs, vertices, search.hops)
+
+    def round(self, arcs: int, vertices: int) -> float:
+        rates = self.host_rates
+        work = (arcs + 2 * vertices) * rates.round_arc * (1 if self.facts.symmetric else 2)
+        return rates.step + work * (0.3 + 0.7 / self.host_workers)
+
+    def sweep(self, arcs: int, vertices: int, levels: int) -> float:
+        wanted = min(1, 0.05 + 4 * self.facts.columns / self.facts.n)
+        return self._lane_passes(self.rates.sweep_arc, wanted * arcs, wanted * vertices, 2 * levels)
+
+    def closed_core(self, size: int, arcs: int) -> float:
+        # A pass enters the core at about as many vertices as a few neighbourhoods hold.
+        entries = min(size, self.lanes / 2 + 2 * arcs / max(size, 1))
+        lookups = self._lane_passes(self.rates.sweep_arc / 2, entries * size, 0, 1)
+        return self.floyd_warshall(size, self.facts.symmetric and size > 2 * PANEL) + lookups
+
+    def relaxed_core(self, size: int, arcs: int) -> float:
+        facts = self.facts
+        whole = facts.shared_search
+        share = min(1, whole.arcs / max(arcs, 1))
+        hops = whole.hops * math.sqrt(size / facts.n)
+        return self.relax(Probe(int(share * size), int(share * arcs), int(hops)), size)

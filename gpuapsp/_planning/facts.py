@@ -1,0 +1,62 @@
+"""The cheap facts that the cost model reads. Each is worked out when it is first asked for."""
+
+from functools import cached_property
+
+import numpy as np
+
+from gpuapsp._algorithms.solver import Task
+from gpuapsp._backends.interface import Probe
+
+_PROBES = 4
+
+
+class Facts:
+    def __init__(self, task: Task, sources: np.ndarray) -> None:
+        self._task, self._sources = task, sources
+        self.n = max(task.problem.n, 1)
+        self.rows = task.rows
+        self.columns = self.n if task.columns is None else len(task.columns)
+        self.cell_bytes = task.work.itemsize
+        self.unit = task.problem.unit
+
+    @cached_property
+    def arcs(self) -> int:
+        return self._task.problem.size
+
+    @property
+    def symmetric(self) -> bool:
+        return self._task.problem.symmetric
+
+    @property
+    def hidden_in_matrix(self) -> bool:
+        """The arcs have yet to be taken out of a dense matrix."""
+        problem = self._task.problem
+        return problem.dense is not None and "arcs" not in vars(problem)
+
+    @cached_property
+    def _probes(self) -> tuple[float, list[Probe]]:
+        """The share of the sources that have arcs, and searches from a few of those."""
+        arcs = self._task.problem.float_arcs
+        busy = self._sources[arcs.degrees[self._sources] > 0]
+        if not len(busy):
+            return 0.0, [Probe(1, 0, 0)]
+        picked = busy[(2 * np.arange(_PROBES) + 1) * len(busy) // (2 * _PROBES)]
+        found = self._task.backend.host.probe(arcs, picked, float(self._task.limit))
+        return len(busy) / len(self._sources), found
+
+    @cached_property
+    def search(self) -> Probe:
+        """What a typical search reaches."""
+        busy, found = self._probes
+        return Probe(
+            1 + int(busy * sum(probe.vertices for probe in found) / len(found)),
+            int(busy * sum(probe.arcs for probe in found) / len(found)),
+            max(probe.hops for probe in found),
+        )
+
+    @cached_property
+    def shared_search(self) -> Probe:
+        """What a pass of many sources reaches: at least as much as the farthest-reaching one."""
+        busy, found = self._probes
+        widest = max(found)
+        return Probe(int(busy * widest.vertices), int(busy * widest.arcs), self.search.hops)
