@@ -1,0 +1,1 @@
+"""Files: one reader a graph format, and the stores that hold results."""

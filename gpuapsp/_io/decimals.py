@@ -1,0 +1,57 @@
+"""Numbers as spreadsheets write them: with a decimal comma, or with groups of thousands."""
+
+import re
+from collections.abc import Iterable
+
+from gpuapsp._io import text
+from gpuapsp._io.text import LineError
+
+_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,' \u00a0\u202f\u2019])\d{3}(\1\d{3})*([.,]\d*)?")
+
+
+def _readings(cell: str) -> dict[str, str]:
+    """The cell as a plain number, under each decimal mark that makes it one."""
+    readings = {}
+    cell = cell.replace("\N{MINUS SIGN}", "-")
+    grouped = _GROUPED.fullmatch(cell)
+    for mark, other in (".,", ",."):
+        digits = cell.replace(grouped[1], "") if grouped and grouped[1] != mark else cell
+        if other not in digits and text.is_number(plain := digits.replace(mark, ".")):
+            readings[mark] = plain
+    return readings
+
+
+def looks_numeric(cell: str) -> bool:
+    return bool(_readings(cell))
+
+
+def decimal_mark(cells: Iterable[tuple[int, str]], delimiter: str) -> str:
+    """From any cell that can be read only one way, or else from the delimiter."""
+    doubt = None
+    for line, cell in cells:
+        if "," in cell or "." in cell:
+            readings = _readings(cell)
+            if len(readings) == 1:
+                return next(iter(readings))
+            if readings and not doubt:
+                doubt = line, cell
+    # Semicolons go with decimal commas, and all other delimiters with points.
+    usual = "," if delimiter == ";" else "."
+    if doubt and usual not in doubt[1]:
+        raise LineError(
+            doubt[0],
+            f"{doubt[1]!r} could have a decimal mark or a thousands separator; "
+            "name the decimal mark with --decimal . or --decimal ,",
+        )
+    return usual
+
+
+def weight(cell: str, line: int, mark: str) -> int | float:
+    if mark == "." and text.is_number(cell):
+        return text.weight(cell, line)
+    if not cell:
+        raise LineError(line, "the weight is missing")
+    readings = _readings(cell)
+    if readings and mark not in readings:
+        raise LineError(line, f"the weight {cell!r} does not use the decimal mark {mark!r}")
+    return text.weight(readings.get(mark, cell), line)

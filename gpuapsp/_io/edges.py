@@ -1,0 +1,132 @@
+"""Edges as a reader collects them, and their way into a Network."""
+
+import re
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from gpuapsp._core import machine, native
+from gpuapsp._core.labels import Labels
+from gpuapsp._core.network import Network, from_positions
+from gpuapsp._io.request import Request
+from gpuapsp._io.text import Text, weight_array
+
+_INTEGER = re.compile(r"0|-?[1-9][0-9]{0,99}")
+_DIGITS = re.compile(r"[+-]?[0-9]{1,100}")
+_WHOLE_FLOAT = re.compile(r"-?(0|[1-9][0-9]*)(\.0+)?|-?[0-9]\.[0-9]+[eE]\+[0-9]{2}")
+
+
+@dataclass
+class Edges:
+    tails: Any
+    heads: Any
+    weights: Any = None
+
+    @staticmethod
+    def collector(weighted: bool) -> "Edges":
+        return Edges([], [], [] if weighted else None)
+
+    def __len__(self) -> int:
+        return len(self.tails)
+
+    def add(self, tail: Any, head: Any, weight: float = 1.0) -> None:
+        self.tails.append(tail)
+        self.heads.append(head)
+        if self.weights is not None:
+            self.weights.append(weight)
+
+    def network(
+        self,
+        labels: Labels,
+        request: Request,
+        weight: str | None,
+        both_ways: bool | np.ndarray = False,
+        symmetric_format: bool = False,
+    ) -> Network:
+        """From positions. `both_ways` is what the file says, for all edges or for each.
+
+        If the caller asks for a directed graph, a list of edges is taken as it is written, but a
+        format that stores half of a symmetric matrix still stands for the whole of it.
+        """
+        tails, heads = np.asarray(self.tails, np.int32), np.asarray(self.heads, np.int32)
+        weights = weight_array(self.weights) if isinstance(self.weights, list) else self.weights
+        undirected = bool(np.all(both_ways) and np.size(both_ways))
+        if np.any(both_ways) and not undirected:
+            back = both_ways & (tails != heads)
+            tails, heads = np.append(tails, heads[back]), np.append(heads, tails[back])
+            weights = None if weights is None else np.append(weights, weights[back])
+        network = from_positions(labels, tails, heads, weights)
+        origin = replace(network.origin, weight=None if weights is None else weight)
+        network = replace(network, origin=origin)
+        if undirected and (symmetric_format or not request.directed):
+            return network.with_direction(False)
+        return network
+
+
+def ids_as_labels(names: list[str]) -> list[Any]:
+    """Integers if every name is one in its plain spelling, or as a float prints it."""
+    if all(map(_INTEGER.fullmatch, names)):
+        return [int(name) for name in names]
+    if all(map(_WHOLE_FLOAT.fullmatch, names)):
+        values = [float(name) for name in names]
+        if all(abs(value) <= 2**53 and value % 1 == 0 for value in values):
+            return [int(value) for value in values]
+    return names
+
+
+def sort_names(names: list[str]) -> tuple[Labels, np.ndarray]:
+    """The labels of distinct ids in sorted order, and the position of each id."""
+    labels = ids_as_labels(names)
+    if labels is names:
+        padded = all(map(_DIGITS.fullmatch, names))
+        keys: list[Any] = [(int(name), name) for name in names] if padded else names
+        order = sorted(range(len(names)), key=keys.__getitem__)
+        positions = np.empty(len(names), np.int32)
+        positions[order] = np.arange(len(names))
+        return Labels.of([names[i] for i in order]), positions
+    distinct = sorted(set(labels))
+    index = {label: position for position, label in enumerate(distinct)}
+    return Labels.of(distinct), np.array([index[label] for label in labels], np.int32)
+
+
+@dataclass(frozen=True)
+class PlainTable:
+    """Rows without quotes or surprises, which the compiled parser can read."""
+
+    delimiter: str  # " " is any run of blanks
+    fields: int
+    tail: int
+    head: int
+    weight: int = -1
+    marker: str = ""  # every row starts with this letter
+    comments: str = ""
+    named: bool = False  # ids may be other than integers
+
+    def parse(self, text: Text, start: int) -> tuple[Edges, list[str]] | None:
+        """The edges, whose ends index the names if there are any; None if a row is not plain."""
+        kernels = native.graph_kernels()
+        if kernels is None or text.data.find(b'"', start) >= 0:
+            return None
+        room = text.data.count(b"\n", start)
+        ends = np.empty((2, room), np.int64)
+        weights = np.empty(room if self.weight >= 0 else 0)
+        team = kernels.Team(machine.cores())
+        count, names = kernels.parse_table(team, text.data, start, self, *ends, weights)
+        if count < 0:
+            return None
+        edges = Edges(
+            ends[0, :count], ends[1, :count], weights[:count] if self.weight >= 0 else None
+        )
+        return edges, names.decode().split("\n")[:-1]
+
+    def parse_positions(self, text: Text, start: int, labels: Labels) -> Edges | None:
+        """For ids that count from 1. None too if one is out of range."""
+        parsed = self.parse(text, start)
+        if parsed is None or not len(edges := parsed[0]):
+            return None
+        for ends in (edges.tails, edges.heads):
+            ends -= 1
+            if ends.min() < 0 or ends.max() >= len(labels):
+                return None
+        return edges

@@ -1,0 +1,208 @@
+"""NumPy's .npy and .npz, in the layouts that people save graphs in. Pickles are never loaded."""
+
+import re
+from dataclasses import replace
+from typing import IO, Any
+
+import numpy as np
+
+from gpuapsp._core import network as networks
+from gpuapsp._core.errors import GraphError
+from gpuapsp._core.labels import Labels
+from gpuapsp._core.network import Network
+from gpuapsp._io.formats.adjacency import matrix_network
+from gpuapsp._io.npy import Archive, read_npy
+from gpuapsp._io.request import Request
+from gpuapsp._io.text import FREE_VERTICES
+
+_END_KEYS = (
+    *(("src", "dst"), ("source", "target"), ("sources", "targets"), ("tails", "heads")),
+    *(("row", "col"), ("rows", "cols"), ("senders", "receivers"), ("u", "v"), ("from", "to")),
+)
+_EDGE_KEYS = ("edges", "edge_index", "edge_list", "edgelist")
+_COUNT_KEYS = ("n", "num_nodes", "n_nodes", "num_vertices")
+_VERTEX_KEYS = ("x", "y", "pos", "labels", "node_labels", "nodes", "shape")
+_LAYOUTS = (
+    "scipy.sparse.save_npz; edges (m x 2) with optional weights and n; src, dst and weight; "
+    "edge_index (2 x m) and edge_weight; indptr, indices and data, with any prefix; "
+    "one square matrix"
+)
+
+
+def read_single(source: str | IO[bytes], request: Request) -> Network:
+    return _single(read_npy(source), request)
+
+
+def _single(array: np.ndarray, request: Request) -> Network:
+    if array.ndim == 2 and array.shape[0] == array.shape[1]:
+        return matrix_network(array, Labels(range(len(array))), request)
+    raise GraphError(
+        f"its array has shape {array.shape}, so it is not a square matrix; "
+        "save edges with numpy.savez(path, edges=..., weights=...)"
+    )
+
+
+def read_archive(source: str | IO[bytes], request: Request) -> Network:
+    with Archive(source) as arrays:
+        keys = set(arrays)
+        if {"distances", "format_version"} <= keys:
+            raise GraphError("it is a result of gpuapsp, not a graph")
+        prefixes = sorted(key[:-6] for key in keys if key.endswith("indptr"))
+        if {"format", "shape", "data"} <= keys:
+            network = _from_scipy(arrays, "", str(arrays["format"].astype(str)), request)
+        elif prefixes:
+            network = _from_scipy(arrays, _adjacency_prefix(arrays, prefixes), "csr", request)
+        elif keys & set(_EDGE_KEYS) or any(keys >= set(pair) for pair in _END_KEYS):
+            network = _from_edges(arrays, request)
+        elif len(squares := [key for key in arrays if _is_square(arrays.shape(key))]) == 1:
+            network = _single(arrays[squares[0]], request)
+        else:
+            found = ", ".join(f"{key} {arrays.shape(key)}" for key in sorted(keys)[:20])
+            raise GraphError(
+                f"no graph among its arrays: {found or 'none'}. Known layouts: {_LAYOUTS}"
+            )
+        if "directed" in keys and request.directed is None:
+            network = network.with_direction(bool(_integer(arrays, "directed")))
+        return network
+
+
+def _is_square(shape: tuple[int, ...]) -> bool:
+    return len(shape) == 2 and shape[0] == shape[1]
+
+
+def _integer(arrays: Archive, key: str) -> int:
+    value = arrays[key]
+    if value.size != 1 or value.dtype.kind not in "biuf" or value.item() % 1 != 0:
+        raise GraphError(f"its {key!r} must be one whole number")
+    return int(value.item())
+
+
+def _vertex_count(n: int, ids: int) -> int:
+    if n > (most := FREE_VERTICES + 16 * ids):
+        raise GraphError(f"it has {n:,} vertices, where a file this size may have {most:,}")
+    return networks.check_vertex_count(n)
+
+
+def _adjacency_prefix(arrays: Archive, prefixes: list[str]) -> str:
+    """Graph-learning data sets keep a feature matrix beside the adjacency matrix."""
+    named = [prefix for prefix in prefixes if re.match("adj|graph", prefix, re.I)]
+    square = [
+        p for p in prefixes if f"{p}shape" in arrays and len(set(arrays[f"{p}shape"].flat)) == 1
+    ]
+    for candidates in (prefixes, named, square):
+        if len(candidates) == 1:
+            return candidates[0]
+    raise GraphError(f"it holds several sparse matrices ({', '.join(prefixes)}); save one alone")
+
+
+def _from_scipy(arrays: Archive, prefix: str, layout: str, request: Request) -> Network:
+    from scipy import sparse
+
+    def part(name: str) -> np.ndarray:
+        if prefix + name not in arrays:
+            raise GraphError(f"its sparse matrix has no {prefix + name!r}")
+        array = arrays[prefix + name]
+        if name != "data" and array.size and array.dtype.kind not in "iu":
+            raise GraphError(f"its {prefix + name!r} must hold integers, not {array.dtype}")
+        return array
+
+    if layout not in ("csr", "csc", "bsr", "coo", "dia"):
+        raise GraphError(f"the sparse format {layout!r} is unknown")
+    valued = f"{prefix}data" in arrays
+    data = part("data") if valued else np.ones(part("indices").shape)
+    has_shape = f"{prefix}shape" in arrays
+    shape = (
+        tuple(part("shape").reshape(-1).tolist()) if has_shape else (part("indptr").size - 1,) * 2
+    )
+    _vertex_count(max(shape, default=0), data.size)
+    networks.require_square(shape)
+    data = data.astype(np.float32) if data.dtype == np.float16 else data
+    parts: tuple[Any, ...]
+    if layout == "coo":
+        parts = (part("coords") if "coords" in arrays else (part("row"), part("col")),)
+    else:
+        parts = (part("offsets"),) if layout == "dia" else (part("indices"), part("indptr"))
+    try:
+        matrix = getattr(sparse, f"{layout}_array")((data, *parts), shape=shape)
+        if hasattr(matrix, "check_format"):
+            matrix.check_format(full_check=True)
+    except (ValueError, TypeError, IndexError, ZeroDivisionError) as error:
+        raise GraphError(f"its sparse matrix is malformed ({error})") from None
+    network = networks.from_sparse(matrix)
+    if not request.takes_only_weight(valued):
+        return network.without_weights()
+    return replace(network, origin=replace(network.origin, weight="the stored values"))
+
+
+def _from_edges(arrays: Archive, request: Request) -> Network:
+    extra: dict[str, Any] = {}
+    pair = next((pair for pair in _END_KEYS if pair[0] in arrays and pair[1] in arrays), None)
+    key = next((key for key in _EDGE_KEYS if key in arrays), None)
+    if key:
+        tails, heads, *rest = _edge_columns(arrays, key)
+        extra = {"weight": rest[0]} if rest else {}
+    else:
+        assert pair
+        tails, heads = arrays[pair[0]], arrays[pair[1]]
+    reserved = {key, *(pair or ()), *_COUNT_KEYS, *_VERTEX_KEYS, "directed"}
+    names = [*extra, *(name for name in arrays if name not in reserved)]
+    fitting = [
+        i
+        for i, name in enumerate(names)
+        if name in extra or arrays.shape(name) in ((tails.size,), (tails.size, 1))
+    ]
+    # Other arrays of the right length are features or masks more often than weights.
+    likely = [i for i in fitting if not re.search("attr|mask|label|type|feat", names[i])]
+    chosen = request.choose_weight(names, likely)
+    weights = None
+    if chosen is not None:
+        weights = extra[names[chosen]] if names[chosen] in extra else arrays[names[chosen]]
+        weights = weights[:, 0] if weights.shape[1:] == (1,) else weights
+    n = _declared_vertices(arrays)
+    if tails.dtype.kind == "S":
+        tails, heads = (np.char.decode(ends, "utf-8", "replace") for ends in (tails, heads))
+    if tails.dtype.kind in "iuf" and heads.dtype.kind in "iuf":
+        largest = max(tails.max(initial=0), heads.max(initial=0)) if tails.size else -1
+        if not np.isfinite(largest):
+            raise GraphError("a vertex id is not a finite number")
+        n = _vertex_count(int(largest) + 1 if n is None else n, tails.size)
+    elif tails.dtype.kind == heads.dtype.kind == "U":
+        n = None
+    else:
+        raise GraphError(
+            f"vertex ids must be integers or text, not {tails.dtype} and {heads.dtype}"
+        )
+    network = networks.from_edges(tails, heads, weights, n)
+    name = None if chosen is None else f"array {names[chosen]!r}"
+    return replace(network, origin=replace(network.origin, weight=name))
+
+
+def _declared_vertices(arrays: Archive) -> int | None:
+    for key in _COUNT_KEYS:
+        if key in arrays:
+            return _integer(arrays, key)
+    if "shape" in arrays and arrays["shape"].dtype.kind in "iu":
+        return networks.require_square(tuple(arrays["shape"].reshape(-1).tolist()))
+    return arrays.shape("x")[0] if "x" in arrays and arrays.shape("x") else None
+
+
+def _edge_columns(arrays: Archive, key: str) -> list[np.ndarray]:
+    edges = arrays[key]
+    if not edges.size:
+        return [np.zeros(0, int)] * 2
+    if edges.dtype.names and edges.ndim == 1 and len(edges.dtype.names) in (2, 3):
+        return [edges[name] for name in edges.dtype.names]
+    if edges.ndim == 2:
+        by_rows = edges.shape[1] in (2, 3)
+        weighted = any(name in arrays for name in ("weights", "weight", "edge_weight"))
+        if len(edges) == 2 and (
+            key == "edge_index" or not by_rows or (edges.shape[1] == 3 and weighted)
+        ):
+            return list(edges)
+        if edges.shape == (2, 3) and edges.dtype.kind != "f":
+            raise GraphError(
+                f"its {key!r} could be two weighted edges or three plain ones; save it as m x 2"
+            )
+        if by_rows:
+            return list(edges.T)
+    raise GraphError(f"its {key!r} has shape {edges.shape}, not m x 2, m x 3 or 2 x m")

@@ -1,0 +1,51 @@
+"""METIS: a header `n m [code [ncon]]`, then line i lists the neighbours of vertex i."""
+
+import re
+from dataclasses import replace
+
+from gpuapsp._core.errors import GraphError
+from gpuapsp._core.network import Network
+from gpuapsp._io.edges import Edges
+from gpuapsp._io.request import Request
+from gpuapsp._io.text import LineError, Text, count, position, require_count, shown, weight
+
+
+def read(text: Text, request: Request) -> Network:
+    first, header = next(text.content("%#"), (1, ""))
+    fields = header.split()
+    if not 2 <= len(fields) <= 4 or not re.fullmatch("[01]{1,3}", [*fields, "0"][2]):
+        raise LineError(
+            first, f"expected 'VERTICES EDGES [CODE]', not {shown(header)}; see --format"
+        )
+    labels, declared = text.vertices(fields[0], first), count(fields[1], first)
+    sized, vertex_weighted, edge_weighted = map(int, [*fields, "0"][2].zfill(3))
+    leading = sized + vertex_weighted * (count(fields[3], first) if len(fields) == 4 else 1)
+    weighted = request.takes_only_weight(bool(edge_weighted))
+
+    rows = [(line, row.split()) for line, row in text.lines(text.offset(first + 1))]
+    rows = [(line, cells) for line, cells in rows if not cells or cells[0][0] not in "%#"]
+    filled = [row for row in rows if row[1]]
+    # An empty line is a vertex without neighbours, unless the others are already enough.
+    if len(filled) == len(labels):
+        rows = filled
+    for line, cells in rows[len(labels) :]:
+        if cells:
+            raise LineError(line, f"only {len(labels):,} vertices are declared; see --format")
+
+    edges = Edges.collector(weighted)
+    for vertex, (line, cells) in enumerate(rows[: len(labels)]):
+        cells = cells[leading:]
+        if edge_weighted and len(cells) % 2:
+            raise LineError(line, "the last neighbour has no weight")
+        for i in range(0, len(cells), 1 + edge_weighted):
+            value = weight(cells[i + 1], line) if weighted else 1
+            edges.add(vertex, position(cells[i], line, labels), value)
+    loops = sum(map(int.__eq__, edges.tails, edges.heads))
+    if len(edges) + loops != 2 * declared:
+        require_count(len(edges), 2 * declared, "edge ends")
+    network = edges.network(labels, request, "the edge weights")
+    pattern = network.without_weights().arcs
+    if pattern.reversed is not pattern:
+        raise GraphError("an edge is listed at only one of its ends, which METIS does not allow")
+    network = network.with_direction(False)
+    return replace(network, origin=replace(network.origin, records=declared))

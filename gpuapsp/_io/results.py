@@ -1,0 +1,121 @@
+"""Opens stored results, and guards the writing of new ones."""
+
+import errno
+import os
+import shutil
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from gpuapsp._core.errors import GraphError, TooLargeError
+from gpuapsp._core.header import Header
+from gpuapsp._core.machine import fits, format_size
+from gpuapsp._core.network import Network
+from gpuapsp._core.numbers import Array, spans, to_host
+from gpuapsp._io import npy
+from gpuapsp._io.stores.csv_file import CsvStore
+from gpuapsp._io.stores.numpy_files import NpyStore, NpzStore, open_npy, open_npz
+from gpuapsp._io.stores.store import Store
+from gpuapsp._io.stores.zarr_group import ZarrStore, open_zarr
+
+STORES: dict[str, Callable[[Path, Header], Store]] = {
+    ".npz": NpzStore,
+    ".npy": NpyStore,
+    ".zarr": ZarrStore,
+    ".csv": CsvStore,
+}
+_SAVE_BYTES = 64 << 20
+
+
+def check_destination(
+    path: str | os.PathLike[str], network: Network | None, suffixes: tuple[str, ...] = tuple(STORES)
+) -> Path:
+    """Refuses at once a name that could not be written, or that is the input's."""
+    given = Path(path)
+    suffix = given.suffix.lower()
+    if suffix not in suffixes:
+        raise GraphError(f"{given} must end in {' or '.join(suffixes)}")
+    if not given.parent.is_dir():
+        raise FileNotFoundError(errno.ENOENT, "No such folder", str(given.parent))
+    if given.is_dir() and suffix != ".zarr":
+        raise IsADirectoryError(errno.EISDIR, "Is a folder", str(given))
+    source = network.origin.path if network else None
+    if source and given.exists() and os.path.exists(source) and given.samefile(source):
+        raise GraphError(f"{given} is the input; choose another name for the result")
+    if not os.access(given.parent, os.W_OK):
+        raise PermissionError(errno.EACCES, "Permission denied", str(given.parent))
+    return given
+
+
+def new_store(path: Path, header: Header) -> Store:
+    store = STORES[path.suffix.lower()](path.resolve(), header)
+    needed, free = store.disk_needed(header), shutil.disk_usage(store.path.parent).free
+    if needed > free:
+        raise TooLargeError(
+            f"{path} needs at least {format_size(needed)} ({needed:,} bytes) of disk, but "
+            f'{format_size(free)} is free. Use dtype="compact", a .zarr, or another disk.'
+        )
+    return store
+
+
+@contextmanager
+def abandoning(store: Store) -> Iterator[None]:
+    """Leaves nothing half-written if the block fails."""
+    try:
+        yield
+    except BaseException as error:
+        store.abandon()
+        if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+            kept = "; free some and run it again to resume" * isinstance(store, ZarrStore)
+            raise TooLargeError(f"no room to write {store.path} ({error.strerror}){kept}") from None
+        raise
+
+
+def save(
+    path: str | os.PathLike[str], header: Header, distances: Array, predecessors: Array | None
+) -> None:
+    destination = check_destination(path, header.selection.network)
+    if destination.suffix.lower() == ".csv":
+        header, predecessors = replace(header, predecessors=False), None
+    store = new_store(destination, header)
+    height = header.selection.shape[0]
+    size = max(_SAVE_BYTES * height // max(header.nbytes, 1), 1)
+    with abandoning(store):
+        store.begin(header, size, "saved")
+        for rows in spans(height, -(-size // store.row_multiple) * store.row_multiple):
+            parents = None if predecessors is None else to_host(predecessors[rows])
+            store.write(
+                rows.start, to_host(distances[rows]).astype(header.dtype, copy=False), parents
+            )
+        store.finish(header)
+
+
+def is_result(path: str) -> bool:
+    if os.path.isdir(path) or not os.path.isfile(path):
+        return os.path.isdir(path)
+    try:
+        with npy.Archive(path) as arrays:
+            return "format_version" in arrays
+    except GraphError:
+        return False
+
+
+def open_result(path: str | os.PathLike[str]) -> tuple[Header, Any, Any]:
+    given = Path(path)
+    try:
+        if given.is_dir():
+            header, *arrays = open_zarr(given)
+            if header.nbytes <= npy.MAPPED_BYTES and fits(header.nbytes):
+                arrays = [None if array is None else np.asarray(array[...]) for array in arrays]
+            return header, arrays[0], arrays[1]
+        with open(given, "rb") as file:
+            start = file.read(len(npy.NPY_MAGIC))
+        if not start.startswith((npy.NPY_MAGIC, *npy.ZIP_MAGIC)):
+            raise GraphError("only .npz, .npy and .zarr results can be opened")
+        return open_npy(given) if start == npy.NPY_MAGIC else open_npz(given)
+    except GraphError as error:
+        raise GraphError(f"{given}: {error}") from None

@@ -1,0 +1,142 @@
+"""A result's header as plain arrays, and back. docs/results.md describes the format."""
+
+import json
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from gpuapsp._core.arcs import Arcs
+from gpuapsp._core.dense import CellReader, Dense
+from gpuapsp._core.errors import Error, GraphError
+from gpuapsp._core.header import Header, Selection
+from gpuapsp._core.labels import Labels
+from gpuapsp._core.network import Network, check_positions
+from gpuapsp._core.numbers import RESULT_TYPES, to_host
+from gpuapsp._core.plan import Plan
+
+FORMAT_VERSION = 1
+
+
+def _text(value: Any) -> np.ndarray:
+    return np.frombuffer(json.dumps(value, default=_plain_label).encode(), np.uint8)
+
+
+def _plain_label(label: Any) -> Any:
+    return label.item() if isinstance(label, np.number | np.bool_) else str(label)
+
+
+def _tuples(value: Any) -> Any:
+    return tuple(map(_tuples, value)) if isinstance(value, list) else value
+
+
+def identity(header: Header) -> dict[str, np.ndarray]:
+    """The arrays that say what the result is of."""
+    selection, network = header.selection, header.selection.network
+    arrays = {"source_positions": selection.sources, "target_positions": selection.targets}
+    labels = network.labels.array
+    if labels.dtype.kind == "O":
+        arrays["labels_json"] = _text(labels.tolist())
+        labels = np.array([str(label) for label in labels.tolist()], str)
+        if len(set(_tuples(json.loads(bytes(arrays["labels_json"]))))) < len(labels):
+            raise GraphError("two labels would be stored as the same text; relabel the graph")
+    arrays |= {
+        "labels": labels,
+        "sources": labels[selection.sources],
+        "targets": labels[selection.targets],
+    }
+    edges = network.edges
+    if isinstance(edges, Dense):
+        arrays["graph_matrix"] = to_host(edges.matrix)
+    else:
+        arrays |= {
+            "graph_offsets": edges.offsets,
+            "graph_heads": edges.heads,
+            "graph_weights": edges.weights,
+        }
+    options = {
+        "directed": network.directed,
+        "float32_weights": network.single,
+        "zones": network.zones,
+        "barred": network.barred,
+        "unweighted": header.unweighted,
+        "cutoff": header.cutoff,
+    }
+    return arrays | {"options_json": _text(options)}
+
+
+def pack(header: Header) -> dict[str, np.ndarray]:
+    plan = vars(header.plan) | {"dtype": header.plan.dtype.name}
+    return {"format_version": np.array(FORMAT_VERSION), "plan_json": _text(plan)} | identity(header)
+
+
+def unpack(arrays: Mapping[str, Any], distances: Any, predecessors: Any) -> Header:
+    try:
+        version = int(arrays["format_version"][()])
+        if version > FORMAT_VERSION:
+            raise GraphError(f"its format is version {version}; upgrade gpuapsp to open it")
+        return _unpack(arrays, distances, predecessors)
+    except Error:
+        raise
+    except (KeyError, TypeError, ValueError, IndexError) as error:
+        raise GraphError(f"it is not a whole result of gpuapsp ({error!r})") from None
+
+
+def _unpack(arrays: Mapping[str, Any], distances: Any, predecessors: Any) -> Header:
+    options, plan = (json.loads(bytes(arrays[key][:])) for key in ("options_json", "plan_json"))
+    if "labels_json" in arrays:
+        labels = Labels.of(_tuples(json.loads(bytes(arrays["labels_json"][:]))))
+    else:
+        labels = Labels(arrays["labels"][:])
+    n, none = len(labels), np.zeros(0, np.int32)
+    network = Network(
+        labels,
+        _edges(arrays, n),
+        none,
+        none,
+        options["directed"],
+        options["float32_weights"],
+        options["zones"],
+        min(options["barred"], n),
+    )
+    chosen = [arrays[key][:] for key in ("source_positions", "target_positions")]
+    for positions in chosen:
+        check_positions(positions, n)
+    whole = [np.array_equal(positions, np.arange(n)) for positions in chosen]
+    selection = Selection(network, chosen[0], chosen[1], *whole)
+    shapes = {array.shape for array in (distances, predecessors) if array is not None}
+    if shapes != {selection.shape} or distances.dtype not in RESULT_TYPES:
+        raise GraphError("its distances do not match its sources and targets")
+    return Header(
+        selection,
+        np.dtype(distances.dtype),
+        predecessors is not None,
+        options["unweighted"],
+        options["cutoff"],
+        Plan(**plan | {"dtype": np.dtype(plan["dtype"])}),
+    )
+
+
+def _edges(arrays: Mapping[str, Any], n: int) -> Arcs | Dense:
+    """Checked again, because kernels trust their indices."""
+    if "graph_matrix" in arrays:
+        if arrays["graph_matrix"].shape != (n, n):
+            raise GraphError("its graph does not match its labels")
+        return CellReader(arrays["graph_matrix"], None, np.inf).stored()
+    stored = Arcs(*(arrays[f"graph_{part}"][:] for part in ("offsets", "heads", "weights")))
+    tails = stored.tails
+    if stored.n != n or not tails.shape == stored.heads.shape == stored.weights.shape:
+        raise GraphError("its graph does not match its labels")
+    check_positions(stored.heads, n)
+    return Arcs.build(n, tails, stored.heads, stored.weights)
+
+
+def bare(distances: np.ndarray) -> Header:
+    """For a matrix that was saved without anything else: its labels are its positions."""
+    if distances.ndim != 2 or distances.dtype not in RESULT_TYPES:
+        raise GraphError(f"an array of {distances.dtype} {distances.shape} is not a result")
+    n, none = max(distances.shape), np.zeros(0, np.int32)
+    network = Network(Labels(range(n)), Arcs.build(n, none, none, np.zeros(0)), none, none)
+    sources, targets = (np.arange(size, dtype=np.int32) for size in distances.shape)
+    plan = Plan("unknown", "unknown", distances.dtype, "the file holds only the distances")
+    return Header(Selection(network, sources, targets), distances.dtype, False, False, None, plan)
