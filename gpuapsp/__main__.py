@@ -1,0 +1,3 @@
+from gpuapsp._cli.main import main
+
+main(prog_name="gpuapsp")

@@ -1,0 +1,148 @@
+"""The public graph, and the gate through which every kind of input passes."""
+
+import os
+import sys
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from gpuapsp._core import network as networks
+from gpuapsp._core.errors import GraphError
+from gpuapsp._core.network import Network
+from gpuapsp._core.numbers import on_device
+from gpuapsp._io.reading import read_network
+from gpuapsp._io.request import Request
+
+_DLPACK_CUDA = 2
+
+
+class Graph:
+    """A checked graph. Make one with `from_edges`, `from_dense` or `gpuapsp.read_graph`."""
+
+    __module__ = "gpuapsp"
+
+    def __init__(self, _network: Network) -> None:
+        if not isinstance(_network, Network):
+            raise TypeError("make a Graph with Graph.from_edges, Graph.from_dense or read_graph")
+        self._network = _network
+
+    @classmethod
+    def from_edges(
+        cls,
+        tails: Iterable[Any],
+        heads: Iterable[Any],
+        weights: Any = None,
+        *,
+        n: int | None = None,
+        directed: bool = True,
+    ) -> "Graph":
+        """A graph from the two ends of each edge, and their weights (1 if none are given).
+
+        With `n`, the ends are positions from 0. Without it they are any ids, and the labels are
+        the distinct ids, sorted. A weight of 0 is an edge and inf is none; of parallel edges the
+        lightest counts.
+        """
+        parts = (as_array(tails), as_array(heads), as_array(weights))
+        return cls(networks.from_edges(*parts, n).with_direction(directed))
+
+    @classmethod
+    def from_dense(
+        cls, matrix: Any, *, missing: float | None = None, directed: bool = True
+    ) -> "Graph":
+        """A graph from a square matrix, which is copied.
+
+        Off the diagonal, inf, masked cells and 0 mean no edge. With `missing`, that value takes
+        the place of 0, so `missing=np.inf` makes 0 an edge, as it is in a masked array.
+        """
+        if is_sparse(matrix):
+            raise GraphError("from_dense takes a dense matrix; pass a sparse one to solve as it is")
+        return cls(networks.from_dense(as_array(matrix), missing).with_direction(directed))
+
+    @property
+    def n(self) -> int:
+        """The number of vertices."""
+        return self._network.n
+
+    @property
+    def labels(self) -> np.ndarray:
+        """The label of each vertex, in the order of a result's rows and columns."""
+        return self._network.labels.array
+
+    @property
+    def directed(self) -> bool:
+        return self._network.directed
+
+    def __repr__(self) -> str:
+        size = self._network.edges.size
+        edges = f"{size:,} arcs" if self.directed else f"{size // 2:,} undirected edges"
+        return f"<gpuapsp.Graph of {self.n:,} vertices and {edges}>"
+
+
+def read_graph(
+    path: str | os.PathLike[str],
+    *,
+    format: str | None = None,
+    directed: bool | None = None,
+    weight: str | int | None = None,
+    through_zones: bool = False,
+    missing: float | None = None,
+    encoding: str | None = None,
+    header: bool | None = None,
+    decimal: str | None = None,
+) -> Graph:
+    """Reads a graph file, or standard input if `path` is "-". See docs/formats.md.
+
+    Args:
+        format: The format, if the file's name and first lines do not give it.
+        directed: Overrides what the file says.
+        weight: The column (by name, or by number from 1) or attribute that holds the weights.
+        through_zones: Lets routes pass through the zones of a TNTP network.
+        missing: The value that means "no edge" in a dense matrix.
+        encoding: That of a text file that is not Unicode.
+        header: Whether a table's first row names its columns, where that is not evident.
+        decimal: A table's decimal mark, "." or ",", where that is not evident.
+    """
+    request = Request(format, directed, weight, through_zones, missing, encoding, header, decimal)
+    return Graph(read_network(path, request))
+
+
+def is_sparse(value: Any) -> bool:
+    sparse = sys.modules.get("scipy.sparse")
+    return sparse is not None and sparse.issparse(value)
+
+
+def as_array(value: Any) -> Any:
+    """Another library's tensor as a NumPy or CuPy array; anything else as it is."""
+    if isinstance(value, np.ndarray) or on_device(value) or not hasattr(value, "__dlpack__"):
+        return value
+    if getattr(value, "requires_grad", False):
+        value = value.detach()
+    try:
+        if value.__dlpack_device__()[0] != _DLPACK_CUDA:
+            return np.from_dlpack(value)
+        import cupy
+
+        return cupy.from_dlpack(value)
+    except (BufferError, ImportError, RuntimeError, TypeError) as error:
+        raise GraphError(
+            f"cannot take this {type(value).__name__} through DLPack: {error}"
+        ) from None
+
+
+def as_network(graph: Any, directed: bool | None = None, unweighted: bool = False) -> Network:
+    if isinstance(graph, Graph):
+        network = graph._network
+    elif isinstance(graph, str | os.PathLike):
+        network = read_graph(
+            graph, directed=directed, weight="none" if unweighted else None
+        )._network
+    elif is_sparse(graph):
+        network = networks.from_sparse(graph)
+    elif (networkx := sys.modules.get("networkx")) and isinstance(graph, networkx.Graph):
+        network = networks.from_networkx(graph, None if unweighted else "weight")
+    elif type(graph).__module__.startswith("cupyx.scipy.sparse"):
+        network = networks.from_sparse(graph.get())
+    else:
+        network = networks.from_dense(as_array(graph))
+    return network.with_direction(directed)

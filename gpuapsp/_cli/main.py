@@ -1,0 +1,70 @@
+"""The `gpuapsp` command, and the one place where failures become messages and exit codes."""
+
+import os
+import signal
+import sys
+import threading
+import warnings
+from typing import Any, NoReturn
+
+import click
+
+from gpuapsp import __version__
+from gpuapsp._cli.generate import generate
+from gpuapsp._cli.path import path
+from gpuapsp._cli.report import printable, speaks
+from gpuapsp._cli.solve import solve
+from gpuapsp._core.errors import Error
+
+
+def _fail(message: object, status: int = 1) -> NoReturn:
+    if speaks():
+        click.echo(printable(f"gpuapsp: {message}"), err=True)
+    sys.exit(status)
+
+
+def _terminate(number: int, frame: object) -> NoReturn:
+    sys.exit(128 + number)  # unwinds, so that drafts are removed
+
+
+def _show_warning(message: object, *details: object, **more: object) -> None:
+    click.echo(printable(f"gpuapsp: warning: {message}"), err=True)
+
+
+class Commands(click.Group):
+    def invoke(self, ctx: click.Context) -> Any:
+        if threading.current_thread() is threading.main_thread():
+            previous = signal.signal(signal.SIGTERM, _terminate)
+            ctx.call_on_close(lambda: signal.signal(signal.SIGTERM, previous))
+        try:
+            with warnings.catch_warnings():
+                warnings.showwarning = _show_warning
+                return super().invoke(ctx)
+        except Error as error:
+            _fail(error)
+        except BrokenPipeError:
+            raise
+        except OSError as error:
+            name = f"{os.fsdecode(error.filename)}: " if error.filename else ""
+            _fail(name + (error.strerror or str(error)))
+        except MemoryError:
+            _fail("out of memory; try --memory-limit")
+        except KeyboardInterrupt:
+            _fail("interrupted", 130)
+
+
+@click.group(
+    cls=Commands,
+    commands=[solve, path, generate],
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+@click.version_option(__version__, prog_name="gpuapsp")
+def main() -> None:
+    """Fast, exact all-pairs shortest paths.
+
+    \b
+    Examples:
+      gpuapsp solve graph.npz
+      gpuapsp path roads.csv Leeds York --undirected
+      gpuapsp generate grid 100 100 --weights real -o grid.npz
+    """

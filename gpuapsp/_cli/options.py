@@ -1,0 +1,119 @@
+"""The options that several commands share."""
+
+import dataclasses
+import math
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import click
+
+from gpuapsp._core.errors import GraphError
+from gpuapsp._core.header import Selection
+from gpuapsp._core.machine import parse_size
+from gpuapsp._core.network import Network
+from gpuapsp._core.options import BACKENDS, Options
+from gpuapsp._io.reading import FORMATS, read_network
+from gpuapsp._io.request import Request
+from gpuapsp._io.table import split_cells
+from gpuapsp._io.text import Text
+from gpuapsp._planning.backends import check_method
+from gpuapsp._planning.methods import METHODS
+
+Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
+
+
+def together(*decorators: Decorator) -> Decorator:
+    def apply(command: Callable[..., Any]) -> Callable[..., Any]:
+        for decorator in reversed(decorators):
+            command = decorator(command)
+        return command
+
+    return apply
+
+
+def _cutoff(text: str) -> int | float:
+    value = int(text) if text.lstrip("-").isdigit() else float(text)
+    if math.isnan(value):
+        raise ValueError("it must be a number")
+    return value
+
+
+def _devices(text: str) -> list[int]:
+    return [int(number) for number in text.split(",")]
+
+
+json_option = click.option("--json", "as_json", is_flag=True, help="Print the report as JSON.")
+backend_option = click.option("--backend", type=click.Choice(BACKENDS), default="auto")
+threads_option = click.option(
+    "--threads", type=click.IntRange(1), metavar="N", help="For the cpu backend.  [default: all]"
+)
+
+reading_options = together(
+    click.option(
+        "--directed/--undirected",
+        default=None,
+        help="Whether edges run one way.  [default: as the file says, or directed]",
+    ),
+    click.option("--unweighted", is_flag=True, help="Count edges instead of adding weights."),
+    click.option("--format", metavar="NAME", help=f"One of {', '.join(FORMATS)}."),
+    click.option("--weight", metavar="NAME", help="The column or attribute of the weights."),
+    click.option("--through-zones", is_flag=True, help="Let routes pass through TNTP zones."),
+    click.option("--missing", type=float, metavar="X", help="The cell for no edge in a matrix."),
+    click.option("--encoding", metavar="NAME", help="Of text that is not Unicode, e.g. cp1251."),
+    click.option("--header/--no-header", default=None, help="Whether row 1 names the columns."),
+    click.option("--decimal", type=click.Choice([".", ","]), help="A table's decimal mark."),
+)
+
+solving_options = together(
+    click.option("--sources", metavar="LIST", help="Labels with commas between, @file, or zones."),
+    click.option("--targets", metavar="LIST", help="Likewise, for the columns."),
+    click.option("--cutoff", type=_cutoff, metavar="X", help="Longer paths count as none."),
+    click.option(
+        "--method",
+        type=click.Choice(["auto", *METHODS]),
+        default="auto",
+        metavar="NAME",
+        help=f"One of auto, {', '.join(METHODS)}.",
+    ),
+    backend_option,
+    threads_option,
+    click.option("--memory-limit", type=parse_size, metavar="SIZE", help="Such as 2GB."),
+)
+
+
+def read_input(graph: str, given: dict[str, Any]) -> Network:
+    request = Request(**{field.name: given[field.name] for field in dataclasses.fields(Request)})
+    if given.get("unweighted"):
+        request = dataclasses.replace(request, weight="none")
+    return read_network(graph, request)
+
+
+def make_options(given: dict[str, Any]) -> Options:
+    shown = sys.stderr.isatty()
+    options = Options.of(given | {"progress": shown})
+    check_method(options)
+    return options
+
+
+def make_selection(network: Network, options: Options) -> Selection:
+    return Selection.of(
+        network, *(_labels(network, text) for text in (options.sources, options.targets))
+    )
+
+
+def _labels(network: Network, text: str | None) -> Any:
+    labels = network.labels
+    if text is None or (text == "zones" and labels.find(text) is None):
+        return text
+    if labels.find(text) is not None:  # one label that holds a comma or starts with @
+        return [text]
+    if text.startswith("@"):
+        names = [line for _, line in Text(Path(text[1:]).read_bytes()).content()]
+        names = [name if labels.find(name) is not None else name.strip('"') for name in names]
+    else:
+        names = [name for name in split_cells(text, ",") if name]
+    if not names:
+        raise GraphError(f"{text!r} lists no labels")
+    return [labels.parse(name) for name in names]

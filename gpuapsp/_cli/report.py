@@ -1,0 +1,92 @@
+"""What the commands print: a few aligned lines, or the same facts as JSON."""
+
+import json
+import math
+import sys
+from typing import Any
+
+import click
+import numpy as np
+
+from gpuapsp._core.network import Network
+from gpuapsp._core.plan import Plan
+
+
+def speaks() -> bool:
+    """Of several MPI ranks, only the first prints."""
+    context = click.get_current_context(silent=True)
+    return not (context and context.meta.get("gpuapsp.quiet"))
+
+
+def printable(text: str) -> str:
+    """Labels come from files, and must not be able to steer the terminal."""
+    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
+
+
+def counted(count: int, noun: str, plural: str = "") -> str:
+    return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
+
+
+def number(value: float) -> str:
+    return f"{int(value):,}" if value % 1 == 0 and abs(value) < 2**63 else f"{value:,.12g}"
+
+
+def _plain(value: Any) -> Any:
+    """JSON has no inf or NaN; they become null."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+class Report:
+    def __init__(self, as_json: bool) -> None:
+        self._as_json = as_json
+        self._facts: dict[str, Any] = {}
+
+    def add(self, title: str = "", text: str = "", /, **facts: Any) -> None:
+        self._facts |= facts
+        if text and not self._as_json and speaks():
+            encoding = sys.stdout.encoding or "utf-8"
+            line = printable(f"{title:<10}{text}")
+            click.echo(line.encode(encoding, "backslashreplace").decode(encoding))
+
+    def close(self) -> None:
+        if self._as_json and speaks():
+            click.echo(json.dumps(_plain(self._facts), allow_nan=False, default=str))
+
+    def graph(self, name: str, network: Network, unweighted: bool) -> None:
+        origin, loops = network.origin, len(network.loops)
+        edges = network.edges.size // (1 if network.directed else 2)
+        merged = 0 if origin.records is None else max(origin.records - loops - edges, 0)
+        weight = None if unweighted else origin.weight
+        facts = {
+            "file": name,
+            "format": origin.format,
+            "vertices": network.n,
+            "edges": edges,
+            "directed": network.directed,
+            "weight": weight,
+            "merged": merged,
+            "self_loops": loops,
+            "notes": origin.notes,
+        }
+        size = f"{counted(network.n, 'vertex', 'vertices')}, {counted(edges, 'edge')}"
+        direction = "directed" if network.directed else "undirected"
+        self.add("graph", f"{name} ({origin.format}): {size}, {direction}", graph=facts)
+        self.add("weights", weight or "none: every edge counts 1")
+        if merged:
+            self.add("merged", f"{counted(merged, 'parallel edge')}; the lightest of each counts")
+        if loops:
+            self.add("note", f"{counted(loops, 'self-loop')} besides, which shorten no path")
+        for note in origin.notes:
+            self.add("note", note)
+
+    def plan(self, plan: Plan, seconds: float) -> None:
+        facts = vars(plan) | {"dtype": plan.dtype.name}
+        self.add("method", f"{plan.method} on {plan.backend}, in {plan.dtype}", plan=facts)
+        self.add("because", plan.reason)
+        self.add("time", f"{seconds:.3f} s", seconds=seconds)

@@ -1,0 +1,73 @@
+"""`gpuapsp solve`."""
+
+import time
+from typing import Any
+
+import click
+
+from gpuapsp._api.solve import solve_selection
+from gpuapsp._cli.options import (
+    json_option,
+    make_options,
+    make_selection,
+    read_input,
+    reading_options,
+    solving_options,
+)
+from gpuapsp._cli.report import Report
+from gpuapsp._core.numbers import RESULT_TYPES
+from gpuapsp._io.reading import stem
+from gpuapsp._io.results import STORES
+
+_TYPE_NAMES = ["compact", *(dtype.name for dtype in RESULT_TYPES)]
+
+
+def _output(context: click.Context, parameter: click.Parameter, name: str | None) -> str | None:
+    if name is not None and not name.lower().rstrip("/").endswith(tuple(STORES)):
+        raise click.BadParameter(f"it must end in {', '.join(STORES)}")
+    return name
+
+
+@click.command(short_help="Find the distances between all pairs, and store them.")
+@click.argument("graph")
+@click.option(
+    "-o",
+    "--output",
+    metavar="OUT",
+    callback=_output,
+    help="An .npz, .npy, .csv or .zarr.  [default: NAME.apsp.npz]",
+)
+@click.option(
+    "--dtype",
+    type=click.Choice(_TYPE_NAMES),
+    metavar="TYPE",
+    help="Such as float32 or uint16; compact is the smallest exact one.",
+)
+@click.option("--predecessors", is_flag=True, help="Also store the vertex before each target.")
+@solving_options
+@reading_options
+@json_option
+def solve(graph: str, output: str | None, as_json: bool, **given: Any) -> None:
+    """Find the shortest distances between all pairs of vertices of GRAPH (- is standard input).
+
+    A result that does not fit in memory is written a block at a time.
+
+    \b
+    Examples:
+      gpuapsp solve graph.npz
+      gpuapsp solve friends.txt --undirected --dtype compact -o hops.npy
+      gpuapsp solve city_net.tntp --sources zones --targets zones -o skim.csv
+      gpuapsp solve mesh.graph --memory-limit 2GB -o distances.zarr
+    """
+    options, report = make_options(given), Report(as_json)
+    output = output or f"{'stdin' if graph == '-' else stem(graph)}.apsp.npz"
+    network = read_input(graph, given)
+    report.graph(graph, network, options.unweighted)
+    started = time.perf_counter()
+    result = solve_selection(make_selection(network, options), options, output)
+    report.plan(result.plan, time.perf_counter() - started)
+    shape, dtype = result.distances.shape, result.distances.dtype.name
+    extra = ", with predecessors" * options.predecessors
+    text = f"{output}: {shape[0]:,} x {shape[1]:,} {dtype}{extra}"
+    report.add("result", text, output=output, shape=shape, dtype=dtype)
+    report.close()
