@@ -1,0 +1,60 @@
+import numpy as np
+import pytest
+
+from gpuapsp import GraphError, minplus
+
+SHAPES = [
+    *((0, 3, 2), (2, 0, 3), (3, 2, 0), (1, 1, 1), (5, 1, 7), (1, 700, 1)),
+    *((6, 16, 64), (7, 17, 65), (13, 257, 31), (129, 33, 130), (40, 520, 17)),
+]
+
+
+def operands(shape, dtype):
+    rng = np.random.default_rng(sum(shape))
+    a, b = (rng.integers(-40, 40, size).astype(dtype) / 4 for size in (shape[:2], shape[1:]))
+    for matrix in (a, b):
+        matrix[rng.random(matrix.shape) < 0.4] = np.inf
+    a[2::5] = np.inf
+    return a, b
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+@pytest.mark.parametrize("shape", SHAPES, ids=str)
+def test_product_and_lowest_witness(backend, shape, dtype):
+    a, b = operands(shape, dtype)
+    sums = a[:, :, None] + b
+    expected = sums.min(axis=1, initial=np.inf)
+    product = minplus(a, b, backend=backend)
+    assert product.dtype == dtype
+    np.testing.assert_array_equal(product, expected)
+    product, witnesses = minplus(a, b, witnesses=True, backend=backend)
+    np.testing.assert_array_equal(product, expected)
+    lowest = sums.argmin(axis=1) if shape[1] else 0
+    np.testing.assert_array_equal(witnesses, np.where(np.isinf(expected), -1, lowest))
+
+
+def test_views_masks_and_integers(backend):
+    a, b = operands((20, 30, 25), np.float64)
+    expected = (a[:, :, None] + b).min(axis=1)
+    views = np.asfortranarray(a), b[::-1, ::-1].copy()[::-1, ::-1]
+    np.testing.assert_array_equal(minplus(*views, backend=backend), expected)
+    masked = np.ma.masked_array(np.nan_to_num(a, posinf=-99), np.isinf(a))
+    np.testing.assert_array_equal(minplus(masked, b.astype(np.float32), backend=backend), expected)
+    assert minplus(np.uint8([[200]]), np.uint8([[100]]), backend=backend).tolist() == [[300]]
+
+
+@pytest.mark.parametrize(
+    ("a", "b", "message"),
+    [
+        ([[1, 2]], [[1, 2]], "inner sizes"),
+        ([1], [[1]], "must be a matrix"),
+        ([[1, np.nan]], [[1], [2]], r"a\[0, 1\] is nan"),
+        ([[1]], [[-np.inf]], r"b\[0, 0\] is -inf"),
+        ([[2**53]], [[1]], "rounded"),
+        (np.float32([[3e38]]), np.float32([[3e38]]), "overflow"),
+        ([["x"]], [[1]], "real numbers"),
+    ],
+)
+def test_bad_operands(a, b, message):
+    with pytest.raises(GraphError, match=message):
+        minplus(a, b)
