@@ -1,5 +1,7 @@
 """The sink that gathers all the rows of a job in one array."""
 
+import math
+from contextlib import ExitStack
 from dataclasses import replace
 from typing import Any
 
@@ -11,47 +13,74 @@ from gpuapsp._api.stream import Extremes, Stream
 from gpuapsp._backends.numpy import NumpyBackend
 from gpuapsp._core.errors import GraphError
 from gpuapsp._core.header import Selection
-from gpuapsp._core.machine import require_memory
+from gpuapsp._core.machine import available_memory, require_memory, too_large
 from gpuapsp._core.numbers import RESULT_TYPES, Array, namespace, row_spans, unreachable
 from gpuapsp._core.options import Options
 from gpuapsp._core.progress import progress_bar
 from gpuapsp._problem.precision import default_type
+from gpuapsp._problem.problem import Problem
+from gpuapsp._core.dense import Dense
+from gpuapsp._planning.backends import host_backend
+from gpuapsp._planning.methods import METHODS
 
 _WAYS_OUT = (
     'Write it to disk with out="distances.zarr", take it in blocks with iter_rows, reduce it with '
     'summarize or solve_within, choose fewer sources or targets, or use dtype="compact".'
 )
+_WARMED_BYTES = 8 << 20
+
+
+def _known_type(selection: Selection, options: Options) -> np.dtype:
+    if options.dtype is None:
+        return default_type(selection.network.single and not options.unweighted)
+    return np.dtype(np.uint8) if options.compact else options.dtype
 
 
 def least_bytes(selection: Selection, options: Options) -> int:
     """The size of the result, as far as it is known before the weights are looked at."""
-    dtype = options.dtype
-    if dtype is None:
-        dtype = default_type(selection.network.single and not options.unweighted)
     height, width = selection.shape
-    return height * width * ((1 if options.compact else dtype.itemsize) + 4 * options.predecessors)
+    return height * width * (_known_type(selection, options).itemsize + 4 * options.predecessors)
 
 
-def require_room(selection: Selection, size: int, options: Options) -> None:
-    if not selection.network.on_device:
-        what = "a result of {:,} x {:,}".format(*selection.shape)
-        require_memory(size, what, _WAYS_OUT, options.memory_limit)
+def require_room(selection: Selection, size: int, options: Options) -> float | None:
+    """Returns the memory that is available, if it had to ask."""
+    if selection.network.on_device or size < min(_WARMED_BYTES, options.memory_limit or math.inf):
+        return None
+    free = available_memory()
+    if size > (room := min(free, options.memory_limit or math.inf)):
+        raise too_large(size, "a result of {:,} x {:,}".format(*selection.shape), room, _WAYS_OUT)
+    return free
 
 
-def gather(job: Job) -> Result:
-    selection, options = job.selection, job.options
-    require_room(selection, job.height * job.row_bytes, options)
-    job.plan(job.height * job.row_bytes, reusable=True)
+def gather(selection: Selection, options: Options) -> Result:
+    size = least_bytes(selection, options)
+    free = require_room(selection, size, options)
+    host = host_backend(options.backend, options.threads)
+    distances = predecessors = None
     with progress_bar(options.progress) as progress:
-        progress = job.prepare(progress)
-        distances, predecessors = job.finished_matrix(), None
-        if distances is None:
-            distances, predecessors = job.allocate(job.height)
+        with ExitStack() as meanwhile:
+            if size >= _WARMED_BYTES and _is_written_by_rows(selection, options):
+                distances = np.empty(selection.shape, _known_type(selection, options))
+                meanwhile.enter_context(host.warming(distances))
+            job = Job(selection, options, Problem(selection.network, options.unweighted, host))
+            if options.compact:
+                require_room(selection, job.height * job.row_bytes, options)
+            job.plan(job.height * job.row_bytes, reusable=distances is None, free=free)
+            progress = job.prepare(progress)
+        if distances is not None or (distances := job.finished_matrix()) is None:
+            distances, predecessors = job.allocate(job.height, distances=distances)
             job.fill(slice(0, job.height), distances, predecessors, progress)
     if options.compact:
         distances = _narrowest(distances)
         return Result(replace(job.header, dtype=distances.dtype), distances, predecessors)
     return Result(job.header, distances, predecessors)
+
+
+def _is_written_by_rows(selection: Selection, options: Options) -> bool:
+    """Whether the result's array can be made before the plan is."""
+    dense = isinstance(selection.network.edges, Dense)
+    whole = options.method in METHODS and METHODS[options.method].whole
+    return not (dense or whole or options.compact)
 
 
 def _narrowest(distances: Array) -> Array:

@@ -49,7 +49,7 @@ class Job:
         self._solver: Solver | None = None
         self._plan = Plan(options.method, options.backend, self.precision.work, "not yet planned")
 
-    def plan(self, held_bytes: int, *, reusable: bool = False) -> None:
+    def plan(self, held_bytes: int, *, reusable: bool = False, free: float | None = None) -> None:
         """Chooses the method, given how much of the result is in memory at once.
 
         With `reusable`, the caller would take `finished_matrix` in place of an array of its own.
@@ -59,17 +59,18 @@ class Job:
         if self._turned:
             problem, sources, columns = problem.turned(), self.selection.targets, self._sources
         task = Task(problem, problem.host, precision.work, precision.limit, len(sources), columns)
-        room = Room(
-            held_bytes, self.options.memory_limit, reusable and self._cells_are_work_values()
-        )
+        reusable = reusable and self._cells_are_work_values()
+        room = Room(held_bytes, self.options.memory_limit, reusable, free)
         self.choice = choose(task, sources, room, self.options)
         self._plan = self.choice.plan
 
-    def allocate(self, rows: int, on_device: bool = True) -> tuple[Array, Array | None]:
+    def allocate(self, rows: int, on_device: bool = True, distances: Array = None) -> tuple[Array, Array | None]:
         """Arrays for so many rows: on the input's device if it has one and that is allowed."""
         xp = self.selection.network.namespace if on_device else np
         parents = xp.empty((rows, self.width), np.int32) if self.options.predecessors else None
-        return xp.empty((rows, self.width), self.dtype), parents
+        if distances is None:
+            distances = xp.empty((rows, self.width), self.dtype)
+        return distances, parents
 
     @property
     def header(self) -> Header:

@@ -94,8 +94,7 @@ def solve_selection(selection: Selection, options: Options, out: Any = None) -> 
         return write(out, selection, options)
     if out is not None:
         return gather_into(out, selection, options)
-    require_room(selection, least_bytes(selection, options), options)
-    return gather(Job(selection, options))
+    return gather(selection, options)
 
 
 def iter_rows(

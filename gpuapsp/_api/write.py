@@ -3,7 +3,7 @@
 import os
 from pathlib import Path
 
-from gpuapsp._api.gather import gather
+from gpuapsp._api.gather import gather, least_bytes
 from gpuapsp._api.job import Job
 from gpuapsp._api.result import Result
 from gpuapsp._api.stream import Stream, with_settled_type
@@ -28,15 +28,17 @@ def destination(out: str | os.PathLike[str], selection: Selection, options: Opti
 
 def write(out: str | os.PathLike[str], selection: Selection, options: Options) -> Result:
     path = destination(out, selection, options)
-    job = Job(selection, options)
-    size = job.height * job.row_bytes
+    size = least_bytes(selection, options)
+    largest = 8 * size if options.compact else size
     resumable = path.suffix.lower() == ".zarr"
-    results.new_store(path, job.header)  # refuses a full disk before any work
-    if not resumable and size <= _HELD_BYTES and fits(3 * size, options.memory_limit):
-        result = gather(job)
+    if not resumable and size <= _HELD_BYTES and fits(2 * largest, options.memory_limit):
+        results.require_disk(path, size // (4 if path.suffix.lower() == ".csv" else 1))
+        result = gather(selection, options)
         result.save(path)
         return result
 
+    job = Job(selection, options)
+    results.new_store(path, job.header)  # refuses a full disk before any work
     job = with_settled_type(job)
     stream = Stream(job)
     store = results.new_store(path, job.header)

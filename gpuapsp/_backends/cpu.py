@@ -1,6 +1,7 @@
 """The compiled backend: each operation is one call into kernels/cpu."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -37,6 +38,15 @@ class CpuBackend(Host):
             kernel(self._team, *arguments)
         except OverflowError as error:
             raise misfit(error, arguments[-1].out.dtype) from None
+
+    @contextmanager
+    def warming(self, fresh: np.ndarray) -> Iterator[None]:
+        try:
+            self._team.start_warming(fresh)
+            yield
+            self._team.stop_warming(True)
+        finally:
+            self._team.stop_warming(False)
 
     def encode(self, out: Array, weights: Array, multiplier: float, divisor: float) -> None:
         self._vector.encode(self._team, out, to_host(weights), multiplier, divisor)

@@ -6,6 +6,7 @@ type's infinity.
 """
 
 from abc import ABC, abstractmethod
+from contextlib import AbstractContextManager, nullcontext
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -122,6 +123,10 @@ class Host(Backend):
             own = slice(offsets[0], offsets[-1])
             block.fill(infinity(out.dtype))
             block[tails, arcs.heads[own]] = to_work(arcs.weights[own], out.dtype)
+
+    def warming(self, fresh: np.ndarray) -> AbstractContextManager[object]:
+        """During the context, spare workers may get the array's memory ready to be written."""
+        return nullcontext()
 
     @abstractmethod
     def dijkstra(self, arcs: Arcs, block: Block) -> None: ...

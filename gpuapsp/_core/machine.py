@@ -17,14 +17,15 @@ _ALWAYS_FITS = 32 << 20
 
 def _read(path: Path) -> str:
     try:
-        return path.read_text()
+        with open(path, "rb", buffering=0) as file:
+            return file.read().decode(errors="replace")
     except OSError:
         return ""
 
 
 def _field(text: str, name: str) -> int:
-    found = re.search(rf"^{name}:?\s+(\d+)", text, re.MULTILINE)
-    return int(found[1]) if found else 0
+    words = ("\n" + text).partition("\n" + name)[2].lstrip(":").split(None, 1)
+    return int(words[0]) if words and words[0].isdigit() else 0
 
 
 def _control_groups(controller: str) -> Iterator[Path]:
@@ -54,22 +55,33 @@ def cores() -> int:
     return int(min(allowed or 1, _core_quota()))
 
 
+@cache
+def _memory_files(proc: Path, root: Path) -> list[tuple[Path, Path, Path]]:
+    """Of each control group: its limit, its use, and its statistics."""
+    names = (("memory.max", "memory.current"), ("memory.limit_in_bytes", "memory.usage_in_bytes"))
+    return [
+        (group / limit, group / used, group / "memory.stat")
+        for group in _control_groups("memory")
+        for limit, used in names
+        if (group / limit).exists()
+    ]
+
+
 def available_memory() -> float:
     """Bytes that can still be allocated; inf if the system does not say."""
     free: float = 1024 * _field(_read(PROC / "meminfo"), "MemAvailable")
     if not free:
         known = hasattr(os, "sysconf") and "SC_PHYS_PAGES" in os.sysconf_names
         free = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") if known else math.inf
-    for group in _control_groups("memory"):
-        limit = (_read(group / "memory.max") or _read(group / "memory.limit_in_bytes")).strip()
-        if limit.isdigit():
-            used = _read(group / "memory.current") or _read(group / "memory.usage_in_bytes")
-            stat = _read(group / "memory.stat")
-            cached = max(
+    for limit_file, used_file, stat_file in _memory_files(PROC, CGROUP_ROOT):
+        limit = _read(limit_file).strip()
+        if limit.isdigit() and (room := int(limit) - int(_read(used_file) or 0)) < free:
+            stat = _read(stat_file)
+            cached = max(  # the system gives cached files up when it must
                 _field(stat, f"{prefix}inactive_file") + _field(stat, f"{prefix}active_file")
                 for prefix in ("", "total_")
             )
-            free = min(free, int(limit) - int(used or 0) + cached)
+            free = min(free, room + cached)
     if address_space := _field(_read(PROC / "self/limits"), "Max address space"):
         free = min(free, address_space - 1024 * _field(_read(PROC / "self/status"), "VmSize"))
     return max(free, 0)
@@ -82,13 +94,14 @@ def fits(size: float, limit: float | None = None) -> bool:
 
 
 def require_memory(size: int, what: str, ways_out: str, limit: float | None = None) -> None:
-    if fits(size, limit):
-        return
-    room = f"{format_size(available_memory())} is available"
-    if limit is not None and size > limit:
-        room = f"the memory limit leaves {format_size(limit)}"
-    raise TooLargeError(
-        f"{what} needs {format_size(size)} ({size:,} bytes), but {room}. {ways_out}"
+    if not fits(size, limit):
+        raise too_large(size, what, min(available_memory(), limit or math.inf), ways_out)
+
+
+def too_large(size: int, what: str, room: float, ways_out: str) -> TooLargeError:
+    return TooLargeError(
+        f"{what} needs {format_size(size)} ({size:,} bytes), "
+        f"but {format_size(room)} is available. {ways_out}"
     )
 
 

@@ -53,13 +53,17 @@ def check_destination(
 
 def new_store(path: Path, header: Header) -> Store:
     store = STORES[path.suffix.lower()](path.resolve(), header)
-    needed, free = store.disk_needed(header), shutil.disk_usage(store.path.parent).free
+    require_disk(store.path, store.disk_needed(header))
+    return store
+
+
+def require_disk(path: Path, needed: int) -> None:
+    free = shutil.disk_usage(path.parent).free
     if needed > free:
         raise TooLargeError(
             f"{path} needs at least {format_size(needed)} ({needed:,} bytes) of disk, but "
             f'{format_size(free)} is free. Use dtype="compact", a .zarr, or another disk.'
         )
-    return store
 
 
 @contextmanager

@@ -1,9 +1,11 @@
 """The size check of a method."""
 
+import math
 from dataclasses import dataclass
+from functools import cached_property
 
 from gpuapsp._algorithms.solver import Task
-from gpuapsp._core.machine import fits, require_memory
+from gpuapsp._core.machine import available_memory, too_large
 from gpuapsp._planning.methods import METHODS
 
 # Scratch of this size is never held against a memory limit.
@@ -17,20 +19,27 @@ class Room:
     reserved: int  # for the result, or for a block of it
     limit: float | None = None
     reusable: bool = False  # a method's matrix can become the result
+    free: float | None = None  # what was available before the result was allocated
 
-    def _needed(self, name: str, task: Task) -> int:
+    @cached_property
+    def _most(self) -> float:
+        free = available_memory() if self.free is None else self.free
+        return min(free, self.limit or math.inf)
+
+    def _scratch(self, name: str, task: Task) -> int:
         method = METHODS[name]
         if task.backend is not task.backend.host:
-            return self.reserved
-        scratch = method.memory(task) - self.reserved * (self.reusable and method.whole)
-        return self.reserved + scratch * (scratch > _ALLOWANCE)
+            return 0
+        return method.memory(task) - self.reserved * (self.reusable and method.whole)
 
     def has(self, size: int) -> bool:
-        return size <= _ALLOWANCE or fits(self.reserved + size, self.limit)
+        return size <= _ALLOWANCE or self.reserved + size <= self._most
 
     def holds(self, name: str, task: Task) -> bool:
-        return fits(self._needed(name, task), self.limit)
+        return self.has(self._scratch(name, task))
 
     def require(self, name: str, task: Task) -> None:
-        ways_out = 'Let method="auto" choose one that works row by row, or use fewer threads.'
-        require_memory(self._needed(name, task), f"{name} with its result", ways_out, self.limit)
+        if not self.holds(name, task):
+            size = self.reserved + self._scratch(name, task)
+            ways_out = 'Let method="auto" choose one that works row by row, or use fewer threads.'
+            raise too_large(size, f"{name} with its result", self._most, ways_out)

@@ -139,9 +139,13 @@ void bind_table(nb::module_& module) {
 
 NB_MODULE(graph, module) {
     using namespace gpuapsp;
-    nb::class_<Team>(module, "Team").def("__init__", [](Team* team, int size) {
-        new (team) Team(size, check_signals);
-    });
+    nb::class_<Team>(module, "Team")
+        .def("__init__", [](Team* team, int size) { new (team) Team(size, check_signals); })
+        .def("start_warming",
+             [](Team& team, nb::ndarray<nb::c_contig, nb::device::cpu> array) {
+                 team.start_warming(static_cast<char*>(array.data()), Index(array.nbytes()));
+             }, nb::arg().noconvert())
+        .def("stop_warming", &Team::stop_warming, nb::call_guard<nb::gil_scoped_release>());
     module.attr("version") = GPUAPSP_VERSION;
     module.def("instruction_sets", instruction_sets);
     bind_arcs(module);

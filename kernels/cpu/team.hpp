@@ -77,6 +77,33 @@ class Team {
         });
     }
 
+    // Has idle threads fault in the pages of a fresh result while the caller still plans. That is
+    // most of the cost of filling it, and threads that meet on one huge page would each clear it.
+    // The memory must live until stop_warming.
+    void start_warming(char* data, Index bytes) {
+        stop_warming(false);
+        if (size_ == 1) return;
+        warming_ = std::make_shared<Warming>(data, bytes);
+        start_threads(int(std::min<Index>(size_ - 1, warming_->pages)));
+        const std::lock_guard lock(pool_->mutex);
+        pool_->warming = warming_;
+        ++pool_->generation;
+        pool_->changed.notify_all();
+    }
+
+    // With `finish`, all threads first do the pages that are left.
+    void stop_warming(bool finish) {
+        if (!warming_) return;
+        if (finish) {
+            run(size_, [&](Index, const Worker& worker) {
+                while (warming_->step()) worker.tick();
+            });
+        }
+        const Index begun = std::min(warming_->next.exchange(warming_->pages), warming_->pages);
+        while (warming_->done < begun) std::this_thread::yield();
+        warming_.reset();
+    }
+
     // For serial loops outside `run`.
     void poll() {
         if (Clock::now() < next_poll_) return;
@@ -134,13 +161,38 @@ class Team {
         }
     };
 
+    struct Warming {
+        static constexpr Index kPage = 4 << 10, kHugePage = 2 << 20;
+        char* const data;
+        const Index bytes, lead, pages;
+        std::atomic<Index> next{0}, done{0};
+
+        Warming(char* start, Index size)
+            : data(start),
+              bytes(size),
+              lead(Index(reinterpret_cast<std::uintptr_t>(start) % kHugePage)),
+              pages(ceil_div(lead + size, kHugePage)) {}
+
+        bool step() {
+            const Index page = next++;
+            if (page >= pages) return false;
+            const Index end = std::min((page + 1) * kHugePage - lead, bytes);
+            for (Index at = std::max<Index>(page * kHugePage - lead, 0); at < end; at += kPage)
+                *static_cast<volatile char*>(data + at) = 0;
+            ++done;
+            return true;
+        }
+    };
+
     struct Pool {
         const pid_t process = getpid();
         std::vector<std::thread> threads;
         std::mutex mutex;
         std::condition_variable changed;
         std::atomic<Index> generation{0};
-        std::shared_ptr<Job> job;  // null tells the threads to end
+        std::shared_ptr<Job> job;
+        std::shared_ptr<Warming> warming;
+        bool ending = false;
     };
 
     // Waking a sleeping thread costs more than many of the jobs, so waits begin with a spin.
@@ -162,9 +214,11 @@ class Team {
             pool->changed.wait(lock, news);
             seen = pool->generation;
             const std::shared_ptr<Job> job = pool->job;
+            const std::shared_ptr<Warming> warming = pool->warming;
+            if (pool->ending) return;
             lock.unlock();
-            if (!job) return;
-            job->work(index);
+            if (job) job->work(index);
+            while (warming && !news() && warming->step()) continue;
         }
     }
 
@@ -181,6 +235,7 @@ class Team {
 
     void publish(std::shared_ptr<Job> job) {
         const std::lock_guard lock(pool_->mutex);
+        pool_->ending = !job;
         pool_->job = std::move(job);
         ++pool_->generation;
         pool_->changed.notify_all();
@@ -195,6 +250,7 @@ class Team {
     void (*const check_signals_)();
     Clock::time_point next_poll_ = Clock::now() + kPollEvery;
     std::unique_ptr<Pool> pool_;
+    std::shared_ptr<Warming> warming_;
     Buffer<char> scratch_;
 };
 

@@ -1,0 +1,116 @@
+"""The benchmark graphs, as the SciPy matrices that a user would hold."""
+
+import os
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+import gpuapsp
+from bench.harness import ROOT
+from gpuapsp._core import generators
+
+FOLDER = Path(os.environ.get("GPUAPSP_GRAPHS", ROOT.parent / "shared" / "graphs"))
+
+
+@dataclass(frozen=True)
+class Workload:
+    matrix: Any  # float64 CSR; symmetric if the graph is undirected
+    directed: bool
+
+    @property
+    def n(self) -> int:
+        return self.matrix.shape[0]
+
+    @property
+    def unit(self) -> bool:
+        return bool((self.matrix.data == 1).all())
+
+    def solve(self, **options: Any) -> gpuapsp.Result:
+        return gpuapsp.solve(self.matrix, directed=self.directed, **options)
+
+
+def workload(graph: gpuapsp.Graph) -> Workload:
+    arcs = graph._network.arcs
+    parts = arcs.weights, arcs.heads, arcs.offsets.astype(np.int32)
+    return Workload(sparse.csr_array(parts, shape=(graph.n, graph.n)), graph.directed)
+
+
+def from_file(name: str, **options: Any) -> Workload:
+    return workload(gpuapsp.read_graph(FOLDER / name, **options))
+
+
+def generated(graph: generators.Generated, weights: str = "") -> Workload:
+    if weights:
+        graph = generators.weighted(graph, weights, 100, np.random.default_rng(1))
+    ends = graph.tails, graph.heads, graph.weights
+    return workload(gpuapsp.Graph.from_edges(*ends, n=graph.n, directed=graph.directed))
+
+
+def neighbours(points: Callable[[np.random.Generator], np.ndarray]) -> Workload:
+    return generated(generators.nearest_neighbours(points(np.random.default_rng(0)), 10))
+
+
+SUITE: dict[str, Callable[[], Workload]] = {
+    "rome99": partial(from_file, "rome99.gr"),
+    "Austin": partial(from_file, "Austin_net.tntp"),
+    "ChicagoRegional": partial(from_file, "ChicagoRegional_net.tntp", through_zones=True),
+    "geom": partial(from_file, "geom.net"),
+    "retweet-digraph": partial(from_file, "retweet-digraph.edges.gz"),
+    "facebook_combined": partial(from_file, "facebook_combined.txt", directed=False),
+    "power": partial(from_file, "power.graph"),
+    "PGPgiantcompo": partial(from_file, "PGPgiantcompo.graph"),
+    "4elt": partial(from_file, "4elt.graph"),
+    "swiss-roll": partial(neighbours, partial(generators.swiss_roll, 8000)),
+    "gaussian-16d": partial(neighbours, lambda rng: rng.standard_normal((6000, 16))),
+}
+NEAR_FLOOR: dict[str, Callable[[], Workload]] = {
+    "wiki-Vote": partial(from_file, "wiki-Vote.txt.gz"),
+    "p2p-Gnutella08": partial(from_file, "p2p-Gnutella08.txt"),
+}
+
+
+def _line(n: int, closed: bool) -> Workload:
+    order = np.random.default_rng(0).permutation(n)
+    ends = (order, np.roll(order, 1)) if closed else (order[1:], order[:-1])
+    return generated(generators.Generated(n, *ends), "real")
+
+
+def _wide_weights(graph: generators.Generated) -> Workload:
+    weights = 10 ** np.random.default_rng(1).uniform(-6, 6, len(graph.tails))
+    return generated(graph._replace(weights=weights))
+
+
+def _random(n: int, m: int, directed: bool = False) -> generators.Generated:
+    return generators.gnm(n, m, np.random.default_rng(0), directed)
+
+
+AWKWARD: dict[str, Callable[[], Workload]] = {
+    "shuffled path": partial(_line, 5000, False),
+    "ring": partial(_line, 5000, True),
+    "star": lambda: generated(generators.Generated(5000, np.zeros(4999, int), np.arange(1, 5000)), "real"),
+    "matching": lambda: generated(generators.Generated(5000, np.arange(0, 5000, 2), np.arange(1, 5000, 2)), "real"),
+    "12 orders of magnitude, random": lambda: _wide_weights(_random(3000, 15000)),
+    "12 orders of magnitude, grid": lambda: _wide_weights(generators.grid(55, 55)),
+}
+GROWING: dict[str, Callable[[], Workload]] = {
+    "weighted grid, 40x50": lambda: generated(generators.grid(40, 50), "real"),
+    "weighted grid, 125x160": lambda: generated(generators.grid(125, 160), "real"),
+    **{name: SUITE[name] for name in ("facebook_combined", "power", "PGPgiantcompo", "4elt")},
+}
+# Other kinds of graph, to check the planner on.
+OTHERS: dict[str, Callable[[], Workload]] = {
+    "grid 70x70, real": lambda: generated(generators.grid(70, 70), "real"),
+    "grid 17x17x17, real": lambda: generated(generators.grid(17, 17, 17), "real"),
+    "grid 17x17x17, unit": lambda: generated(generators.grid(17, 17, 17)),
+    "grid 4x1200, unit": lambda: generated(generators.grid(4, 1200)),
+    "random 3 a vertex, integer": lambda: generated(_random(5000, 15000, True), "integer"),
+    "random 60 a vertex, real": lambda: generated(_random(2000, 120000, True), "real"),
+    "scale-free, real": lambda: generated(generators.scale_free(5000, 2, np.random.default_rng(0)), "real"),
+    "5-d neighbours": partial(neighbours, lambda rng: rng.random((5000, 5))),
+    "500 neighbours in a plane": partial(neighbours, lambda rng: rng.random((500, 2))),
+}
