@@ -7,7 +7,7 @@ from scipy.sparse import csgraph
 
 import gpuapsp
 from bench.harness import Table, best_of, sampled_rows, seconds, side_by_side, timed, verify
-from bench.limits import update_limit
+from bench.limits import add_and_min
 
 
 def complete(n: int, kind: str) -> np.ndarray:
@@ -22,11 +22,15 @@ def run(with_peers: bool) -> None:
     floyd_warshall = partial(gpuapsp.solve, method="floyd-warshall")
 
     matrix, rows = complete(4096, "float32"), sampled_rows(4096, 8)
-    expected = csgraph.dijkstra(csgraph.csgraph_from_dense(matrix.astype(float), nan_null=False), indices=rows)
+    expected = csgraph.dijkstra(
+        csgraph.csgraph_from_dense(matrix.astype(float), nan_null=False), indices=rows
+    )
     verify(floyd_warshall(matrix).distances[rows], expected)
-    limit = update_limit()
-    ours = side_by_side([partial(floyd_warshall, matrix)], 7, budget=10)[0]
-    limit = max(limit, update_limit())
+    add_and_min(0)  # compiles it
+    ours, least = side_by_side(
+        [partial(floyd_warshall, matrix), partial(add_and_min, 4096**3)], 7, 12
+    )
+    limit = 4096**3 / least
     table.row(
         "Floyd-Warshall, n = 4096, float32",
         f"{seconds(ours)}, {4096**3 / ours / 1e9:.1f} G updates/s",
@@ -52,7 +56,9 @@ def run(with_peers: bool) -> None:
             ours = best_of(partial(solve, matrix))
             work = f"{label}, n = 2048, {kind} weights ({result.plan.method}, {result.plan.dtype})"
             shown = target if label != "auto" else ""
-            table.row(work, seconds(ours), f"{name} {seconds(rival)}", f"{rival / ours:.0f}x", shown)
+            table.row(
+                work, seconds(ours), f"{name} {seconds(rival)}", f"{rival / ours:.0f}x", shown
+            )
 
     a, b = np.random.default_rng(0).random((2, 2048, 2048), np.float32)
     product, rival = gpuapsp.minplus(a, b), np.nan

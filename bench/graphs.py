@@ -92,8 +92,12 @@ def _random(n: int, m: int, directed: bool = False) -> generators.Generated:
 AWKWARD: dict[str, Callable[[], Workload]] = {
     "shuffled path": partial(_line, 5000, False),
     "ring": partial(_line, 5000, True),
-    "star": lambda: generated(generators.Generated(5000, np.zeros(4999, int), np.arange(1, 5000)), "real"),
-    "matching": lambda: generated(generators.Generated(5000, np.arange(0, 5000, 2), np.arange(1, 5000, 2)), "real"),
+    "star": lambda: generated(
+        generators.Generated(5000, np.zeros(4999, int), np.arange(1, 5000)), "real"
+    ),
+    "matching": lambda: generated(
+        generators.Generated(5000, np.arange(0, 5000, 2), np.arange(1, 5000, 2)), "real"
+    ),
     "12 orders of magnitude, random": lambda: _wide_weights(_random(3000, 15000)),
     "12 orders of magnitude, grid": lambda: _wide_weights(generators.grid(55, 55)),
 }
@@ -110,7 +114,9 @@ OTHERS: dict[str, Callable[[], Workload]] = {
     "grid 4x1200, unit": lambda: generated(generators.grid(4, 1200)),
     "random 3 a vertex, integer": lambda: generated(_random(5000, 15000, True), "integer"),
     "random 60 a vertex, real": lambda: generated(_random(2000, 120000, True), "real"),
-    "scale-free, real": lambda: generated(generators.scale_free(5000, 2, np.random.default_rng(0)), "real"),
+    "scale-free, real": lambda: generated(
+        generators.scale_free(5000, 2, np.random.default_rng(0)), "real"
+    ),
     "5-d neighbours": partial(neighbours, lambda rng: rng.random((5000, 5))),
     "500 neighbours in a plane": partial(neighbours, lambda rng: rng.random((500, 2))),
 }

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from bench.harness import CORES, best_of
+from bench.harness import CORES
 
 
 @cache
@@ -27,16 +27,12 @@ def _loop() -> Any:
     return loop
 
 
-def update_limit() -> float:
-    """float32 updates a second on all cores, sustained for about half a second."""
-    loop, updates = _loop(), []
-
-    def one_core(_: int) -> float:
-        return loop(100_000_000, 1.0, ctypes.byref(ctypes.c_float()))
-
+def add_and_min(updates: int) -> None:
+    """Makes this many float32 updates, shared among all cores."""
+    loop, sink = _loop(), ctypes.c_float()
+    rounds = int(updates / CORES / loop(1, 1.0, ctypes.byref(sink)))
     with ThreadPoolExecutor(CORES) as pool:
-        seconds = best_of(lambda: updates.append(sum(pool.map(one_core, range(CORES)))), 3)
-    return updates[0] / seconds
+        list(pool.map(lambda _: loop(rounds, 1.0, ctypes.byref(ctypes.c_float())), range(CORES)))
 
 
 def fill_once(n: int) -> np.ndarray:

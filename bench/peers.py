@@ -34,7 +34,9 @@ def networkit_call(work: Workload) -> Call:
 def rustworkx_call(work: Workload) -> Call:
     graph, edges = (rustworkx.PyDiGraph if work.directed else rustworkx.PyGraph)(), _edges(work)
     graph.add_nodes_from(range(work.n))
-    graph.add_edges_from(zip(edges.row.tolist(), edges.col.tolist(), edges.data.tolist(), strict=True))
+    graph.add_edges_from(
+        zip(edges.row.tolist(), edges.col.tolist(), edges.data.tolist(), strict=True)
+    )
     if work.unit:
         return lambda: rustworkx.distance_matrix(graph, null_value=np.inf)
 

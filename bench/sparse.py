@@ -55,7 +55,17 @@ def _peer_times(work: Workload, ours: np.ndarray) -> dict[str, float]:
 
 def suite(only: str, with_peers: bool, chart: str | None) -> None:
     peers = ["SciPy", "NetworKit", "rustworkx"]
-    table = Table("Sparse", "Graph", "n", "Method", "gpuapsp", *peers, "Over the fastest", "Floor", "Over the floor")
+    table = Table(
+        "Sparse",
+        "Graph",
+        "n",
+        "Method",
+        "gpuapsp",
+        *peers,
+        "Over the fastest",
+        "Floor",
+        "Over the floor",
+    )
     ratios = {}
     for name, work in chosen(graphs.SUITE | graphs.NEAR_FLOOR, only):
         result = checked(work)
@@ -67,7 +77,16 @@ def suite(only: str, with_peers: bool, chart: str | None) -> None:
         if name in graphs.SUITE:
             ratios[name] = ratio
         rivals = (seconds(times.get(peer)) for peer in peers)
-        table.row(name, f"{work.n:,}", method, seconds(ours), *rivals, f"{ratio:.0f}x", seconds(floor), f"{ours / floor:.2f}x")
+        table.row(
+            name,
+            f"{work.n:,}",
+            method,
+            seconds(ours),
+            *rivals,
+            f"{ratio:.0f}x",
+            seconds(floor),
+            f"{ours / floor:.2f}x",
+        )
     if with_peers and ratios:
         print(f"\nGeometric mean over the suite: {geometric_mean(ratios.values()):.0f}x")
     if with_peers and chart:
@@ -95,13 +114,16 @@ def methods(only: str) -> None:
         rows = sampled_rows(work.n, work.n // 30)
         hopeless = {
             "bfs": not work.unit,
-            "dijkstra": 30 * timed(partial(work.solve, method="dijkstra", sources=rows))[0] > 3 * ours,
+            "dijkstra": 30 * timed(partial(work.solve, method="dijkstra", sources=rows))[0]
+            > 3 * ours,
             "floyd-warshall": work.n > 2500,
         }
         tried = [method for method in names if not hopeless.get(method)]
         for method in tried:
             checked(work, method=method)
-        ours, *others = side_by_side([partial(work.solve, method=m) for m in ["auto", *tried]], 5, 1.5)
+        ours, *others = side_by_side(
+            [partial(work.solve, method=m) for m in ["auto", *tried]], 5, 1.5
+        )
         times = dict(zip(tried, others, strict=True))
         cells = (seconds(times.get(method)) for method in names)
         table.row(name, choice, seconds(ours), *cells, f"{ours / min(others):.2f}x")
@@ -159,7 +181,12 @@ def awkward(with_peers: bool) -> None:
     work = graphs.generated(generators.gnm(10, 25, np.random.default_rng(0), True), "real")
     compare("10 vertices", work.solve, partial(csgraph.shortest_path, work.matrix), 500)
     dense = work.matrix.toarray()
-    compare("10 vertices, dense", partial(gpuapsp.solve, dense), partial(csgraph.shortest_path, dense), 500)
+    compare(
+        "10 vertices, dense",
+        partial(gpuapsp.solve, dense),
+        partial(csgraph.shortest_path, dense),
+        500,
+    )
     if with_peers:
         shifted = graphs.SUITE["ChicagoRegional"]().matrix.tocoo()
         potentials = 10 * np.random.default_rng(0).random(shifted.shape[0])
@@ -168,7 +195,12 @@ def awkward(with_peers: bool) -> None:
         shifted.data += 1e-9
         matrix = shifted.tocsr()
         johnson = partial(csgraph.johnson, matrix)
-        compare("ChicagoRegional, negative (Johnson)", partial(gpuapsp.solve, matrix), johnson, atol=1e-11)
+        compare(
+            "ChicagoRegional, negative (Johnson)",
+            partial(gpuapsp.solve, matrix),
+            johnson,
+            atol=1e-11,
+        )
 
 
 def threads(only: str) -> None:
@@ -182,9 +214,16 @@ def threads(only: str) -> None:
 
 
 def growth() -> None:
-    table = Table("Size and memory", "Graph", "n", "Time a pair", "Result", "Peak memory", "Allowed")
+    table = Table(
+        "Size and memory", "Graph", "n", "Time a pair", "Result", "Peak memory", "Allowed"
+    )
     for name, work in chosen(graphs.GROWING, ""):
         checked(work)
         pair, size = best_of(work.solve, 3) / work.n**2, 8 * work.n**2
         peak = in_new_process("-c", f"import bench.graphs as g; g.GROWING[{name!r}]().solve()")[1]
-        table.row(name, f"{work.n:,}", f"{pair * 1e9:.2f} ns", *map(megabytes, (size, peak, 1.25 * size + 200e6)))
+        table.row(
+            name,
+            f"{work.n:,}",
+            f"{pair * 1e9:.2f} ns",
+            *map(megabytes, (size, peak, 1.25 * size + 200e6)),
+        )

@@ -68,7 +68,7 @@ class Reduction:
         prices = self.forward.degrees * self.backward.degrees
         cheap, typical = len(prices) // 16, len(prices) // 2
         prices.partition((cheap, typical))
-        return int(max(min(prices[typical], 3 * prices[cheap]), 9))
+        return int(max(min(prices[typical], 2 * prices[cheap]), 9))
 
 
 def prepare(task: Task, progress: Progress, reduction: Reduction, dense_core: bool) -> Solver:
@@ -101,7 +101,6 @@ def _assemble(task: Task, reduction: Reduction, dense_core: bool) -> Hierarchy:
     if dense_core and core_size:
         closed = backend.empty((core_size, core_size), work)
         backend.scatter(closed, core)
-        closed.reshape(-1)[:: core_size + 1] = 0
         floyd_warshall.close(closed, backend, symmetric and core_size > 2 * PANEL)
     needed = np.arange(core_size, n, dtype=np.int32)
     if task.columns is not None and 2 * len(task.columns) < n:

@@ -11,17 +11,17 @@ from gpuapsp._api.job import Job
 from gpuapsp._api.result import Result
 from gpuapsp._api.stream import Extremes, Stream
 from gpuapsp._backends.numpy import NumpyBackend
+from gpuapsp._core.dense import Dense
 from gpuapsp._core.errors import GraphError
 from gpuapsp._core.header import Selection
 from gpuapsp._core.machine import available_memory, require_memory, too_large
 from gpuapsp._core.numbers import RESULT_TYPES, Array, namespace, row_spans, unreachable
 from gpuapsp._core.options import Options
 from gpuapsp._core.progress import progress_bar
-from gpuapsp._problem.precision import default_type
-from gpuapsp._problem.problem import Problem
-from gpuapsp._core.dense import Dense
 from gpuapsp._planning.backends import host_backend
 from gpuapsp._planning.methods import METHODS
+from gpuapsp._problem.precision import default_type
+from gpuapsp._problem.problem import Problem
 
 _WAYS_OUT = (
     'Write it to disk with out="distances.zarr", take it in blocks with iter_rows, reduce it with '

@@ -64,7 +64,9 @@ class Job:
         self.choice = choose(task, sources, room, self.options)
         self._plan = self.choice.plan
 
-    def allocate(self, rows: int, on_device: bool = True, distances: Array = None) -> tuple[Array, Array | None]:
+    def allocate(
+        self, rows: int, on_device: bool = True, distances: Array = None
+    ) -> tuple[Array, Array | None]:
         """Arrays for so many rows: on the input's device if it has one and that is allowed."""
         xp = self.selection.network.namespace if on_device else np
         parents = xp.empty((rows, self.width), np.int32) if self.options.predecessors else None

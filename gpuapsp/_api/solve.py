@@ -7,10 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from gpuapsp._api.gather import gather, gather_into, least_bytes, require_room
+from gpuapsp._api.gather import gather, gather_into
 from gpuapsp._api.graph import as_network
 from gpuapsp._api.job import Job
 from gpuapsp._api.result import Result
+from gpuapsp._api.small import solve_small
 from gpuapsp._api.stream import Stream, with_settled_type
 from gpuapsp._api.write import write
 from gpuapsp._core.errors import GraphError
@@ -94,7 +95,7 @@ def solve_selection(selection: Selection, options: Options, out: Any = None) -> 
         return write(out, selection, options)
     if out is not None:
         return gather_into(out, selection, options)
-    return gather(selection, options)
+    return solve_small(selection, options) or gather(selection, options)
 
 
 def iter_rows(

@@ -51,6 +51,9 @@ class CpuBackend(Host):
     def encode(self, out: Array, weights: Array, multiplier: float, divisor: float) -> None:
         self._vector.encode(self._team, out, to_host(weights), multiplier, divisor)
 
+    def scatter(self, out: Array, arcs: Arcs, first: int = 0) -> None:
+        self._vector.scatter(self._team, out, arcs, first)
+
     def accumulate(
         self, c: Array, a: Array, b: Array, *, lower: bool = False, skip: slice = slice(0, 0)
     ) -> None:

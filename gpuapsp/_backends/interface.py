@@ -14,7 +14,7 @@ import numpy as np
 from gpuapsp._core.arcs import Arcs
 from gpuapsp._core.block import Block
 from gpuapsp._core.hierarchy import Hierarchy, Round
-from gpuapsp._core.numbers import Array, infinity, row_spans, to_host, to_work
+from gpuapsp._core.numbers import Array, to_host
 
 # The largest tile that close_tile takes, and the greatest depth at which c may overlap a and b.
 TILE, PANEL = 64, 256
@@ -51,8 +51,11 @@ class Backend(ABC):
         """out = weights * multiplier / divisor; rounded and saturated if out holds integers."""
 
     @abstractmethod
-    def scatter(self, out: Array, arcs: Arcs) -> None:
-        """Makes `out` the matrix of these arcs, with infinity elsewhere."""
+    def scatter(self, out: Array, arcs: Arcs, first: int = 0) -> None:
+        """Makes `out` the matrix of these arcs, which are those of the vertices from `first` on.
+
+        The diagonal is zero, and other cells are infinite.
+        """
 
     @abstractmethod
     def accumulate(
@@ -116,14 +119,6 @@ class Host(Backend):
     def upload(self, array: Array) -> np.ndarray:
         return to_host(array)
 
-    def scatter(self, out: np.ndarray, arcs: Arcs) -> None:
-        for rows in row_spans(out):
-            block, offsets = out[rows], arcs.offsets[rows.start : rows.stop + 1]
-            tails = np.arange(len(block)).repeat(offsets[1:] - offsets[:-1])
-            own = slice(offsets[0], offsets[-1])
-            block.fill(infinity(out.dtype))
-            block[tails, arcs.heads[own]] = to_work(arcs.weights[own], out.dtype)
-
     def warming(self, fresh: np.ndarray) -> AbstractContextManager[object]:
         """During the context, spare workers may get the array's memory ready to be written."""
         return nullcontext()
@@ -142,7 +137,8 @@ class Host(Backend):
     def eliminate(self, forward: Arcs, backward: Arcs, most: int, limit: Any) -> Round:
         """Removes independent vertices whose in-degree times out-degree is at most `most`.
 
-        Weights are float64 or uint64. Arcs from `limit` up are dropped.
+        Weights are float64 or uint64. Arcs from `limit` up are dropped, and so are those that a
+        triangle of lighter arcs matches.
         """
 
     @abstractmethod

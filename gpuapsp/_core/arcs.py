@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -33,6 +34,17 @@ class Arcs:
         lightest = np.minimum.reduceat(weights[proper][order], starts)
         return Arcs(offsets_of(np.bincount(tails, minlength=n)), heads.astype(np.int32), lightest)
 
+    @staticmethod
+    def if_sorted(offsets: np.ndarray, heads: np.ndarray, weights: np.ndarray) -> "Arcs | None":
+        """A short cut for rows that `build` would not change, with finite float64 weights."""
+        kernels = native.graph_kernels()
+        if not kernels or weights.dtype.kind != "f" or heads.shape != weights.shape:
+            return None
+        if heads.itemsize > 4 and heads.size and not 0 <= heads.min() <= heads.max() < len(offsets):
+            return None
+        arcs = Arcs(offsets.astype(np.int64), heads.astype(np.int32), weights)
+        return arcs if kernels.is_sorted(arcs) else None
+
     @property
     def n(self) -> int:
         return len(self.offsets) - 1
@@ -40,6 +52,15 @@ class Arcs:
     @property
     def size(self) -> int:
         return len(self.heads)
+
+    # On few arcs, finding the index is much faster than a reduction.
+    @property
+    def lowest(self) -> Any:
+        return self.weights.item(self.weights.argmin())
+
+    @property
+    def highest(self) -> Any:
+        return self.weights.item(self.weights.argmax())
 
     @property
     def nbytes(self) -> int:
@@ -80,9 +101,10 @@ class Arcs:
         # None stands for self: a reference cycle would keep big arrays alive.
         kernels = native.graph_kernels()
         if kernels and self.weights.dtype.char in "dlq":
-            turned = Arcs(*kernels.reverse_arcs(kernels.Team(1), self))
-        else:
-            turned = Arcs.build(self.n, self.heads, self.tails, self.weights)
+            if kernels.is_symmetric(self):
+                return None
+            return Arcs(*kernels.reverse_arcs(kernels.Team(1), self))
+        turned = Arcs.build(self.n, self.heads, self.tails, self.weights)
         same = all(
             (ours == theirs).all()
             for ours, theirs in zip(self._parts(), turned._parts(), strict=True)

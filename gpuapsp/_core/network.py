@@ -22,6 +22,8 @@ from gpuapsp._core.numbers import (
     to_host,
 )
 
+_NO_LOOPS = np.zeros(0, np.int32)
+
 
 @dataclass(frozen=True)
 class Origin:
@@ -38,8 +40,10 @@ class Origin:
 class Network:
     labels: Labels
     edges: Arcs | Dense  # without self-loops; both ways if undirected
-    loops: np.ndarray  # the vertices that have a self-loop
-    loop_weights: np.ndarray
+    loops: np.ndarray = field(
+        default_factory=lambda: _NO_LOOPS
+    )  # the vertices that have a self-loop
+    loop_weights: np.ndarray = field(default_factory=lambda: _NO_LOOPS)
     directed: bool = True
     single: bool = False  # the weights came as float32
     zones: int = 0  # this many first vertices are the zones of a transport network
@@ -81,6 +85,8 @@ class Network:
 
 
 def check_vertex_count(n: Any) -> int:
+    if type(n) is int and 0 <= n <= 1 << 16:
+        return n
     if not isinstance(n, numbers.Integral) or not 0 <= int(n) <= MAX_VERTICES:
         raise GraphError(f"the number of vertices must be 0 to {MAX_VERTICES:,}, not {n}")
     require_memory(48 * int(n), f"a graph of {n:,} vertices", "Check the vertex count.")
@@ -154,6 +160,11 @@ def require_square(shape: tuple[int, ...]) -> int:
 
 def from_sparse(matrix: Any) -> Network:
     n = require_square(matrix.shape)
+    if matrix.format == "csr" and len(matrix.indptr) == n + 1:
+        arcs = Arcs.if_sorted(matrix.indptr, matrix.indices, as_weights(matrix.data, "weights"))
+        if arcs:
+            origin, single = Origin(weight="given", records=arcs.size), is_single(matrix.dtype)
+            return Network(Labels(range(n)), arcs, single=single, origin=origin)
     if matrix.format in ("csr", "csc"):
         count = matrix.indptr[-1]
         major = np.arange(n, dtype=np.int32).repeat(matrix.indptr[1:] - matrix.indptr[:-1])

@@ -60,6 +60,17 @@ class Options:
             self.memory_limit = parse_size(self.memory_limit)
 
     @property
+    def plain(self) -> bool:
+        """Nothing is asked but all distances in the default type, on the host."""
+        unset = self.sources, self.targets, self.cutoff, self.dtype, self.devices, self.memory_limit
+        return (
+            all(value is None for value in unset)
+            and not (self.unweighted or self.predecessors)
+            and self.method == "auto"
+            and self.backend != "cuda"
+        )
+
+    @property
     def compact(self) -> bool:
         return isinstance(self.dtype, str) and self.dtype == "compact"
 

@@ -32,15 +32,15 @@ class Rates:
 # The host's rates were fitted to `python -m bench methods` on one machine.
 RATES = {
     "cpu": Rates(
-        update=0.0075 * NANO,
-        sweep_arc=1.5 * NANO,
-        relax_arc=3.0 * NANO,
-        bit_arc=2.0 * NANO,
+        update=0.0095 * NANO,
+        sweep_arc=2.6 * NANO,
+        relax_arc=4.5 * NANO,
+        bit_arc=3.5 * NANO,
         vertex_arcs=3,
-        heap_vertex=5 * NANO,
+        heap_vertex=11 * NANO,
         heap_arc=4 * NANO,
-        round_arc=20 * NANO,
-        step=100 * MICRO,
+        round_arc=65 * NANO,
+        step=200 * MICRO,
         stepped=False,
     ),
     "numpy": Rates(
@@ -101,18 +101,18 @@ class Costs:
         size = min(self.bits, self.facts.rows)
         visits = min(size, search.hops, 4 + search.hops * math.sqrt(size / self.facts.rows))
         rates = self.rates
-        work = visits * (search.arcs + 2 * rates.vertex_arcs * search.vertices) + 20 * self.facts.n
+        work = visits * (search.arcs + 4 * rates.vertex_arcs * search.vertices) + 20 * self.facts.n
         steps = rates.stepped * rates.step * search.hops
         return self._passes(self.bits) * (work * rates.bit_arc * self.bits / 512 + steps)
 
     def relax(self, search: Probe, n: int) -> float:
-        visits = 2 + search.hops / (12 if self.facts.unit else 6)
-        arcs, vertices = visits * search.arcs, visits * search.vertices + n / 8
+        visits = 2 + search.hops / (15 if self.facts.unit else 6)
+        arcs, vertices = visits * search.arcs, visits * search.vertices + n / 4
         return self._lane_passes(self.rates.relax_arc, arcs, vertices, search.hops)
 
     def round(self, arcs: int, vertices: int) -> float:
-        rates = self.host_rates
-        work = (arcs + 2 * vertices) * rates.round_arc * (1 if self.facts.symmetric else 2)
+        rates, degree = self.host_rates, arcs / max(vertices, 1)
+        work = (arcs * (1 + min(degree, 200) / 12) + 2 * vertices) * rates.round_arc
         return rates.step + work * (0.3 + 0.7 / self.host_workers)
 
     def sweep(self, arcs: int, vertices: int, levels: int) -> float:
@@ -121,13 +121,13 @@ class Costs:
 
     def closed_core(self, size: int, arcs: int) -> float:
         # A pass enters the core at about as many vertices as a few neighbourhoods hold.
-        entries = min(size, self.lanes / 2 + 2 * arcs / max(size, 1))
+        entries = min(size, self.lanes + 2 * arcs / max(size, 1))
         lookups = self._lane_passes(self.rates.sweep_arc / 2, entries * size, 0, 1)
         return self.floyd_warshall(size, self.facts.symmetric and size > 2 * PANEL) + lookups
 
     def relaxed_core(self, size: int, arcs: int) -> float:
         facts = self.facts
         whole = facts.shared_search
-        share = min(1, whole.arcs / max(arcs, 1))
+        share = min(1, whole.vertices / max(size, 1))
         hops = whole.hops * math.sqrt(size / facts.n)
         return self.relax(Probe(int(share * size), int(share * arcs), int(hops)), size)

@@ -1,5 +1,6 @@
 """The cheap facts that the cost model reads. Each is worked out when it is first asked for."""
 
+import math
 from functools import cached_property
 
 import numpy as np
@@ -60,3 +61,10 @@ class Facts:
         busy, found = self._probes
         widest = max(found)
         return Probe(int(busy * widest.vertices), int(busy * widest.arcs), self.search.hops)
+
+    @property
+    def expander(self) -> bool:
+        """Few hops although hardly any vertex has a low degree: shortcuts would only add arcs."""
+        arcs = self._task.problem.arcs
+        low_degree = np.count_nonzero(arcs.degrees * arcs.reversed.degrees <= 16)
+        return low_degree < self.n / 16 and self.search.hops <= 2 * math.log2(self.n)

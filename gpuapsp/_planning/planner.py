@@ -95,7 +95,7 @@ class Planner:
         } or seconds
         trial, rival = None, min(seconds.values())
         worth_trying = rival > _ROUNDS_TO_REPAY * costs.round(facts.arcs, facts.n)
-        if worth_trying and self.room.holds("elimination", task):
+        if worth_trying and not facts.expander and self.room.holds("elimination", task):
             trial = try_elimination(task, costs, self.room, rival)
             seconds["elimination"] = trial.seconds
 

@@ -89,7 +89,7 @@ class Problem:
             self.encoding, self.unit, self.heaviest = HOPS, True, 1
             codes = np.ones(arcs.size)
         else:
-            self._encode(arcs.weights, arcs.weights.min().item(), arcs.weights.max().item())
+            self._encode(arcs.weights, arcs.lowest, arcs.highest)
             codes = self._codes(arcs.weights)
         if codes is not arcs.weights:
             undirected = not self.network.directed and not self.network.barred
@@ -107,7 +107,7 @@ class Problem:
         arcs, self.potentials = self.signed.reweight()
         if not integer:
             self.swamped = self.signed.swamped_sources(self.potentials)
-        self.heaviest = arcs.weights.max().item()
+        self.heaviest = arcs.highest
         return arcs
 
     @cached_property
@@ -177,11 +177,13 @@ class Problem:
     def load_rows(self, rows: slice, out: Array, backend: Backend) -> None:
         """Fills the contiguous `out` with rows of the matrix of codes, zero on the diagonal."""
         if self.dense is None:
-            backend.scatter(out, self.arcs.rows(np.arange(rows.start, rows.stop)))
-        else:
-            for few in spans(len(out), _LOAD_CELLS // self.n):
-                weights = self.dense.matrix[rows.start + few.start : rows.start + few.stop]
-                backend.encode(out[few], weights, self.encoding.divisor, self.encoding.step)
+            own = self.arcs.rows(np.arange(rows.start, rows.stop))
+            return backend.scatter(
+                out, own.with_weights(to_work(own.weights, out.dtype)), rows.start
+            )
+        for few in spans(len(out), _LOAD_CELLS // self.n):
+            weights = self.dense.matrix[rows.start + few.start : rows.start + few.stop]
+            backend.encode(out[few], weights, self.encoding.divisor, self.encoding.step)
         out.reshape(-1)[rows.start :: self.n + 1] = 0
 
     def turned(self) -> "Problem":

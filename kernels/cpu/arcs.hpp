@@ -1,6 +1,7 @@
 // Building and turning adjacency lists, by counting sorts.
 #pragma once
 
+#include <cmath>
 #include <numeric>
 
 #include "team.hpp"
@@ -74,6 +75,36 @@ OwnedArcs<W> sort_arcs(Team& team, Index n, Index count, const Vertex* tails, co
     out.heads.resize(kept);
     out.weights.resize(kept);
     return out;
+}
+
+// Whether the rows are already as sort_arcs would leave them, with finite weights.
+inline bool is_sorted(Arcs<double> arcs, Index size) {
+    bool sound = arcs.offsets[0] == 0 && arcs.size() == size;
+    for (Index v = 0; v < arcs.n && sound; ++v) {
+        if (arcs.end(v) < arcs.begin(v) || arcs.end(v) > size) return false;
+        Vertex last = -1;
+        for (Index e = arcs.begin(v), end = arcs.end(v); e < end; ++e) {
+            sound &= (arcs.heads[e] > last) & (arcs.heads[e] != v) & std::isfinite(arcs.weights[e]);
+            last = arcs.heads[e];
+        }
+        sound &= last < arcs.n;
+    }
+    return sound;
+}
+
+// With sorted rows, the twins of the arcs are met in the order in which they are stored.
+template <class W>
+bool is_symmetric(Arcs<W> arcs) {
+    std::vector<Index> next(arcs.offsets, arcs.offsets + arcs.n);
+    for (Index v = 0; v < arcs.n; ++v) {
+        for (Index e = next[v], end = arcs.end(v); e < end; ++e) {
+            const Vertex u = arcs.heads[e];
+            const Index twin = next[u]++;
+            if (u < v || twin == arcs.end(u)) return false;
+            if (arcs.heads[twin] != v || arcs.weights[twin] != arcs.weights[e]) return false;
+        }
+    }
+    return true;
 }
 
 // The union of two graphs with sorted rows; the lighter arc remains where both have one.

@@ -3,6 +3,7 @@
 #pragma once
 
 #include "lanes.hpp"
+#include "marks.hpp"
 
 namespace gpuapsp {
 
@@ -22,7 +23,7 @@ class BitSearch {
           arriving_(n_, Set::all(0)),
           active_(n_ + 1),
           touched_(n_ + 1),
-          is_touched_(n_, 0) {}
+          marks_(n_) {}
 
     void run(const Block& block, Index first, Index last, const Worker& worker) {
         start(block.sources + first, last - first);
@@ -32,7 +33,7 @@ class BitSearch {
             Index arcs = 0;
             for (Index i = 0; i < active_count_; ++i) arcs += forward_.degree(active_[i]);
             // A pulled arc is one load, a pushed arc a load and a store with bookkeeping.
-            settle(level, 3 * arcs > forward_.size() + 4 * n_ ? pull() : push());
+            settle(level, 3 * arcs > forward_.size() + 4 * n_ ? pull() : push(arcs));
             if (arcs > 4096 || level % 256 == 0) worker.tick();
         }
         for (Index i = 0; i < active_count_; ++i) frontier_[active_[i]] = Set::all(0);
@@ -64,24 +65,21 @@ class BitSearch {
     }
 
     // Both directions leave the candidates in touched_ and what reached them in arriving_.
-    Index push() {
+    Index push(Index size) {
+        const Adjacency arcs = forward_;
+        const Set* const frontier = frontier_.data();
+        const Vertex* const active = active_.data();
         Set* const arriving = arriving_.data();
-        Vertex* const touched = touched_.data();
-        bool* const is_touched = is_touched_.data();
-        const Vertex* const heads = forward_.heads;
-        Index count = 0;
-        for (Index i = 0; i < active_count_; ++i) {
-            const Vertex v = active_[i];
-            const Set bits = frontier_[v];
-            for (Index e = forward_.begin(v), end = forward_.end(v); e < end; ++e) {
-                const Vertex u = heads[e];
+        bool* const is_touched = marks_.flags();
+        for (Index i = 0, count = active_count_; i < count; ++i) {
+            const Set bits = frontier[active[i]];
+            for (Index e = arcs.begin(active[i]), end = arcs.end(active[i]); e < end; ++e) {
+                const Vertex u = arcs.heads[e];
                 arriving[u] = Set::each([&](int k) { return arriving[u].part[k] | bits.part[k]; });
-                touched[count] = u;
-                count += !is_touched[u];
                 is_touched[u] = true;
             }
         }
-        return count;
+        return marks_.collect(arcs, active, active_count_, size, touched_.data());
     }
 
     Index pull() {
@@ -103,18 +101,23 @@ class BitSearch {
         Set *const frontier = frontier_.data(), *const arriving = arriving_.data();
         Set* const seen = seen_.data();
         Vertex* const active = active_.data();
+        const Vertex* const touched = touched_.data();
+        bool *const is_touched = marks_.flags(), *const is_fresh = is_fresh_.data();
         for (Index i = 0; i < active_count_; ++i) frontier[active[i]] = Set::all(0);
         Index count = 0;
         for (Index i = 0; i < candidates; ++i) {
-            const Vertex v = touched_[i];
+            const Vertex v = touched[i];
             const Set fresh =
                 Set::each([&](int k) { return arriving[v].part[k] & ~seen[v].part[k]; });
             seen[v] = Set::each([&](int k) { return seen[v].part[k] | fresh.part[k]; });
             frontier[v] = fresh;
             arriving[v] = Set::all(0);
-            is_touched_[v] = false;
-            active[count] = v;
-            count += fresh.differs(Set::all(0));
+            is_touched[v] = false;
+            is_fresh[i] = fresh.differs(Set::all(0));
+        }
+        for (Index i = 0; i < candidates; ++i) {
+            active[count] = touched[i];
+            count += is_fresh[i];
         }
         active_count_ = count;
         for (int p = 0; p < depth_; ++p) {
@@ -203,7 +206,8 @@ class BitSearch {
     const Index n_;
     Buffer<Set> seen_, frontier_, arriving_;
     Buffer<Vertex> active_, touched_;
-    Buffer<bool> is_touched_;
+    Marks marks_;
+    Buffer<bool> is_fresh_{n_};
     std::vector<Buffer<Set>> planes_;
     Buffer<Bytes> levels_;
     LaneRows<std::uint8_t> rows_[4];

@@ -52,6 +52,12 @@ void bind_dense(nb::module_& module) {
                        type_of(weights) == Type::f32 ? run(float()) : run(double());
                    });
                });
+    module.def("scatter", [](Team& team, AnyArray out, nb::handle arcs, Index first) {
+        with_work_type(type_of(out), [&](auto tag) {
+            using W = decltype(tag);
+            released(scatter<W>, team, matrix<W>(out), arcs_of<W>(arcs), first);
+        });
+    });
     module.def("write_rows", [](Team& team, AnyArray from, Vector<Index> rows, nb::handle block) {
         with_work_type(type_of(from), [&](auto tag) {
             using W = decltype(tag);

@@ -24,7 +24,7 @@ std::vector<std::string> instruction_sets() {
     if (__builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512bw") &&
         __builtin_cpu_supports("avx512dq") && __builtin_cpu_supports("avx512vl"))
         sets.push_back("avx512");
-    if (__builtin_cpu_supports("avx2")) sets.push_back("avx2");
+    if (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma")) sets.push_back("avx2");
     sets.push_back("baseline");
     return sets;
 #elif defined(__aarch64__)
@@ -47,6 +47,16 @@ void bind_arcs(nb::module_& module) {
             using W = decltype(tag);
             return to_numpy(released(sort_arcs<W>, team, n, Index(tails.size()), tails.data(),
                                      heads.data(), data_of<W>(weights)));
+        });
+    });
+    module.def("is_sorted", [](nb::handle arcs) {
+        return released(is_sorted, arcs_of<double>(arcs),
+                        Index(any_array(arcs.attr("heads")).size()));
+    });
+    module.def("is_symmetric", [](nb::handle arcs) {
+        return with_weights<std::int64_t>(arcs.attr("weights"), [&](auto tag) {
+            using W = decltype(tag);
+            return nb::cast(released(is_symmetric<W>, arcs_of<W>(arcs)));
         });
     });
     module.def("reverse_arcs", [](Team& team, nb::handle arcs) {
@@ -141,10 +151,12 @@ NB_MODULE(graph, module) {
     using namespace gpuapsp;
     nb::class_<Team>(module, "Team")
         .def("__init__", [](Team* team, int size) { new (team) Team(size, check_signals); })
-        .def("start_warming",
-             [](Team& team, nb::ndarray<nb::c_contig, nb::device::cpu> array) {
-                 team.start_warming(static_cast<char*>(array.data()), Index(array.nbytes()));
-             }, nb::arg().noconvert())
+        .def(
+            "start_warming",
+            [](Team& team, nb::ndarray<nb::c_contig, nb::device::cpu> array) {
+                team.start_warming(static_cast<char*>(array.data()), Index(array.nbytes()));
+            },
+            nb::arg().noconvert())
         .def("stop_warming", &Team::stop_warming, nb::call_guard<nb::gil_scoped_release>());
     module.attr("version") = GPUAPSP_VERSION;
     module.def("instruction_sets", instruction_sets);

@@ -22,43 +22,80 @@ void with_type(Type type, const Body& body) {
 template <class W>
 using Wide = std::conditional_t<std::is_floating_point_v<W>, W, IntLike<W>>;
 
-template <class W, class Out>
-void cast_cells(const W* __restrict values, Index count, W limit, Out none, Out* __restrict out) {
-    for (Index j = 0; j < count; ++j) {
-        const Wide<W> value = Wide<W>(values[j]);
-        out[j] = value < Wide<W>(limit) ? Out(value) : none;
+// Where a run of cells goes, and where the next one will.
+struct Place {
+    char* row;
+    Index first, ahead;  // a column; bytes from each cell to its successor in the next run
+};
+
+// Calls cell(j) for out[0 .. count). Runs are too short and scattered for the hardware to prefetch,
+// and fetching the next one meanwhile nearly doubles the rate at which memory takes the cells.
+template <class Out, class Cell>
+GPUAPSP_INLINE void fill(Out* __restrict out, Index count, Index ahead, const Cell& cell) {
+    constexpr Index piece = 64;
+    Index j = 0;
+    for (; j + piece <= count; j += piece) {
+        GPUAPSP_UNROLL
+        for (std::size_t line = 0; line < sizeof(Out); ++line)
+            __builtin_prefetch(reinterpret_cast<char*>(out + j) + ahead + 64 * line, 1);
+        for (Index k = j; k < j + piece; ++k) out[k] = cell(k);
     }
+    for (; j < count; ++j) out[j] = cell(j);
+}
+
+template <class W, class Out>
+__attribute__((noinline)) void cast_cells(const W* __restrict values, Index count, W limit,
+                                          Out none, Out* __restrict out, Index ahead) {
+    fill(out, count, ahead, [=](Index j) {
+        const Wide<W> value = Wide<W>(values[j]);
+        return value < Wide<W>(limit) ? Out(value) : none;
+    });
 }
 
 template <class W>
-void cast(const Block& block, const W* values, Index count, W limit, char* row, Index first) {
+void cast(const Block& block, const W* values, Index count, W limit, Place to) {
     with_type(block.type, [&](auto tag) {
         using Out = decltype(tag);
         const bool own_infinity = block.raw || std::is_floating_point_v<Out>;
         const Out none = own_infinity ? infinity<Out>() : std::numeric_limits<Out>::max();
-        cast_cells(values, count, limit, none, reinterpret_cast<Out*>(row) + first);
+        cast_cells(values, count, limit, none, reinterpret_cast<Out*>(to.row) + to.first, to.ahead);
     });
+}
+
+// x / divisor. For an integer x and a divisor below 2^20, one fused correction of the product with
+// the reciprocal gives the same bits, several times faster.
+GPUAPSP_INLINE double divide(double x, double divisor, [[maybe_unused]] double reciprocal) {
+#ifdef FP_FAST_FMA
+    const double estimate = x * reciprocal;
+    return std::fma(std::fma(-estimate, divisor, x), reciprocal, estimate);
+#else
+    return x / divisor;
+#endif
 }
 
 // Undoes the encoding of the weights, in double or, where that would round an integer, in int64.
 template <class W, class Number>
-void decode(const Block& block, Vertex source, Index first, const W* __restrict values, Index count,
-            W limit, Number* __restrict out) {
+__attribute__((noinline)) void decode(const Block& block, Vertex source, Index first,
+                                      const W* __restrict values, Index count, W limit,
+                                      Number* __restrict out, Index ahead) {
     constexpr bool exact = std::is_integral_v<Number>;
     constexpr Number none = infinity<Number>();
     const Number step = exact ? Number(block.exact_step) : Number(block.step);
     const Number cutoff = exact ? Number(block.exact_cutoff) : Number(block.cutoff);
-    const Number divisor = Number(block.divisor);
+    const double divisor = block.divisor, reciprocal = 1 / divisor;
     const auto each = [&](auto restore) {
-        for (Index j = 0; j < count; ++j) {
+        fill(out, count, ahead, [=](Index j) {
             const bool finite = Wide<W>(values[j]) < Wide<W>(limit);
             const Number value = restore(j, Number(finite ? Wide<W>(values[j]) : Wide<W>(0)));
-            out[j] = finite && value <= cutoff ? value : none;
-        }
+            return finite & (value <= cutoff) ? value : none;
+        });
     };
     const auto scaled = [&](auto shift) {
-        if (!exact && divisor != 1) each([=](Index j, Number x) { return shift(j, x) / divisor; });
-        else each([=](Index j, Number x) { return shift(j, x) * step; });
+        if constexpr (!exact && std::is_integral_v<W>)
+            if (divisor != 1)
+                return each(
+                    [=](Index j, Number x) { return divide(shift(j, x), divisor, reciprocal); });
+        each([=](Index j, Number x) { return shift(j, x) * step; });
     };
     if (!block.source_potentials) return scaled([](Index, Number x) { return x; });
     const Number own = static_cast<const Number*>(block.source_potentials)[source];
@@ -107,14 +144,14 @@ void check_scale(const Block& block, const W* values, Index count, W limit) {
 }
 
 template <class Number, class W>
-void write_decoded(const Block& block, Index slot, Index first, const W* values, Index count,
-                   W limit, char* row) {
+void write_decoded(const Block& block, Vertex source, const W* values, Index count, W limit,
+                   Place to) {
     Number decoded[kChunk];
-    for (Index done = 0; done < count; done += kChunk) {
+    for (Index done = 0; done < count; done += kChunk, to.first += kChunk) {
         const Index size = std::min(kChunk, count - done);
-        decode(block, block.sources[slot], first + done, values + done, size, limit, decoded);
+        decode(block, source, to.first, values + done, size, limit, decoded, 0);
         if (block.checked) check(block.type, decoded, size);
-        cast(block, decoded, size, infinity<Number>(), row, first + done);
+        cast(block, decoded, size, infinity<Number>(), to);
     }
 }
 
@@ -126,28 +163,36 @@ RowWriter<W>::RowWriter(const Block& target, W none)
 
 template <class W>
 void RowWriter<W>::write(Index slot, Index first, const W* values, Index count) const {
+    const bool more = slot + 1 < block.count && block.width_of(slot + 1) > first;
+    const Index rows_ahead = more ? block.rows[slot + 1] - block.rows[slot] : 0;
+    write(slot, first, values, count, rows_ahead * block.row_bytes);
+}
+
+template <class W>
+void RowWriter<W>::write(Index slot, Index first, const W* values, Index count, Index ahead) const {
     count = std::min(count, block.width_of(slot) - first);
     if (count <= 0) return;
-    char* row = block.out + block.rows[slot] * block.row_bytes;
-    if (block.exact)
-        return write_decoded<std::int64_t>(block, slot, first, values, count, limit_, row);
+    const Place to{block.out + block.rows[slot] * block.row_bytes, first, ahead};
+    const Vertex source = block.sources[slot];
+    if (block.exact) return write_decoded<std::int64_t>(block, source, values, count, limit_, to);
     if (block.checked) check_scale(block, values, count, limit_);
     else if (!block.source_potentials && block.step == 1 && block.divisor == 1)
-        return cast(block, values, count, limit_, row, first);
+        return cast(block, values, count, limit_, to);
     if (block.type != Type::f64)
-        return write_decoded<double>(block, slot, first, values, count, limit_, row);
-    decode(block, block.sources[slot], first, values, count, limit_,
-           reinterpret_cast<double*>(row) + first);
+        return write_decoded<double>(block, source, values, count, limit_, to);
+    double* const out = reinterpret_cast<double*>(to.row) + first;
+    decode(block, source, first, values, count, limit_, out, ahead);
 }
 
 template <class W>
 void RowWriter<W>::write_by_vertex(Index slot, const W* distances) const {
-    if (!block.columns) return write(slot, 0, distances, block.width);
+    constexpr Index ahead = 4096;
+    if (!block.columns) return write(slot, 0, distances, block.width, ahead);
     W picked[kChunk];
     for (Index first = 0; first < block.width; first += kChunk) {
         const Index size = std::min(kChunk, block.width - first);
         for (Index j = 0; j < size; ++j) picked[j] = distances[block.columns[first + j]];
-        write(slot, first, picked, size);
+        write(slot, first, picked, size, ahead);
     }
 }
 

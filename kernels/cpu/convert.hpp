@@ -66,7 +66,8 @@ class RowWriter {
   public:
     explicit RowWriter(const Block& block, W none = infinity<W>());
 
-    // Writes values[0 .. count) to the slot's row, from column `first`. Throws
+    // Writes values[0 .. count) to the slot's row, from column `first`; the next slot's
+    // run is expected to follow. Throws
     // std::overflow_error, with the value as its text, if one does not fit.
     void write(Index slot, Index first, const W* values, Index count) const;
 
@@ -76,6 +77,8 @@ class RowWriter {
     const Block& block;
 
   private:
+    void write(Index slot, Index first, const W* values, Index count, Index ahead) const;
+
     const W limit_;
 };
 
@@ -99,6 +102,20 @@ void encode(Team& team, Matrix<W> out, Matrix<In> weights, double multiplier, do
         };
         if (divisor == 1) each([=](double value) { return value * multiplier; });
         else each([=](double value) { return value * multiplier / divisor; });
+    });
+}
+
+// Makes `out` the matrix of the arcs, with zeros on the diagonal that starts at column `first`.
+template <class W>
+void scatter(Team& team, Matrix<W> out, Arcs<W> arcs, Index first) {
+    const Index grain = ceil_div(1 << 18, out.columns + 1);
+    team.run_ranges(out.rows, grain, [&](Index top, Index bottom, const Worker&) {
+        for (Index i = top; i < bottom; ++i) {
+            std::fill_n(out.row(i), out.columns, infinity<W>());
+            for (Index e = arcs.begin(i); e < arcs.end(i); ++e)
+                out(i, arcs.heads[e]) = arcs.weights[e];
+            out(i, first + i) = 0;
+        }
     });
 }
 

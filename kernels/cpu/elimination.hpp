@@ -1,10 +1,9 @@
-// One round of vertex elimination: an independent set of cheap vertices leaves the graph, and
-// shortcuts keep the distances among the rest. Rows are rebuilt independently, so in parallel.
+// One round of vertex elimination: an independent set of cheap vertices leaves the graph,
+// shortcuts keep the distances among the rest, and arcs that a triangle matches are dropped.
+// Rows are rebuilt independently, so in parallel.
 #pragma once
 
-#include <numeric>
-
-#include "team.hpp"
+#include "arcs.hpp"
 
 namespace gpuapsp {
 
@@ -20,155 +19,182 @@ class Eliminator {
   public:
     // If the graph is symmetric, pass the same arcs twice; `down` and `backward` stay empty.
     Eliminator(Team& team, Arcs<W> forward, Arcs<W> backward, W limit)
-        : team_(team),
-          forward_(forward),
-          backward_(backward),
-          symmetric_(forward.heads == backward.heads),
-          limit_(limit),
-          slot_(forward.n, kFree),
-          scratch_(team) {}
+        : team_(team), forward_(forward), backward_(backward), limit_(limit) {}
 
     // Removes vertices whose in-degree times out-degree is at most `most`, cheapest first.
     Round<W> run(Index most) {
         Round<W> round;
+        const bool symmetric = forward_.heads == backward_.heads;
         choose(most, round);
-        round.up = thin(forward_, backward_, round.removed);
-        if (!symmetric_) round.down = thin(backward_, forward_, round.removed);
-        const Arcs<W> up = round.up.view(), down = symmetric_ ? up : round.down.view();
-        round.forward = rebuild(forward_, down, up, round.kept);
-        if (!symmetric_) round.backward = rebuild(backward_, up, down, round.kept);
+        round.up = rows_of(forward_, round.removed);
+        if (!symmetric) round.down = rows_of(backward_, round.removed);
+        const Rows rows = bridge(round.kept);
+        thin(rows);
+        round.forward = rows.packed();
+        if (!symmetric) round.backward = reverse_arcs(team_, round.forward.view());
         return round;
     }
 
   private:
-    static constexpr Vertex kFree = std::numeric_limits<Vertex>::max();
+    static constexpr Vertex kRemoved = -1, kFree = -2;
+    // Triangles through a vertex cost its degree for each arc into it, so hubs are left out.
+    static constexpr Index kHub = 200;
 
-    // After choose(), slot_[v] is v's position in `kept`, or ~(its position in `removed`).
-    bool is_removed(Vertex v) const { return slot_[v] < 0; }
+    // Each row has room for its most arcs, so that threads can fill them in place.
+    struct Rows {
+        Index count;
+        const Index* starts;
+        Index* ends;
+        Vertex* heads;
+        W* weights;
+        bool* beaten;
+
+        OwnedArcs<W> packed() const {
+            Index size = 0;
+            for (Index x = 0; x < count; ++x)
+                size += std::count(beaten + starts[x], beaten + ends[x], false);
+            OwnedArcs<W> out;
+            out.heads.resize(size + 1);
+            out.weights.resize(size + 1);
+            Vertex* const to_heads = out.heads.data();
+            W* const to_weights = out.weights.data();
+            size = 0;
+            for (Index x = 0; x < count; ++x) {
+                for (Index e = starts[x], end = ends[x]; e < end; ++e) {
+                    to_heads[size] = heads[e];
+                    to_weights[size] = weights[e];
+                    size += !beaten[e];
+                }
+                out.offsets.push_back(size);
+            }
+            out.heads.pop_back();
+            out.weights.pop_back();
+            return out;
+        }
+    };
 
     void choose(Index most, Round<W>& round) {
         constexpr Index classes = 64;
+        const double scale = double(classes - 1) / double(most + 1);
         const auto price = [&](Vertex v) { return forward_.degree(v) * backward_.degree(v); };
         std::vector<Vertex> by_price[classes];
         for (Vertex v = 0; v < forward_.n; ++v)
-            if (price(v) <= most) by_price[price(v) * classes / (most + 1)].push_back(v);
+            if (price(v) <= most) by_price[Index(double(price(v)) * scale)].push_back(v);
+        slot_.assign(forward_.n, kFree);
         for (const auto& candidates : by_price) {
             for (Vertex v : candidates) {
                 if (slot_[v] != kFree) continue;
-                slot_[v] = ~Vertex(round.removed.size());
+                slot_[v] = kRemoved;
                 round.removed.push_back(v);
                 for (const Arcs<W>& arcs : {forward_, backward_})
                     for (Index e = arcs.begin(v); e < arcs.end(v); ++e) slot_[arcs.heads[e]] = 0;
             }
         }
         for (Vertex v = 0; v < forward_.n; ++v) {
-            if (is_removed(v)) continue;
+            if (slot_[v] == kRemoved) continue;
             slot_[v] = Vertex(round.kept.size());
             round.kept.push_back(v);
         }
     }
 
-    Index grain(Index count) const {
-        return ceil_div(count, std::clamp<Index>(forward_.size() / 4096, 1, 1 << 14)) + 1;
-    }
-
-    // The rows of the removed vertices, less each arc v -> u that some v -> y -> u matches with two
-    // lighter arcs. Those two are kept or replaced by lighter ones still, so all can go at once.
-    OwnedArcs<W> thin(Arcs<W> arcs, Arcs<W> reversed, const std::vector<Vertex>& removed) {
+    static OwnedArcs<W> rows_of(Arcs<W> arcs, const std::vector<Vertex>& vertices) {
         OwnedArcs<W> out;
-        for (Vertex v : removed) out.offsets.push_back(out.offsets.back() + arcs.degree(v));
-        std::vector<char> beaten(out.offsets.back(), false);
-        team_.run_ranges(arcs.n, grain(arcs.n), [&](Index first, Index last, const Worker& worker) {
-            W* const into = scratch_.get(worker, arcs.n, infinity<W>()).data();
-            for (Index u = first; u < last; ++u) {
-                if (is_removed(Vertex(u))) continue;
-                const Index begin = reversed.begin(u), end = reversed.end(u);
-                for (Index e = begin; e < end; ++e) into[reversed.heads[e]] = reversed.weights[e];
-                for (Index e = begin; e < end; ++e) {
-                    const Vertex v = reversed.heads[e];
-                    // Without arcs from the other side v makes no shortcuts, and may be a hub.
-                    if (!is_removed(v) || reversed.degree(v) == 0) continue;
-                    const W direct = reversed.weights[e];
-                    bool matched = false;
-                    Index own = 0;
-                    for (Index f = arcs.begin(v), stop = arcs.end(v); f < stop; ++f) {
-                        const W a = arcs.weights[f], b = into[arcs.heads[f]];
-                        matched |= (a < direct) & (b < direct) & (a + b <= direct);
-                        own = arcs.heads[f] == u ? f : own;
-                    }
-                    beaten[out.offsets[~slot_[v]] + own - arcs.begin(v)] = matched;
-                }
-                for (Index e = begin; e < end; ++e) into[reversed.heads[e]] = infinity<W>();
-            }
-        });
-        out.reserve(out.offsets.back());
-        out.offsets.resize(1);
-        const char* is_beaten = beaten.data();
-        for (Vertex v : removed) {
+        for (Vertex v : vertices) {
             for (Index e = arcs.begin(v); e < arcs.end(v); ++e)
-                if (!*is_beaten++) out.add(arcs.heads[e], arcs.weights[e]);
+                out.add(arcs.heads[e], arcs.weights[e]);
             out.end_row();
         }
         return out;
     }
 
+    // Calls body(row, scratch). The scratch has a cell a vertex, `blank` before and after.
+    template <class Body>
+    void for_rows(Index count, W blank, const Body& body) {
+        PerWorker<Buffer<W>> rows(team_);
+        const Index tasks = std::clamp<Index>(forward_.size() / 2048, 1, 1 << 16);
+        team_.run_ranges(count, count / tasks + 1,
+                         [&](Index first, Index last, const Worker& worker) {
+                             W* const scratch = rows.get(worker, forward_.n, blank).data();
+                             for (Index row = first; row < last; ++row) body(row, scratch);
+                         });
+    }
+
     // Each kept vertex's arcs to kept vertices, and its shortcuts over removed ones.
-    OwnedArcs<W> rebuild(Arcs<W> arcs, Arcs<W> entering, Arcs<W> leaving,
-                         const std::vector<Vertex>& kept) {
-        const Index count = Index(kept.size()), size = grain(count);
-        std::vector<OwnedArcs<W>> parts(ceil_div(count, size));
-        team_.run_ranges(count, size, [&](Index first, Index last, const Worker& worker) {
-            W* const best = scratch_.get(worker, arcs.n, infinity<W>()).data();
-            OwnedArcs<W> part;
-            part.reserve(2 * (arcs.end(kept[last - 1]) - arcs.begin(kept[first])));
-            std::vector<Vertex> found;
-            for (Index i = first; i < last; ++i) {
-                const Vertex x = kept[i];
-                Index size_found = 0;
-                const auto offer = [&](Vertex u, W weight) {
-                    found[size_found] = u;
-                    size_found += best[u] == infinity<W>();
-                    best[u] = std::min({best[u], weight, kHeaviest});
-                };
-                const auto make_room = [&](Index more) {
-                    if (Index(found.size()) < size_found + more)
-                        found.resize(2 * (size_found + more));
-                };
-                for (Index e = arcs.begin(x), end = arcs.end(x); e < end; ++e) {
-                    const Vertex v = arcs.heads[e];
-                    if (!is_removed(v)) {
-                        make_room(1);
-                        offer(v, arcs.weights[e]);
-                        continue;
-                    }
-                    const Index row = ~slot_[v];
-                    if (leaving.degree(row) == 0) continue;
-                    const Vertex* const stop = entering.heads + entering.end(row);
-                    if (std::find(entering.heads + entering.begin(row), stop, x) == stop) continue;
-                    make_room(leaving.degree(row));
-                    for (Index f = leaving.begin(row), until = leaving.end(row); f < until; ++f)
-                        offer(leaving.heads[f], arcs.weights[e] + leaving.weights[f]);
-                }
-                for (Index k = 0; k < size_found; ++k) {
-                    const W weight = std::exchange(best[found[k]], infinity<W>());
-                    if (found[k] != x && weight < limit_) part.add(slot_[found[k]], weight);
-                }
-                part.end_row();
-            }
-            parts[first / size] = std::move(part);
-        });
-        OwnedArcs<W> out;
-        out.reserve(
-            std::accumulate(parts.begin(), parts.end(), Index(0),
-                            [](Index sum, auto& part) { return sum + part.offsets.back(); }));
-        for (const OwnedArcs<W>& part : parts) {
-            const Index base = out.offsets.back();
-            for (std::size_t i = 1; i < part.offsets.size(); ++i)
-                out.offsets.push_back(base + part.offsets[i]);
-            out.heads.insert(out.heads.end(), part.heads.begin(), part.heads.end());
-            out.weights.insert(out.weights.end(), part.weights.begin(), part.weights.end());
+    Rows bridge(const std::vector<Vertex>& kept) {
+        const Arcs<W> arcs = forward_;
+        const Vertex* const slot = slot_.data();
+        const Index count = Index(kept.size());
+        starts_.assign(count + 1, 0);
+        ends_.resize(count);
+        for (Vertex v = 0; v < arcs.n; ++v) {
+            if (slot[v] != kRemoved) starts_[slot[v] + 1] += arcs.degree(v) + 1;
+            else
+                for (Index e = backward_.begin(v); e < backward_.end(v); ++e)
+                    starts_[slot[backward_.heads[e]] + 1] += arcs.degree(v);
         }
-        return out;
+        for (Index i = 0; i < count; ++i)
+            starts_[i + 1] = starts_[i] + std::min(starts_[i + 1], count + 1);
+        const Index room = starts_[count];
+        W* const weights =
+            reinterpret_cast<W*>(team_.scratch(room * (sizeof(W) + sizeof(Vertex) + 1)));
+        Vertex* const heads = reinterpret_cast<Vertex*>(weights + room);
+        const Rows rows{count, starts_.data(), ends_.data(),
+                        heads, weights,        reinterpret_cast<bool*>(heads + room)};
+
+        const W limit = limit_;
+        for_rows(count, infinity<W>(), [&](Index i, W* best) {
+            const Vertex x = kept[i];
+            Index end = rows.starts[i];
+            const auto offer = [&](Vertex u, W weight) {
+                heads[end] = u;
+                end += best[u] == infinity<W>();
+                best[u] = std::min(best[u], std::min(weight, kHeaviest));
+            };
+            best[x] = 0;  // no loops
+            for (Index e = arcs.begin(x), stop = arcs.end(x); e < stop; ++e) {
+                const Vertex v = arcs.heads[e];
+                const W first_leg = arcs.weights[e];
+                if (slot[v] != kRemoved) offer(v, first_leg);
+                else
+                    for (Index f = arcs.begin(v), until = arcs.end(v); f < until; ++f)
+                        offer(arcs.heads[f], first_leg + arcs.weights[f]);
+            }
+            best[x] = infinity<W>();
+            Index size = rows.starts[i];
+            for (Index e = size; e < end; ++e) {
+                const Vertex u = heads[e];
+                weights[size] = std::exchange(best[u], infinity<W>());
+                heads[size] = slot[u];
+                size += weights[size] < limit;
+            }
+            rows.ends[i] = size;
+        });
+        return rows;
+    }
+
+    // Marks each arc x -> u that some x -> y -> u matches. Both legs are lighter than the arc, so
+    // they are kept or are matched by lighter ones still, and all can go at once.
+    void thin(const Rows& rows) {
+        for_rows(rows.count, W(0), [&](Index x, W* direct) {
+            const Vertex* const heads = rows.heads;
+            const W* const weights = rows.weights;
+            const Index begin = rows.starts[x], end = rows.ends[x];
+            for (Index e = begin; e < end; ++e) direct[heads[e]] = weights[e];
+            for (Index e = begin; e < end; ++e) {
+                const Index from = rows.starts[heads[e]], until = rows.ends[heads[e]];
+                if (until - from > kHub) continue;
+                const W first_leg = weights[e];
+#pragma GCC unroll 2
+                for (Index f = from; f < until; ++f) {
+                    W& own = direct[heads[f]];
+                    if (__builtin_expect(first_leg + weights[f] > own, true)) continue;
+                    asm volatile("");  // keeps the rare tests below out of the common path
+                    if (first_leg < own && weights[f] < own) own = 0;
+                }
+            }
+            for (Index e = begin; e < end; ++e)
+                rows.beaten[e] = std::exchange(direct[heads[e]], 0) != weights[e];
+        });
     }
 
     // Below infinity, which marks a vertex as not yet found.
@@ -177,10 +203,9 @@ class Eliminator {
 
     Team& team_;
     const Arcs<W> forward_, backward_;
-    const bool symmetric_;
     const W limit_;
-    std::vector<Vertex> slot_;
-    PerWorker<Buffer<W>> scratch_;
+    std::vector<Vertex> slot_;  // a kept vertex's position in `kept`
+    std::vector<Index> starts_, ends_;
 };
 
 }  // namespace gpuapsp

@@ -32,13 +32,28 @@ class Transposer {
     static constexpr Index kSide = 128;
 
     void operator()(Matrix<T> in, T* out, Index out_stride) {
-        for (Index i = 0; i < in.rows; ++i) std::copy_n(in.row(i), in.columns, &read_[i * kStride]);
+        copy_rows(in, read_.data(), kStride, false);
         transpose<T>({read_.data(), in.rows, in.columns, kStride, 1}, turned_.data(), kStride);
-        for (Index j = 0; j < in.columns; ++j)
-            std::copy_n(&turned_[j * kStride], in.rows, out + j * out_stride);
+        copy_rows({turned_.data(), in.columns, in.rows, kStride, 1}, out, out_stride, true);
     }
 
   private:
+    // The rows are too short for the hardware to prefetch.
+    static void copy_rows(Matrix<T> from, T* to, Index stride, bool writing_memory) {
+        constexpr Index ahead = 3, line = 64 / sizeof(T);
+        for (Index i = 0; i < from.rows; ++i) {
+            const Index later = std::min(i + ahead, from.rows - 1);
+            const T* const coming = writing_memory ? to + later * stride : from.row(later);
+            Index j = 0;
+            for (; j + line <= from.columns; j += line) {
+                __builtin_prefetch(coming + j, 0, 2);
+                std::memcpy(to + i * stride + j, from.row(i) + j, 64);
+            }
+            __builtin_prefetch(coming + from.columns - 1, 0, 2);
+            for (; j < from.columns; ++j) to[i * stride + j] = from.row(i)[j];
+        }
+    }
+
     static constexpr Index kStride = kSide + 64 / sizeof(T);
     Buffer<T> read_{kSide * kStride}, turned_{kSide * kStride};
 };

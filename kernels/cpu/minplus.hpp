@@ -10,7 +10,7 @@ namespace gpuapsp {
 
 // Both operands are packed before anything is written, so up to this depth C may overlap them.
 constexpr Index kPanelDepth = 256;
-constexpr Index kBandBytes = kVectorBytes == 64 ? 256 << 10 : 128 << 10;
+constexpr Index kBandBytes = 128 << 10;
 
 template <class T, int Rows, int Vectors>
 struct TileShape {
@@ -136,22 +136,31 @@ __attribute__((noinline)) void product_tile(Index depth, const typename ProductT
     GPUAPSP_UNROLL
     for (int i = 0; i < Shape::rows; ++i) {
         GPUAPSP_UNROLL
-        for (int j = 0; j < Shape::vectors; ++j) {
-            best[i][j] = splat(infinity<T>());
-            __builtin_prefetch(c + i * stride + j * kWidth<T>, 1, 2);
-        }
-        __builtin_prefetch(c + i * stride + Shape::columns - 1, 1, 2);
+        for (int j = 0; j < Shape::vectors; ++j) best[i][j] = splat(infinity<T>());
     }
-    for (Index k = 0; k < depth; ++k, a += Shape::rows, b += Shape::columns) {
-        Vec<T> right[Shape::vectors];
-        GPUAPSP_UNROLL
-        for (int j = 0; j < Shape::vectors; ++j) right[j] = load(b + j * kWidth<T>);
-        GPUAPSP_UNROLL
-        for (int i = 0; i < Shape::rows; ++i) {
-            const Vec<T> left = Vec<T>(splat(a[i]));
+    constexpr Index line = 64 / sizeof(T), stretch = 16;
+    for (Index first = 0; first < depth; first += stretch) {
+        // A row of C at a time: fetching them all at once would stall the loads of B.
+        if (first < stretch * Shape::rows) {
+            const T* row = c + first / stretch * stride;
+            for (Index j = 0; j <= Shape::columns; j += line) __builtin_prefetch(row + j, 1, 2);
+        }
+        const T* const stop = b + std::min(stretch, depth - first) * Shape::columns;
+#pragma GCC unroll 2
+        for (; b < stop; a += Shape::rows, b += Shape::columns) {
             GPUAPSP_UNROLL
-            for (int j = 0; j < Shape::vectors; ++j)
-                best[i][j] = lesser(best[i][j], left + right[j]);
+            for (Index j = 0; j < Shape::columns; j += line)
+                __builtin_prefetch(b + 8 * Shape::columns + j);
+            Vec<T> right[Shape::vectors];
+            GPUAPSP_UNROLL
+            for (int j = 0; j < Shape::vectors; ++j) right[j] = load(b + j * kWidth<T>);
+            GPUAPSP_UNROLL
+            for (int i = 0; i < Shape::rows; ++i) {
+                const Vec<T> left = Vec<T>(splat(a[i]));
+                GPUAPSP_UNROLL
+                for (int j = 0; j < Shape::vectors; ++j)
+                    best[i][j] = lesser(best[i][j], left + right[j]);
+            }
         }
     }
     GPUAPSP_UNROLL

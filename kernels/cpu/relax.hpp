@@ -3,6 +3,7 @@
 #pragma once
 
 #include "lanes.hpp"
+#include "marks.hpp"
 
 namespace gpuapsp {
 
@@ -10,45 +11,41 @@ template <class W>
 class Relaxer {
   public:
     explicit Relaxer(Arcs<W> arcs)
-        : arcs_(arcs), wave_(arcs.n + 1), next_wave_(arcs.n + 1), waiting_(arcs.n, false) {}
+        : arcs_(arcs), wave_(arcs.n + 1), next_wave_(arcs.n + 1), marks_(arcs.n) {}
 
     void mark(Vertex v) {
-        if (!std::exchange(waiting_[v], true)) wave_[size_++] = v;
+        if (!std::exchange(marks_.flags()[v], true)) wave_[count_++] = v;
     }
 
     // Relaxes the arcs of the marked vertices, and of all that they change, to the fixed point.
-    void run(Lanes<W>* tile, const Worker& worker) {
-        const Vertex* const heads = arcs_.heads;
-        const W* const weights = arcs_.weights;
-        bool* const waiting = waiting_.data();
-        for (Index visits = 0; size_ > 0; std::swap(wave_, next_wave_)) {
+    __attribute__((noinline)) void run(Lanes<W>* tile, const Worker& worker) {
+        const Arcs<W> arcs = arcs_;
+        bool* const changed = marks_.flags();
+        for (Index visits = 0; count_ > 0; std::swap(wave_, next_wave_)) {
             const Vertex* const wave = wave_.data();
-            Vertex* const next = next_wave_.data();
-            Index count = 0;
-            for (Index i = 0, size = size_; i < size; ++i) {
+            Index size = 0;
+            for (Index i = 0, count = count_; i < count; ++i) {
                 if (++visits % 4096 == 0) worker.tick();
                 const Vertex v = wave[i];
                 const Lanes<W> from = tile[v];
-                waiting[v] = false;
-                for (Index e = arcs_.begin(v), end = arcs_.end(v); e < end; ++e) {
-                    const Vertex u = heads[e];
-                    const Lanes<W> before = tile[u], after = before.relaxed(from, weights[e]);
-                    const bool changed = after.differs(before), waits = waiting[u];
+                changed[v] = false;
+                size += arcs.degree(v);
+                for (Index e = arcs.begin(v), end = arcs.end(v); e < end; ++e) {
+                    const Vertex u = arcs.heads[e];
+                    const Lanes<W> before = tile[u], after = before.relaxed(from, arcs.weights[e]);
                     tile[u] = after;
-                    next[count] = u;
-                    count += changed & !waits;
-                    waiting[u] = changed | waits;
+                    changed[u] |= after.differs(before);
                 }
             }
-            size_ = count;
+            count_ = marks_.collect(arcs, wave, count_, size, next_wave_.data());
         }
     }
 
   private:
     const Arcs<W> arcs_;
     Buffer<Vertex> wave_, next_wave_;
-    Buffer<bool> waiting_;
-    Index size_ = 0;
+    Marks marks_;
+    Index count_ = 0;
 };
 
 template <class W>

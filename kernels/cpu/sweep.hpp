@@ -48,7 +48,7 @@ class Sweeper {
         return tile_[v];
     }
 
-    void ascend() {
+    __attribute__((noinline)) void ascend() {
         const Arcs<W> up = hierarchy_.up;
         entries_.clear();
         for (Index word = climbed_.size() - 1; word >= 0; --word) {
@@ -73,31 +73,43 @@ class Sweeper {
         relaxer_.run(tile_.data(), worker);
     }
 
-    // The min-plus product of the lanes at the entries with the entries' rows of the core.
-    void look_up_core() {
-        constexpr Index group = kRegisters / 2 / Lanes<W>::parts;
+    // The min-plus product of the lanes at the entries with the entries' rows of the core. The
+    // nearest go first, so that most of the others are already beaten and can be left out.
+    __attribute__((noinline)) void look_up_core() {
+        constexpr int group = 4;
         labels_.clear();
         for (Vertex v : entries_) labels_.push_back(tile_[v]);
-        Index first = 0;
-        for (; first + group <= core_size_; first += group) look_up<group>(first);
-        for (; first < core_size_; ++first) look_up<1>(first);
-    }
-
-    template <int Count>
-    void look_up(Index first) {
-        Lanes<W> best[Count];
-        GPUAPSP_UNROLL
-        for (int k = 0; k < Count; ++k) best[k] = Lanes<W>::all(limit_);
-        for (std::size_t i = 0; i < entries_.size(); ++i) {
-            const W* row = hierarchy_.closed_core + entries_[i] * core_size_ + first;
-            GPUAPSP_UNROLL
-            for (int k = 0; k < Count; ++k) best[k] = best[k].relaxed(labels_[i], row[k]);
+        order_.clear();
+        for (std::size_t i = 0; i < labels_.size(); ++i) {
+            const W* lanes = labels_[i].values();
+            W nearest = limit_;
+            for (int lane = 0; lane < Lanes<W>::count; ++lane)
+                nearest = std::min(nearest, lanes[lane]);
+            order_.emplace_back(nearest, Vertex(i));
         }
-        GPUAPSP_UNROLL
-        for (int k = 0; k < Count; ++k) tile_[first + k] = best[k];
+        std::sort(order_.begin(), order_.end());
+        Lanes<W>* const tile = tile_.data();
+        std::fill_n(tile, core_size_, Lanes<W>::all(limit_));
+        for (std::size_t next = 0; next < order_.size();) {
+            Lanes<W> from[group];
+            const W* rows[group];
+            int count = 0;
+            for (; next < order_.size() && count < group; ++next) {
+                const Vertex i = order_[next].second, v = entries_[i];
+                if (!tile[v].relaxed(labels_[i], 0).differs(tile[v])) continue;
+                std::fill(from + count, from + group, labels_[i]);
+                std::fill(rows + count++, rows + group, hierarchy_.closed_core + v * core_size_);
+            }
+            for (Index t = 0, size = count ? core_size_ : 0; t < size; ++t) {
+                Lanes<W> best = tile[t];
+                GPUAPSP_UNROLL
+                for (int k = 0; k < group; ++k) best = best.relaxed(from[k], rows[k][t]);
+                tile[t] = best;
+            }
+        }
     }
 
-    void descend() {
+    __attribute__((noinline)) void descend() {
         const Arcs<W> down = hierarchy_.down;
         const Vertex* const needed = hierarchy_.needed;
         const Lanes<W> none = Lanes<W>::all(limit_);
@@ -120,6 +132,7 @@ class Sweeper {
     Relaxer<W> relaxer_;
     std::vector<Vertex> entries_;
     std::vector<Lanes<W>> labels_;
+    std::vector<std::pair<W, Vertex>> order_;
 };
 
 // `sources` and `columns` are the block's, as places.

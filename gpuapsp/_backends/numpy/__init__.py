@@ -22,6 +22,7 @@ class NumpyBackend(Host):
     name = "numpy"
 
     encode = staticmethod(convert.encode)
+    scatter = staticmethod(convert.scatter)
     write_rows = staticmethod(convert.write_rows)
     accumulate = staticmethod(minplus.accumulate)
     accumulate_witnesses = staticmethod(minplus.accumulate_witnesses)

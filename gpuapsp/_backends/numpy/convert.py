@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from gpuapsp._core.arcs import Arcs
 from gpuapsp._core.block import Block
 from gpuapsp._core.errors import misfit
 from gpuapsp._core.numbers import (
@@ -23,6 +24,15 @@ def encode(out: Array, weights: Array, multiplier: float, divisor: float) -> Non
     for rows in row_spans(out):
         codes = to_host(weights[rows]).astype(np.float64) * multiplier / divisor
         out[rows] = to_work(codes if out.dtype.kind == "f" else np.rint(codes), out.dtype)
+
+
+def scatter(out: Array, arcs: Arcs, first: int = 0) -> None:
+    for rows in row_spans(out):
+        block, vertices = out[rows], np.arange(rows.start, rows.stop)
+        own, local = arcs.rows(vertices), vertices - rows.start
+        block.fill(infinity(out.dtype))
+        block[own.tails, own.heads] = own.weights
+        block[local, first + vertices] = 0
 
 
 def write_rows(matrix: Array, rows: np.ndarray, block: Block) -> None:

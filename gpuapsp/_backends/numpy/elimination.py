@@ -8,12 +8,15 @@ from gpuapsp._backends.numpy.frontier import TEMPORARY_BYTES, arc_batches
 from gpuapsp._core.arcs import Arcs
 from gpuapsp._core.hierarchy import Round
 
+# Triangles through a vertex cost its degree for each arc into it, so hubs are left out.
+_HUB = 64
+
 
 def eliminate(forward: Arcs, backward: Arcs, most: int, limit: Any) -> Round:
     gone = _independent_set(forward, backward, most)
     removed, kept = np.flatnonzero(gone).astype(np.int32), np.flatnonzero(~gone).astype(np.int32)
-    up = _thin(forward, backward, removed)
-    down = up if backward is forward else _thin(backward, forward, removed)
+    up = forward.rows(removed)
+    down = up if backward is forward else backward.rows(removed)
 
     tails = forward.tails
     stay = ~gone[tails] & ~gone[forward.heads]
@@ -23,6 +26,7 @@ def eliminate(forward: Arcs, backward: Arcs, most: int, limit: Any) -> Round:
     tails, heads, weights = map(np.concatenate, zip(*parts, strict=True))
     renumber, light = np.cumsum(~gone) - 1, weights < limit
     rest = Arcs.build(len(kept), renumber[tails[light]], renumber[heads[light]], weights[light])
+    rest = _thin(rest)
     return Round(removed, kept, up, down, rest, rest if backward is forward else rest.reversed)
 
 
@@ -46,18 +50,17 @@ def _independent_set(forward: Arcs, backward: Arcs, most: int) -> np.ndarray:
     return chosen
 
 
-def _thin(arcs: Arcs, turned: Arcs, removed: np.ndarray) -> Arcs:
-    """The removed rows, less each arc v -> u that some v -> y -> u matches with lighter arcs."""
-    rows = arcs.rows(removed)
-    keys = arcs.tails.astype(np.int64) * arcs.n + arcs.heads
-    # Without arcs from the other side a vertex makes no shortcuts, and may be a hub.
-    tested = np.flatnonzero(turned.degrees[removed][rows.tails] > 0)
-    beaten = np.zeros(rows.size, bool)
-    for first_leg, which in arc_batches(rows, rows.tails[tested], 96):
-        direct = tested[which]
-        wanted = rows.heads[first_leg].astype(np.int64) * arcs.n + rows.heads[direct]
-        found = np.minimum(keys.searchsorted(wanted), len(keys) - 1)
-        a, b, weight = rows.weights[first_leg], arcs.weights[found], rows.weights[direct]
-        matched = (keys[found] == wanted) & (a < weight) & (b < weight) & (a + b <= weight)
+def _thin(arcs: Arcs) -> Arcs:
+    """Without each arc x -> u that some x -> y -> u matches with two lighter arcs."""
+    tails = arcs.tails.astype(np.int64)
+    keys = tails * arcs.n + arcs.heads
+    tested = np.flatnonzero(arcs.degrees[arcs.heads] <= _HUB)
+    beaten = np.zeros(arcs.size, bool)
+    for second, which in arc_batches(arcs, arcs.heads[tested], 96):
+        first = tested[which]
+        wanted = tails[first] * arcs.n + arcs.heads[second]
+        direct = np.minimum(keys.searchsorted(wanted), len(keys) - 1)
+        a, b, weight = arcs.weights[first], arcs.weights[second], arcs.weights[direct]
+        matched = (keys[direct] == wanted) & (a < weight) & (b < weight) & (a + b <= weight)
         beaten[direct[matched]] = True
-    return rows.only(~beaten)
+    return arcs.only(~beaten)
