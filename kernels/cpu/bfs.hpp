@@ -87,7 +87,7 @@ class BitSearch {
         const Vertex* const tails = backward_.heads;
         Index count = 0;
         for (Vertex v = 0; v < n_; ++v) {
-            if (!seen_[v].differs(Set::all(~0ull))) continue;
+            if (backward_.degree(v) == 0 || !seen_[v].differs(Set::all(~0ull))) continue;
             Set bits = Set::all(0);
             for (Index e = backward_.begin(v), end = backward_.end(v); e < end; ++e)
                 bits = Set::each([&](int k) { return bits.part[k] | frontier[tails[e]].part[k]; });

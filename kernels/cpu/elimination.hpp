@@ -90,6 +90,10 @@ class Eliminator {
                     for (Index e = arcs.begin(v); e < arcs.end(v); ++e) slot_[arcs.heads[e]] = 0;
             }
         }
+        // With equal degrees side by side, the branches of the downward sweep are predictable.
+        std::stable_sort(round.removed.begin(), round.removed.end(), [&](Vertex a, Vertex b) {
+            return backward_.degree(a) < backward_.degree(b);
+        });
         for (Vertex v = 0; v < forward_.n; ++v) {
             if (slot_[v] == kRemoved) continue;
             slot_[v] = Vertex(round.kept.size());
