@@ -7,6 +7,7 @@ set(GPUAPSP_SANITIZE "" CACHE STRING "Sanitizers to build with, such as address,
 # The kernels live in a package of their own, so that a checkout's gpuapsp/ folder cannot hide them.
 set(package gpuapsp_kernels)
 install(FILES kernels/__init__.py DESTINATION ${package})
+install(DIRECTORY kernels/cuda DESTINATION ${package})
 
 include(CheckLanguage)
 check_language(CXX)
@@ -45,7 +46,7 @@ endfunction()
 
 add_kernels(graph SOURCES bind_graph.cpp)
 
-set(vector_sources bind_dense.cpp bind_sparse.cpp convert.cpp)
+set(vector_sources bind_dense.cpp bind_sparse.cpp bind_other.cpp convert.cpp)
 include(CheckCXXSymbolExists)
 check_cxx_symbol_exists(__x86_64__ "" is_x86)
 check_cxx_symbol_exists(__aarch64__ "" is_arm)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from gpuapsp._backends.interface import Host, Probe, Tree
+from gpuapsp._backends.interface import Forest, Growth, Host, Probe, Tree
 from gpuapsp._core import native
 from gpuapsp._core.arcs import Arcs
 from gpuapsp._core.block import Block
@@ -18,6 +18,14 @@ NOT_COMPILED = (
     "the compiled kernels are missing; reinstall gpuapsp with GCC or Clang and the Python headers"
 )
 LANE_BYTES = 64
+
+
+class _Forest(Forest):
+    def __init__(self, grow: Callable[[int], tuple[int, int]]) -> None:
+        self._grow = grow
+
+    def grow(self, depth: int) -> Growth:
+        return Growth(*self._grow(depth))
 
 
 class CpuBackend(Host):
@@ -65,6 +73,9 @@ class CpuBackend(Host):
     def close_tile(self, tile: Array) -> None:
         self._vector.close_tile(tile)
 
+    def close_many(self, cells: np.ndarray, starts: np.ndarray, sizes: np.ndarray) -> None:
+        self._vector.close_many(self._team, cells, starts, sizes)
+
     def copy_transposed(self, out: Array, matrix: Array) -> None:
         bits = f"u{out.itemsize}"
         self._vector.copy_transposed(self._team, out.view(bits), matrix.view(bits))
@@ -93,6 +104,44 @@ class CpuBackend(Host):
 
     def predecessors(self, forward: Arcs, backward: Arcs, distances: Array, block: Block) -> None:
         self._vector.predecessors(self._team, forward, backward, distances, block)
+
+    def reach_within(self, arcs: Arcs, limit: Any, sources: np.ndarray, columns: Arcs) -> Arcs:
+        return Arcs(*self._vector.reach_within(self._team, arcs, limit, sources, columns))
+
+    def ordered_trees(
+        self, arcs: Arcs, sources: np.ndarray, cutoff: float
+    ) -> tuple[Arcs, np.ndarray]:
+        settled, parents = self._graph.ordered_trees(self._team, arcs, sources, cutoff)
+        return Arcs(*settled), parents
+
+    def forest(self, arcs: Arcs, distances: Array, parents: Array) -> Forest:
+        levels = self._graph.Forest(arcs.n)
+        return _Forest(lambda depth: levels.grow(self._team, arcs, depth, distances, parents))
+
+    def plain_searches(self, arcs: Arcs, distances: np.ndarray, parents: np.ndarray) -> Growth:
+        return Growth(*self._graph.plain_searches(self._team, arcs, distances, parents))
+
+    def scan_search(self, arcs: Arcs, source: int, known: np.ndarray | None) -> np.ndarray:
+        return self._graph.scan_search(arcs, source, known)
+
+    def close_bit_tile(self, tile: Array) -> None:
+        self._vector.close_bit_tile(tile)
+
+    def accumulate_bits(self, c: Array, a: Array, b: Array) -> None:
+        self._vector.accumulate_bits(self._team, c, a, b)
+
+    def close_acyclic(self, arcs: Arcs, bits: np.ndarray) -> None:
+        self._vector.close_acyclic(self._team, arcs, bits)
+
+    def total_rows(self, cells: np.ndarray) -> np.ndarray:
+        totals = np.empty((len(cells), 5))
+        self._vector.total_rows(self._team, cells, totals)
+        return totals
+
+    def count_cells(
+        self, cells: np.ndarray, bin_width: float, first_bin: int, counts: np.ndarray
+    ) -> None:
+        self._vector.count_cells(self._team, cells, bin_width, first_bin, counts)
 
     def pass_size(self, work: np.dtype | None) -> int:
         return 8 * LANE_BYTES if work is None else LANE_BYTES // work.itemsize

@@ -14,9 +14,10 @@ import numpy as np
 from gpuapsp._core.arcs import Arcs
 from gpuapsp._core.block import Block
 from gpuapsp._core.hierarchy import Hierarchy, Round
+from gpuapsp._core.machine import available_memory
 from gpuapsp._core.numbers import Array, to_host
 
-# The largest tile that close_tile takes, and the greatest depth at which c may overlap a and b.
+# The largest tile that close_tile takes, and the depth at which a product runs best.
 TILE, PANEL = 64, 256
 
 
@@ -34,10 +35,51 @@ class Probe(NamedTuple):
     hops: int  # of the deepest shortest path
 
 
+class Growth(NamedTuple):
+    found: int
+    accesses: int | None  # of neighbours; None where they are not counted
+
+
+class Forest(ABC):
+    """The shortest path trees of all sources, as PST grows them."""
+
+    @abstractmethod
+    def grow(self, depth: int) -> Growth:
+        """Adds the next level, from 1 on, to every tree. The lowest first hop wins a tie."""
+
+
 class Backend(ABC):
     name: str
     host: "Host"  # does the scalar passes, and any work on host arrays
     workers = 1
+
+    def active(self) -> AbstractContextManager[None]:
+        """The context in which the backend and its arrays may be used."""
+        return nullcontext()
+
+    def work_type(self, narrowest: np.dtype) -> np.dtype:
+        return narrowest
+
+    @abstractmethod
+    def owns(self, array: Array) -> bool: ...
+
+    @abstractmethod
+    def room(self) -> float:
+        """Free bytes for the backend's arrays."""
+
+    # A device runs behind its caller. These three order the work of several.
+
+    @abstractmethod
+    def mark(self) -> Any:
+        """Stands for all that the backend has been given so far."""
+
+    @abstractmethod
+    def after(self, mark: Any) -> None:
+        """Later operations start only when that is done."""
+
+    @abstractmethod
+    def fetch(self, out: Array, source: Array, ready: Any) -> Any:
+        """Starts to copy another backend's contiguous array once it is ready; returns a mark."""
 
     @abstractmethod
     def empty(self, shape: tuple[int, ...], dtype: np.dtype) -> Array: ...
@@ -63,6 +105,8 @@ class Backend(ABC):
     ) -> None:
         """c = min(c, a (x) b). Floats may be negative; a and b may have any strides.
 
+        If they overlap c, an update may or may not see earlier ones.
+
         Cells right of the diagonal if `lower`, and the rows in `skip`, need not be updated.
         """
 
@@ -73,6 +117,10 @@ class Backend(ABC):
     @abstractmethod
     def close_tile(self, tile: Array) -> None:
         """All distances within a square of at most TILE rows, whose diagonal is zero."""
+
+    @abstractmethod
+    def close_many(self, cells: np.ndarray, starts: np.ndarray, sizes: np.ndarray) -> None:
+        """Likewise for each square of sizes[i] rows from starts[i], in float64 on the host."""
 
     @abstractmethod
     def copy_transposed(self, out: Array, matrix: Array) -> None: ...
@@ -102,6 +150,18 @@ class Backend(ABC):
         """Fills an int32 block with loop-free trees; distances[i] is from block.sources[i]."""
 
     @abstractmethod
+    def forest(self, arcs: Arcs, distances: Array, parents: Array) -> Forest:
+        """It fills both matrices, which start as infinity except for the distances' diagonal."""
+
+    @abstractmethod
+    def close_bit_tile(self, tile: Array) -> None:
+        """The transitive closure of at most 64 rows of one uint64 each."""
+
+    @abstractmethod
+    def accumulate_bits(self, c: Array, a: Array, b: Array) -> None:
+        """c |= a b, on rows of packed bits. Neither operand may overlap c."""
+
+    @abstractmethod
     def pass_size(self, work: np.dtype | None) -> int:
         """How many sources share a pass of relax or sweep, or of bfs if `work` is None."""
 
@@ -119,12 +179,68 @@ class Host(Backend):
     def upload(self, array: Array) -> np.ndarray:
         return to_host(array)
 
+    def owns(self, array: Array) -> bool:
+        return isinstance(array, np.ndarray)
+
+    def room(self) -> float:
+        return available_memory()
+
+    def mark(self) -> None:
+        return None
+
+    def after(self, mark: Any) -> None:
+        return None
+
+    def fetch(self, out: np.ndarray, source: np.ndarray, ready: Any) -> None:
+        out[...] = source
+
     def warming(self, fresh: np.ndarray) -> AbstractContextManager[object]:
         """During the context, spare workers may get the array's memory ready to be written."""
         return nullcontext()
 
     @abstractmethod
     def dijkstra(self, arcs: Arcs, block: Block) -> None: ...
+
+    @abstractmethod
+    def reach_within(self, arcs: Arcs, limit: Any, sources: np.ndarray, columns: Arcs) -> Arcs:
+        """A row for each source: the columns below `limit`, ascending, and their distances.
+
+        Row v of `columns` lists the columns that vertex v has.
+        """
+
+    @abstractmethod
+    def ordered_trees(
+        self, arcs: Arcs, sources: np.ndarray, cutoff: float
+    ) -> tuple[Arcs, np.ndarray]:
+        """Dijkstra in float64, where ties go to what was found first. Rows need not be sorted.
+
+        Gives for each source its vertices as settled, with their distances; and each one's parent.
+        """
+
+    @abstractmethod
+    def plain_searches(self, arcs: Arcs, distances: np.ndarray, parents: np.ndarray) -> Growth:
+        """What a Forest makes, by plain breadth-first search."""
+
+    @abstractmethod
+    def scan_search(self, arcs: Arcs, source: int, known: np.ndarray | None) -> np.ndarray:
+        """uint32 hops by MR-BFS, or by Incremental-BFS from the row of a vertex that reaches it.
+
+        Several threads may call this at once.
+        """
+
+    @abstractmethod
+    def close_acyclic(self, arcs: Arcs, bits: np.ndarray) -> None:
+        """Fills zeroed rows with the closure of a graph whose arcs all lead to lower vertices."""
+
+    @abstractmethod
+    def total_rows(self, cells: np.ndarray) -> np.ndarray:
+        """Of each result row's reachable cells: count, sum, sum of reciprocals, least, greatest."""
+
+    @abstractmethod
+    def count_cells(
+        self, cells: np.ndarray, bin_width: float, first_bin: int, counts: np.ndarray
+    ) -> None:
+        """Adds each reachable cell to counts[floor(cell / bin_width) - first_bin]."""
 
     @abstractmethod
     def bellman_ford(self, arcs: Arcs, source: int, slack: float) -> Tree:

@@ -135,6 +135,12 @@ class Arcs:
         return self.offsets, self.heads, self.weights
 
 
+def columns_by_vertex(targets: np.ndarray, n: int) -> Arcs:
+    """Row v lists the columns that show vertex v."""
+    columns = np.argsort(targets, kind="stable").astype(np.int32)
+    return Arcs(offsets_of(np.bincount(targets, minlength=n)), columns, columns)
+
+
 def offsets_of(counts: np.ndarray) -> np.ndarray:
     offsets = np.zeros(len(counts) + 1, np.int64)
     np.cumsum(counts, out=offsets[1:])

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gpuapsp._core.numbers import Array
+from gpuapsp._core.numbers import Array, infinity, unreachable
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,12 +20,22 @@ class Decoding:
     cutoff: int | float = math.inf  # on the cell, where `limit` cannot express it
     checked: bool = False  # a cell might not fit its type
     exact: bool = False  # compute in int64, not float64
-    raw: bool = False  # the cells are work values too, and keep their own infinity
+    raw: bool = False  # the cells are work values too, or positions if their type is signed
+
+    def none(self, dtype: np.dtype) -> int | float:
+        """The cell of an unreachable pair."""
+        if not self.raw:
+            return unreachable(dtype)
+        return -1 if dtype.kind == "i" else infinity(dtype)
 
     @property
     def is_cast(self) -> bool:
         unscaled = self.step == 1 and self.divisor == 1
         return unscaled and self.potentials is None and not self.checked
+
+
+# From uint32 parents, with infinity for none, to a block of predecessors.
+PARENTS = Decoding(infinity(np.dtype(np.uint32)), raw=True)
 
 
 @dataclass(frozen=True, eq=False)

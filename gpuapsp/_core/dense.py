@@ -54,7 +54,7 @@ class Dense:
             return self
         xp = namespace(self.matrix)
         if isinstance(self.matrix, StoredMatrix):
-            both: Array = StoredMatrix(self.matrix.reader, both_ways=True)
+            both: Array = replace(self.matrix, both_ways=True)
         else:
             both = _allocate(xp, self.n, self.matrix.dtype)
             for a, b in self._tile_pairs():
@@ -64,6 +64,8 @@ class Dense:
         return replace(self, matrix=both, size=size, known_symmetric=True)
 
     def unweighted(self) -> "Dense":
+        if isinstance(self.matrix, StoredMatrix):
+            return replace(self, matrix=replace(self.matrix, ones=True), lowest=1.0, highest=1.0)
         xp = namespace(self.matrix)
         ones = _allocate(xp, self.n, FLOAT32)
         for rows in row_spans(ones):
@@ -117,7 +119,7 @@ class CellReader:
 
     def diagonal(self) -> np.ndarray:
         """The weights of the self-loops; inf where there is none."""
-        values = to_host(self.source.diagonal().astype(self.dtype))
+        values: Array = to_host(self.source.diagonal()).astype(self.dtype)
         hidden = None if self.mask is None else self.mask.diagonal()
         values = np.where(self._absent(values, hidden), math.inf, values)
         for vertex in np.flatnonzero(~(values > -math.inf))[:1].tolist():
@@ -203,12 +205,22 @@ class CellReader:
         return bool((absent | (sample == math.inf)).mean() > 0.97)
 
 
+@dataclass(frozen=True, eq=False)
 class StoredMatrix:
     """Gives parts of a matrix in a file as a Dense would hold them, without holding the whole."""
 
-    def __init__(self, reader: CellReader, both_ways: bool = False) -> None:
-        self.reader, self.both_ways = reader, both_ways
-        self.shape, self.dtype, self.ndim = reader.source.shape, reader.dtype, 2
+    reader: CellReader
+    both_ways: bool = False
+    ones: bool = False
+    ndim = 2
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.reader.source.shape
+
+    @property
+    def dtype(self) -> np.dtype:
+        return self.reader.dtype
 
     def __len__(self) -> int:
         return self.shape[0]
@@ -221,4 +233,6 @@ class StoredMatrix:
         vertices = np.arange(len(self))
         _, i, j = np.intersect1d(vertices[rows], vertices[columns], True, return_indices=True)
         cells[i, j] = math.inf
+        if self.ones:
+            cells[cells < math.inf] = 1
         return cells

@@ -46,6 +46,14 @@ class BackendError(Error, RuntimeError):
     """A backend cannot run here."""
 
 
+class DeviceError(BackendError):
+    """A GPU cannot be used. With backend="auto", the host takes over."""
+
+
+class DeviceMemoryError(DeviceError, TooLargeError):
+    pass
+
+
 def misfit(value: object, dtype: object) -> GraphError:
     return GraphError(
         f"a distance of {value} does not fit {dtype} exactly; "

@@ -39,7 +39,15 @@ class Selection:
     def symmetric(self) -> bool:
         return not self.network.directed and np.array_equal(self.sources, self.targets)
 
-    def rows(self, rows: slice) -> "Selection":
+    @property
+    def everything(self) -> bool:
+        return self.all_sources and self.all_targets
+
+    def other_targets(self) -> np.ndarray:
+        """For each source, how many of the targets are not itself."""
+        return len(self.targets) - np.bincount(self.targets, minlength=self.network.n)[self.sources]
+
+    def rows(self, rows: slice | np.ndarray) -> "Selection":
         return replace(self, sources=self.sources[rows], all_sources=False)
 
 

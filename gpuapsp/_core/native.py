@@ -5,9 +5,8 @@ import os
 from functools import cache
 from types import ModuleType
 
+from gpuapsp import __version__
 from gpuapsp._core.errors import BackendError
-
-VERSION = "0.1.0"
 
 
 @cache
@@ -17,7 +16,7 @@ def graph_kernels() -> ModuleType | None:
     except ImportError:
         return None
     # A checkout may run beside an installed copy of another release.
-    return module if module.version == VERSION else None
+    return module if module.version == __version__ else None
 
 
 @cache

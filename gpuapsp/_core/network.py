@@ -20,6 +20,7 @@ from gpuapsp._core.numbers import (
     namespace,
     on_device,
     to_host,
+    usable_on_device,
 )
 
 _NO_LOOPS = np.zeros(0, np.int32)
@@ -46,6 +47,7 @@ class Network:
     loop_weights: np.ndarray = field(default_factory=lambda: _NO_LOOPS)
     directed: bool = True
     single: bool = False  # the weights came as float32
+    may_round: bool = False  # integer weights may be rounded, as SciPy's are
     zones: int = 0  # this many first vertices are the zones of a transport network
     barred: int = 0  # routes may not pass through this many first vertices
     origin: Origin = field(default_factory=Origin)
@@ -190,7 +192,8 @@ def from_dense(matrix: Any, missing: float | None = None) -> Network:
     if not (on_device(matrix) or isinstance(matrix, np.ndarray)) or matrix.dtype.kind not in "biuf":
         matrix = as_weights(to_host(matrix), "the cells of a matrix")
     n = require_square(matrix.shape)
-    labels = Labels(range(n))
+    labels, single = Labels(range(n)), is_single(matrix.dtype)
+    matrix = usable_on_device(matrix) if on_device(matrix) else matrix
     wide = matrix.dtype.kind in "iu" and matrix.dtype.itemsize == 8 and n > 0
     if wide and max(int(matrix.max()), -int(matrix.min())) > EXACT_FLOAT64:
         matrix = to_host(matrix)
@@ -200,10 +203,13 @@ def from_dense(matrix: Any, missing: float | None = None) -> Network:
         tails, heads = np.nonzero(present)
         return from_positions(labels, tails, heads, matrix[present])
     reader = CellReader(matrix, mask, missing)
-    edges = reader.arcs() if reader.looks_sparse() else reader.dense()
-    diagonal = reader.diagonal()
+    return from_cells(reader, reader.arcs() if reader.looks_sparse() else reader.dense(), single)
+
+
+def from_cells(reader: CellReader, edges: Arcs | Dense, single: bool) -> Network:
+    labels, diagonal = Labels(range(edges.n)), reader.diagonal()
     loops = np.flatnonzero(diagonal < math.inf)
-    single, origin = is_single(matrix.dtype), Origin(weight="the matrix's cells")
+    origin = Origin(weight="the matrix's cells")
     return Network(labels, edges, loops, diagonal[loops], single=single, origin=origin)
 
 

@@ -21,6 +21,8 @@ RESULT_TYPES = (*UNSIGNED, *SIGNED, FLOAT32, FLOAT64)
 # Every integer up to here is a float32 or a float64.
 EXACT_FLOAT32, EXACT_FLOAT64 = 1 << 24, 1 << 53
 FLOAT32_TINY, FLOAT32_MAX = float(np.finfo(np.float32).tiny), float(np.finfo(np.float32).max)
+# 2**-100: from here up, not even the difference of two values is subnormal.
+_SAFE_FLOAT32_BITS = 27 << 23
 INT64_MAX = (1 << 63) - 1
 MAX_VERTICES = (1 << 31) - 2
 
@@ -98,6 +100,22 @@ def namespace(array: Array) -> Any:
 
 def to_host(array: Array) -> np.ndarray:
     return array.get() if on_device(array) else array
+
+
+def usable_on_device(array: Array) -> Array:
+    """A CuPy input, checked; in float64 if it has float32 values that CuPy would flush to zero."""
+    cupy = sys.modules["cupy"]
+    if array.device.id != cupy.cuda.runtime.getDevice():
+        raise GraphError(
+            "the array is not on the current GPU; make the call in `with array.device:`"
+        )
+    if array.dtype != FLOAT32 or not array.ndim:
+        return array
+    for rows in row_spans(array):
+        sizes = array[rows].view(np.uint32) & 0x7FFFFFFF
+        if bool(((sizes > 0) & (sizes < _SAFE_FLOAT32_BITS)).any()):
+            return cupy.asarray(array.get().astype(FLOAT64))
+    return array
 
 
 def spans(count: int, size: int) -> Iterator[slice]:

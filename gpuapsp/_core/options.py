@@ -61,14 +61,20 @@ class Options:
 
     @property
     def plain(self) -> bool:
-        """Nothing is asked but all distances in the default type, on the host."""
-        unset = self.sources, self.targets, self.cutoff, self.dtype, self.devices, self.memory_limit
+        """Nothing is asked but distances in the default type, on the host."""
+        unset = self.cutoff, self.dtype, self.devices, self.memory_limit
         return (
             all(value is None for value in unset)
             and not (self.unweighted or self.predecessors)
             and self.method == "auto"
             and self.backend != "cuda"
+            and self.comm is None
         )
+
+    @property
+    def on_gpu(self) -> bool:
+        """A GPU was asked for, so the host may not take over."""
+        return self.backend == "cuda" or self.devices is not None
 
     @property
     def compact(self) -> bool:

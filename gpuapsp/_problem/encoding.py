@@ -49,12 +49,13 @@ HOPS = Encoding(integer=True, whole=True)
 
 
 def choose_encoding(
-    weights: Array, lowest: float, highest: float, n: int, single: bool
+    weights: Array, lowest: float, highest: float, n: int, single: bool, may_round: bool
 ) -> Encoding:
     """`weights` may hold inf for absent edges; the extremes are those of the rest."""
     largest = max(highest, -lowest)
     # Beyond these a float is an integer only because it has run out of digits.
     countable = weights.dtype.kind != "f" or largest <= (EXACT_FLOAT32 if single else EXACT_FLOAT64)
+    countable = countable and not (may_round and n * largest > EXACT_FLOAT64)
     if lowest == highest > 0:
         whole = countable and lowest % 1 == 0
         return Encoding(integer=True, whole=whole, step=int(lowest) if whole else lowest)

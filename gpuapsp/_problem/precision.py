@@ -82,6 +82,8 @@ def _integer(problem: Problem, result: np.dtype | None, ceiling: float, tight: b
     encoding, shift = problem.encoding, int(_shift(problem))
     step = int(encoding.step) if encoding.whole else 1
     bound = problem.loose_bound
+    if problem.potentials is None and ceiling < encoding.weight(infinity(UNSIGNED[1])):
+        tight = False  # the cutoff is bound enough
     if tight or (bound + shift) * step >= INT64_MAX:
         bound = problem.bound
     limit = math.inf

@@ -32,11 +32,28 @@ _BOUND_MARGIN = 1 + 1e-6
 _LOAD_CELLS = 1 << 22
 
 
+def _departures(network: Network, positions: np.ndarray) -> np.ndarray:
+    return (
+        np.where(positions < network.barred, positions + network.n, positions)
+        if network.barred
+        else positions
+    )
+
+
+def split_zones(network: Network) -> Arcs:
+    """A zone that routes may not cross keeps its arcs in; a new last vertex takes its arcs out."""
+    arcs = network.arcs
+    if not network.barred:
+        return arcs
+    return Arcs.build(
+        network.n + network.barred, _departures(network, arcs.tails), arcs.heads, arcs.weights
+    )
+
+
 class Problem:
     """A graph with non-negative weight codes, and what it takes to turn distances back.
 
-    Vertices keep their positions. A zone that routes may not cross is split in two: its own
-    position takes the arcs in, and a new vertex past the last takes the arcs out.
+    Vertices keep their positions, and the copies of zones come after them.
     """
 
     def __init__(self, network: Network, unweighted: bool, host: Host) -> None:
@@ -55,11 +72,13 @@ class Problem:
             self.dense = edges.unweighted() if unweighted else edges
             self._encode(self.dense.matrix, self.dense.lowest, self.dense.highest)
         else:
-            self.arcs = self._prepare(self._split_zones(network.arcs), unweighted)
+            self.arcs = self._prepare(split_zones(network), unweighted)
 
     def _encode(self, weights: Array, lowest: float, highest: float) -> None:
         self._weights, self._lowest = weights, lowest
-        self.encoding = choose_encoding(weights, lowest, highest, self.n, self.single)
+        self.encoding = choose_encoding(
+            weights, lowest, highest, self.n, self.single, self.network.may_round
+        )
         self.unit = lowest == highest > 0  # every code is 1
         self.heaviest = self.encoding.code(max(highest, -lowest))
 
@@ -69,19 +88,9 @@ class Problem:
         wide = self.encoding.integer and 4 * self.n * self.heaviest > EXACT_FLOAT64
         return codes.astype(np.int64) if wide else codes
 
-    def _split_zones(self, arcs: Arcs) -> Arcs:
-        if not self.network.barred:
-            return arcs
-        return Arcs.build(self.n, self.departures(arcs.tails), arcs.heads, arcs.weights)
-
     def departures(self, positions: np.ndarray) -> np.ndarray:
         """The vertices at which routes from these positions start."""
-        barred = self.network.barred
-        return (
-            np.where(positions < barred, positions + self.network.n, positions)
-            if barred
-            else positions
-        )
+        return _departures(self.network, positions)
 
     def _prepare(self, arcs: Arcs, unweighted: bool) -> Arcs:
         if unweighted or not arcs.size:

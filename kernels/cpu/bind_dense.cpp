@@ -28,6 +28,11 @@ void bind_dense(nb::module_& module) {
         if (Index(tile.shape(0)) > kClosedTile) throw std::invalid_argument("tile too large");
         with_work_type(type_of(tile), [&](auto tag) { close_tile(matrix<decltype(tag)>(tile)); });
     });
+    module.def("close_many",
+               [](Team& team, Vector<double> cells, Vector<Index> starts, Vector<Index> sizes) {
+                   released(close_many<double>, team, const_cast<double*>(cells.data()),
+                            starts.data(), sizes.data(), Index(sizes.size()));
+               });
     module.def("copy_transposed", [](Team& team, AnyArray out, AnyArray in) {
         with_work_type(type_of(out), [&](auto tag) {
             using T = decltype(tag);
@@ -74,4 +79,5 @@ GPUAPSP_MODULE(GPUAPSP_ISA, module) {
     module.attr("vector_bytes") = gpuapsp::kVectorBytes;
     gpuapsp::bind_dense(module);
     gpuapsp::bind_sparse(module);
+    gpuapsp::bind_other(module);
 }

@@ -6,6 +6,8 @@
 #include "bellman_ford.hpp"
 #include "binding.hpp"
 #include "elimination.hpp"
+#include "pst.hpp"
+#include "scan_bfs.hpp"
 #include "survey.hpp"
 #include "table.hpp"
 
@@ -119,6 +121,53 @@ void bind_preparation(nb::module_& module) {
     });
 }
 
+// Hop counts come in one of the three narrow work types.
+template <class Body>
+nb::tuple with_hops(const AnyArray& distances, const Body& body) {
+    const std::size_t size = distances.itemsize();
+    const Growth growth = size == 1   ? body(matrix<std::uint8_t>(distances))
+                          : size == 2 ? body(matrix<std::uint16_t>(distances))
+                                      : body(matrix<std::uint32_t>(distances));
+    return nb::make_tuple(growth.found, growth.accesses);
+}
+
+void bind_searches(nb::module_& module) {
+    module.def(
+        "ordered_trees", [](Team& team, nb::handle arcs, Vector<Vertex> sources, double cutoff) {
+            auto [settled, parents] = released(ordered_trees, team, arcs_of<double>(arcs),
+                                               sources.data(), Index(sources.size()), cutoff);
+            return nb::make_tuple(to_numpy(std::move(settled)), to_numpy(std::move(parents)));
+        });
+    nb::class_<Forest>(module, "Forest")
+        .def(nb::init<Index>())
+        .def("grow", [](Forest& forest, Team& team, nb::handle arcs, Index depth,
+                        AnyArray distances, AnyArray parents) {
+            const Adjacency graph = adjacency(arcs);
+            const auto trees = matrix<std::uint32_t>(parents);
+            return with_hops(distances, [&](auto hops) {
+                return released([&] { return forest.grow(team, graph, depth, hops, trees); });
+            });
+        });
+    module.def("plain_searches",
+               [](Team& team, nb::handle arcs, AnyArray distances, AnyArray parents) {
+                   const Adjacency graph = adjacency(arcs);
+                   const auto trees = matrix<std::uint32_t>(parents);
+                   return with_hops(distances, [&](auto hops) {
+                       return released([&] { return plain_searches(team, graph, hops, trees); });
+                   });
+               });
+    module.def(
+        "scan_search",
+        [](nb::handle arcs, Vertex source, nb::handle known) {
+            const Adjacency graph = adjacency(arcs);
+            const auto* const row = data_of<std::uint32_t>(known);
+            std::vector<std::uint32_t> out(graph.n);
+            released([&] { ScanSearch(graph).run(source, row, out.data()); });
+            return to_numpy(std::move(out));
+        },
+        nb::arg(), nb::arg(), nb::arg().none());
+}
+
 void bind_table(nb::module_& module) {
     // Returns the number of rows or -1, and the names on one line each if the ids are not integers.
     module.def("parse_table", [](Team& team, nb::bytes data, Index start, nb::handle plain,
@@ -163,5 +212,6 @@ NB_MODULE(graph, module) {
     bind_arcs(module);
     bind_survey(module);
     bind_preparation(module);
+    bind_searches(module);
     bind_table(module);
 }

@@ -41,6 +41,16 @@ void bind_sparse(nb::module_& module) {
             released(dijkstra_rows<W>, team, arcs_of<W>(arcs), block_of(block));
         });
     });
+    module.def("reach_within", [](Team& team, nb::handle arcs, nb::handle limit,
+                                  Vector<Vertex> sources, nb::handle columns) {
+        nb::object found;
+        with_work_type(weight_type(arcs), [&](auto tag) {
+            using W = decltype(tag);
+            found = to_numpy(released(reach_within<W>, team, arcs_of<W>(arcs), nb::cast<W>(limit),
+                                      sources.data(), Index(sources.size()), adjacency(columns)));
+        });
+        return found;
+    });
     module.def("relax", [](Team& team, nb::handle arcs, nb::handle block) {
         with_work_type(weight_type(arcs), [&](auto tag) {
             using W = decltype(tag);

@@ -7,17 +7,6 @@ namespace {
 
 constexpr Index kChunk = 512;
 
-template <class Body>
-void with_type(Type type, const Body& body) {
-    switch (type) {
-        case Type::i8: return body(std::int8_t());
-        case Type::i16: return body(std::int16_t());
-        case Type::i32: return body(std::int32_t());
-        case Type::i64: return body(std::int64_t());
-        default: return with_work_type(type, body);
-    }
-}
-
 // Finite integer work values fit the signed type of their size, which converts faster.
 template <class W>
 using Wide = std::conditional_t<std::is_floating_point_v<W>, W, IntLike<W>>;
@@ -56,8 +45,10 @@ template <class W>
 void cast(const Block& block, const W* values, Index count, W limit, Place to) {
     with_type(block.type, [&](auto tag) {
         using Out = decltype(tag);
-        const bool own_infinity = block.raw || std::is_floating_point_v<Out>;
-        const Out none = own_infinity ? infinity<Out>() : std::numeric_limits<Out>::max();
+        Out none =
+            std::is_floating_point_v<Out> ? infinity<Out>() : std::numeric_limits<Out>::max();
+        if constexpr (std::is_integral_v<Out>)
+            if (block.raw) none = std::is_signed_v<Out> ? Out(-1) : infinity<Out>();
         cast_cells(values, count, limit, none, reinterpret_cast<Out*>(to.row) + to.first, to.ahead);
     });
 }

@@ -27,6 +27,18 @@ void with_work_type(Type type, const Body& body) {
     }
 }
 
+// Likewise for any type of a result.
+template <class Body>
+void with_type(Type type, const Body& body) {
+    switch (type) {
+        case Type::i8: return body(std::int8_t());
+        case Type::i16: return body(std::int16_t());
+        case Type::i32: return body(std::int32_t());
+        case Type::i64: return body(std::int64_t());
+        default: return with_work_type(type, body);
+    }
+}
+
 // A block of the result and the rule that turns work values into its cells. The fields are those
 // of Block and Decoding in gpuapsp/_core/block.py.
 struct Block {

@@ -2,6 +2,8 @@
 // but the vertices that the last one touched.
 #pragma once
 
+#include <queue>
+
 #include "heap.hpp"
 #include "team.hpp"
 
@@ -74,6 +76,76 @@ void dijkstra(Team& team, Arcs<W> arcs, W limit, const Vertex* sources, Index co
             worker.tick();
         }
     });
+}
+
+// The vertices of each search in the order settled, with their distances and parents. Ties go to
+// what was found first, as they do in NetworkX.
+inline std::pair<OwnedArcs<double>, std::vector<Vertex>> ordered_trees(Team& team,
+                                                                       Arcs<double> arcs,
+                                                                       const Vertex* sources,
+                                                                       Index count, double cutoff) {
+    struct Offer {
+        double distance;
+        Index number;
+        Vertex vertex, parent;
+        bool operator<(const Offer& other) const {
+            return distance > other.distance ||
+                   (distance == other.distance && number > other.number);
+        }
+    };
+    std::vector<std::vector<Offer>> settled(count);
+    PerWorker<Buffer<double>> scratch(team);
+    team.run(count, [&](Index slot, const Worker& worker) {
+        double* const best = scratch.get(worker, arcs.n, infinity<double>()).data();
+        std::priority_queue<Offer> heap;
+        Index pushes = 0;
+        for (heap.push({best[sources[slot]] = 0, pushes++, sources[slot], -1}); !heap.empty();) {
+            const Offer top = heap.top();
+            heap.pop();
+            if (top.distance > best[top.vertex]) continue;
+            settled[slot].push_back(top);
+            for (Index e = arcs.begin(top.vertex); e < arcs.end(top.vertex); ++e) {
+                const double through = top.distance + arcs.weights[e];
+                if (through <= cutoff && through < best[arcs.heads[e]])
+                    heap.push({best[arcs.heads[e]] = through, pushes++, arcs.heads[e], top.vertex});
+            }
+        }
+        for (const Offer& offer : settled[slot]) best[offer.vertex] = infinity<double>();
+    });
+    std::pair<OwnedArcs<double>, std::vector<Vertex>> out;
+    for (const auto& offers : settled) {
+        for (const Offer& offer : offers) {
+            out.first.add(offer.vertex, offer.distance);
+            out.second.push_back(offer.parent);
+        }
+        out.first.end_row();
+    }
+    return out;
+}
+
+// For each source, the columns that it reaches below `limit`, ascending, and their distances.
+// Row v of `columns` lists the columns of vertex v.
+template <class W>
+OwnedArcs<W> reach_within(Team& team, Arcs<W> arcs, W limit, const Vertex* sources, Index count,
+                          Adjacency columns) {
+    std::vector<std::vector<std::pair<Vertex, W>>> rows(count);
+    dijkstra(team, arcs, limit, sources, count, nullptr, 0,
+             [&](Index slot, const Dijkstra<W>& search) {
+                 rows[slot].reserve(search.reached().size());
+                 for (Vertex v : search.reached())
+                     for (Index e = columns.begin(v); e < columns.end(v); ++e)
+                         rows[slot].emplace_back(columns.heads[e], search.distances()[v]);
+                 std::sort(rows[slot].begin(), rows[slot].end());
+             });
+    OwnedArcs<W> out;
+    Index size = 0;
+    for (const auto& row : rows) size += Index(row.size());
+    out.reserve(size);
+    for (const auto& row : rows) {
+        for (const auto& [column, distance] : row) out.add(column, distance);
+        out.end_row();
+    }
+    return out;
 }
 
 }  // namespace gpuapsp

@@ -25,6 +25,15 @@ void close_tile(Matrix<T> tile) {
     for (Index i = 0; i < n; ++i) std::copy_n(cells[i], n, tile.row(i));
 }
 
+// Graph g is the sizes[g] x sizes[g] cells from starts[g].
+template <class T>
+void close_many(Team& team, T* cells, const Index* starts, const Index* sizes, Index count) {
+    team.run_ranges(count, 32, [&](Index first, Index last, const Worker&) {
+        for (Index g = first; g < last; ++g)
+            close_tile<T>({cells + starts[g], sizes[g], sizes[g], sizes[g], 1});
+    });
+}
+
 // Transposes through two small buffers, so that memory is read and written along its rows only.
 template <class T>
 class Transposer {

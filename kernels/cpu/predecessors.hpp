@@ -1,9 +1,10 @@
 // Predecessors from finished rows, with a vector lane a source.
 //
-// A vertex takes its best arc among those from strictly nearer vertices, which cannot loop. One
-// that is reached only over weightless arcs takes a neighbour at the same distance that already
-// has a predecessor, which cannot loop either. Should rounding leave a vertex with neither, its
-// row is searched again by Dijkstra.
+// A vertex takes its best arc among those from strictly nearer vertices, which cannot loop; on a
+// tie the nearest wins, as it would in Dijkstra's algorithm. One that is reached only over
+// weightless arcs takes a neighbour at the same distance that already has a predecessor, which
+// cannot loop either. Should rounding leave a vertex with neither, its row is searched again by
+// Dijkstra.
 #pragma once
 
 #include "dijkstra.hpp"
@@ -67,12 +68,15 @@ class ParentFinder {
             bool open = false;
             for (int k = 0; k < Lanes<W>::parts; ++k) {
                 const Vec<W> own = tile[v].part[k];
-                Vec<W> best = far, best_nearer = far;
+                Vec<W> best = far, best_nearer = far, from = {};
                 Vec<Parent> parent = splat(kOpen);
                 for (Index e = in.begin(v), end = in.end(v); e < end; ++e) {
                     const Vec<W> theirs = tile[in.heads[e]].part[k], sum = theirs + in.weights[e];
                     const Vec<W> nearer = theirs < own ? sum : far;
-                    parent = nearer < best_nearer ? splat(Parent(in.heads[e])) : parent;
+                    const Vec<W> rival = nearer == best_nearer ? theirs : far;
+                    const auto wins = (nearer < best_nearer) | (rival < from);
+                    parent = wins ? splat(Parent(in.heads[e])) : parent;
+                    from = wins ? theirs : from;
                     best_nearer = lesser(best_nearer, nearer);
                     best = lesser(best, sum);
                 }

@@ -12,9 +12,13 @@ from gpuapsp._backends.numpy import (
     floyd_warshall,
     minplus,
     predecessors,
+    pst,
     relax,
+    scan_bfs,
+    summary,
     survey,
     sweep,
+    warshall,
 )
 
 
@@ -27,12 +31,23 @@ class NumpyBackend(Host):
     accumulate = staticmethod(minplus.accumulate)
     accumulate_witnesses = staticmethod(minplus.accumulate_witnesses)
     close_tile = staticmethod(floyd_warshall.close_tile)
+    close_many = staticmethod(floyd_warshall.close_many)
     copy_transposed = staticmethod(floyd_warshall.copy_transposed)
     mirror = staticmethod(floyd_warshall.mirror)
     bfs = staticmethod(bfs.bfs)
     relax = staticmethod(relax.relax)
     sweep = staticmethod(sweep.sweep)
+    ordered_trees = staticmethod(dijkstra.ordered_trees)
+    reach_within = staticmethod(dijkstra.reach_within)
     dijkstra = staticmethod(dijkstra.dijkstra)
+    forest = staticmethod(pst.NumpyForest)
+    plain_searches = staticmethod(pst.plain_searches)
+    scan_search = staticmethod(scan_bfs.scan_search)
+    close_bit_tile = staticmethod(warshall.close_bit_tile)
+    accumulate_bits = staticmethod(warshall.accumulate_bits)
+    close_acyclic = staticmethod(warshall.close_acyclic)
+    total_rows = staticmethod(summary.total_rows)
+    count_cells = staticmethod(summary.count_cells)
     predecessors = staticmethod(predecessors.predecessors)
     bellman_ford = staticmethod(bellman_ford.bellman_ford)
     eliminate = staticmethod(elimination.eliminate)

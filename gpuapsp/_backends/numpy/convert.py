@@ -16,7 +16,6 @@ from gpuapsp._core.numbers import (
     spans,
     to_host,
     to_work,
-    unreachable,
 )
 
 
@@ -66,8 +65,7 @@ def write_cells(values: np.ndarray, block: Block) -> None:
             finite &= cells <= rule.cutoff
         if rule.checked:
             check_fit(cells[finite], dtype)
-        none = infinity(dtype) if rule.raw else unreachable(dtype)
-        block.out[block.rows] = np.where(finite, cells.astype(dtype), dtype.type(none))
+        block.out[block.rows] = np.where(finite, cells.astype(dtype), dtype.type(rule.none(dtype)))
 
 
 def check_fit(cells: np.ndarray, dtype: np.dtype) -> None:

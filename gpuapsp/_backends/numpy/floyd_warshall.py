@@ -12,6 +12,18 @@ def close_tile(tile: Array) -> None:
         np.minimum(tile, tile[:, k, None] + tile[k], out=tile)
 
 
+def close_many(cells: np.ndarray, starts: np.ndarray, sizes: np.ndarray) -> None:
+    """Graphs of one size are closed together."""
+    for n in np.unique(sizes[sizes > 0]).tolist():
+        alike = starts[sizes == n]
+        for few in spans(len(alike), (1 << 15) // (n * n)):
+            where = alike[few, None, None] + np.arange(n * n).reshape(n, n)
+            stack = cells[where]
+            for k in range(n):
+                np.minimum(stack, stack[:, :, k, None] + stack[:, None, k], out=stack)
+            cells[where] = stack
+
+
 def copy_transposed(out: Array, matrix: Array) -> None:
     for rows in spans(len(out), _SIDE):
         for columns in spans(len(matrix), _SIDE):

@@ -4,7 +4,6 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from gpuapsp._backends.interface import PANEL
 from gpuapsp._core.numbers import Array, spans
 
 _TILE_BYTES = 256 << 10
@@ -27,15 +26,13 @@ def _sums(a: np.ndarray, b: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:
 def accumulate(
     c: Array, a: Array, b: Array, *, lower: bool = False, skip: slice = slice(0, 0)
 ) -> None:
-    if len(b) <= PANEL:  # they may overlap c
-        a, b = a.copy(), b.copy()
     for rows, columns in _tiles(c):
         if lower:
             columns = slice(columns.start, min(columns.stop, rows.stop))
         if columns.start >= columns.stop or skip.start <= rows.start <= rows.stop <= skip.stop:
             continue
         best = c[rows, columns].copy()
-        for _, sums in _sums(a[rows], b[:, columns]):
+        for _, sums in _sums(np.asfortranarray(a[rows]), b[:, columns]):
             np.minimum(best, sums[0] if len(sums) == 1 else sums.min(axis=0), out=best)
         c[rows, columns] = best
 

@@ -1,0 +1,64 @@
+// Transitive closure on packed bits: bit j % 64 of word j / 64 in a row is column j.
+#pragma once
+
+#include "simd.hpp"
+#include "team.hpp"
+
+namespace gpuapsp {
+
+using Word = std::uint64_t;
+
+// Warshall's algorithm on one word of each of at most 64 rows.
+inline void close_bit_tile(Matrix<Word> tile) {
+    for (Index k = 0; k < tile.rows; ++k)
+        for (Index i = 0; i < tile.rows; ++i)
+            if (tile(i, 0) >> k & 1) tile(i, 0) |= tile(k, 0);
+}
+
+// C |= A B. Neither operand overlaps C.
+inline void accumulate_bits(Team& team, Matrix<Word> c, Matrix<Word> a, Matrix<Word> b) {
+    constexpr Index vectors = 4, stretch = vectors * kWidth<Word>;
+    const Index grain = std::clamp<Index>((1 << 16) / (c.columns + 1) / (a.columns + 1), 4, 1024);
+    team.run_ranges(c.rows, grain, [&](Index top, Index bottom, const Worker&) {
+        const Word* picked[64];
+        for (Index word = 0; word < a.columns; ++word) {  // these 64 rows of B stay in the cache
+            for (Index i = top; i < bottom; ++i) {
+                int count = 0;
+                for (Word bits = a(i, word); bits; bits &= bits - 1)
+                    picked[count++] = b.row(64 * word + __builtin_ctzll(bits));
+                Word* const row = c.row(i);
+                Index j = count ? 0 : c.columns;
+                for (; j + stretch <= c.columns; j += stretch) {
+                    Bits sum[vectors];
+                    for (int v = 0; v < vectors; ++v) sum[v] = load(row + j + v * kWidth<Word>);
+                    for (int k = 0; k < count; ++k)
+                        for (int v = 0; v < vectors; ++v)
+                            sum[v] |= load(picked[k] + j + v * kWidth<Word>);
+                    for (int v = 0; v < vectors; ++v) store(row + j + v * kWidth<Word>, sum[v]);
+                }
+                for (int k = 0; k < count && j < c.columns; ++k)
+                    for (Index rest = j; rest < c.columns; ++rest) row[rest] |= picked[k][rest];
+            }
+        }
+    });
+}
+
+// The closure of a graph whose sorted arcs all lead to lower vertices, into zeroed rows. Taking
+// the highest successor first shows many of the others to be reached already.
+inline void close_acyclic(Team& team, Adjacency arcs, Matrix<Word> bits) {
+    for (Index v = 0; v < arcs.n; ++v) {
+        if (v % 64 == 0) team.poll();
+        Word* __restrict const row = bits.row(v);
+        for (Index e = arcs.end(v) - 1; e >= arcs.begin(v); --e) {
+            const Vertex u = arcs.heads[e];
+            if (row[u / 64] >> u % 64 & 1) continue;
+            row[u / 64] |= Word(1) << u % 64;
+            if (arcs.degree(u) == 0) continue;
+            const Word* __restrict const theirs = bits.row(u);
+            for (Index j = 0, last = arcs.heads[arcs.end(u) - 1] / 64; j <= last; ++j)
+                row[j] |= theirs[j];
+        }
+    }
+}
+
+}  // namespace gpuapsp
