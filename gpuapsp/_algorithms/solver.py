@@ -20,6 +20,7 @@ class Task:
     limit: Any  # work values from here up count as unreachable
     rows: int  # how many sources will be asked for
     columns: np.ndarray | None  # the vertices wanted, or None for all
+    parts: int = 1  # the devices or ranks that share the work
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,29 +8,41 @@ pivots, which makes it a good check of the product kernel.
 Paper: Shimbel, "Structure in communication nets" (1955).
 """
 
+from collections.abc import Callable
+
 from gpuapsp._algorithms.solver import Solver, Task, load_matrix, matrix_solver
+from gpuapsp._backends.interface import Backend
 from gpuapsp._core.numbers import Array, row_spans
 from gpuapsp._core.progress import Progress
 
 
 def prepare(task: Task, progress: Progress) -> Solver:
     backend, symmetric = task.backend, task.problem.symmetric
-    matrix = load_matrix(task)
-    square = backend.empty(matrix.shape, task.work)
+
+    def square(out: Array, matrix: Array) -> None:
+        for rows in row_spans(matrix):
+            out[rows] = matrix[rows]
+        backend.accumulate(out, matrix, matrix, lower=symmetric)
+        if symmetric:
+            backend.mirror(out)
+
+    return matrix_solver(to_fixed_point(load_matrix(task), backend, square, progress), backend)
+
+
+def to_fixed_point(
+    matrix: Array, backend: Backend, square: Callable[[Array, Array], None], progress: Progress
+) -> Array:
+    other = backend.empty(matrix.shape, matrix.dtype)
     # Real sums can keep improving in their last bit, so the hop count ends the loop too.
     rounds = max(len(matrix) - 2, 0).bit_length()
     for done in range(rounds):
-        for rows in row_spans(matrix):
-            square[rows] = matrix[rows]
-        backend.accumulate(square, matrix, matrix, lower=symmetric)
-        if symmetric:
-            backend.mirror(square)
-        matrix, square = square, matrix
-        if _same(matrix, square):
+        square(other, matrix)
+        matrix, other = other, matrix
+        if _same(matrix, other):
             progress.advance(1 - done / rounds)
             break
         progress.advance(1 / rounds)
-    return matrix_solver(matrix, backend)
+    return matrix
 
 
 def _same(a: Array, b: Array) -> bool:

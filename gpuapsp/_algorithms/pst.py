@@ -1,0 +1,69 @@
+"""PST: pruning by shortest path trees.
+
+Idea: all sources advance one level at a time. A vertex that was reached through the first hop w is
+expanded only along its children in w's tree, which is always one level ahead.
+Invariant: after level d, every tree holds the vertices within d hops, each by the path whose hops
+are lowest in order. Trees must agree on ties, so the lowest first hop always wins.
+Cost: alpha n^2 neighbour accesses, where alpha is near 1 in deep graphs, against the mean degree
+for plain search. All trees are in memory at once.
+It beats one plain search a source where degrees are high and paths long, and loses to bit-parallel
+search, which serves 512 sources with each access.
+Paper: Yamane and Kobayashi, "A new fast unweighted all-pairs shortest path search algorithm based
+on pruning by shortest path trees" (2019).
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from gpuapsp._algorithms.solver import Solver, Task, matrix_solver
+from gpuapsp._core.block import PARENTS, Block
+from gpuapsp._core.numbers import Array, infinity, row_spans
+from gpuapsp._core.progress import SILENT, Progress
+
+
+def _blank(task: Task) -> tuple[Array, Array]:
+    n = task.problem.n
+    distances, parents = (
+        task.backend.empty((n, n), kind) for kind in (task.work, np.dtype(np.uint32))
+    )
+    for matrix in (distances, parents):
+        for rows in row_spans(matrix):
+            matrix[rows] = infinity(matrix.dtype)
+    distances.reshape(-1)[:: n + 1] = 0
+    return distances, parents
+
+
+def _grow(task: Task, progress: Progress) -> tuple[Array, Array, int]:
+    distances, parents = _blank(task)
+    forest = task.backend.forest(task.problem.arcs, distances, parents)
+    accesses = 0
+    for depth in range(1, min(task.limit, task.problem.n)):
+        growth = forest.grow(depth)
+        accesses += growth.accesses or 0
+        progress.advance(growth.found / distances.size)
+        # The paper waits for every tree to span the graph, which in a split one they never do.
+        if not growth.found:
+            break
+    return distances, parents, accesses
+
+
+def prepare(task: Task, progress: Progress) -> Solver:
+    distances, parents, _ = _grow(task, progress)
+
+    def write_parents(block: Block) -> None:
+        task.backend.write_rows(parents, block.sources, replace(block, decoding=PARENTS))
+
+    return replace(matrix_solver(distances, task.backend), parents=write_parents)
+
+
+def alpha(task: Task, pruned: bool = True) -> float:
+    """Neighbour accesses over n^2, of PST or of plain search, on a host backend.
+
+    As in the paper, a source's count ends when it has found every vertex.
+    """
+    if pruned:
+        accesses = _grow(task, SILENT)[2]
+    else:
+        accesses = task.backend.host.plain_searches(task.problem.arcs, *_blank(task)).accesses or 0
+    return accesses / task.problem.n**2
