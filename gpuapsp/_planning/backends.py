@@ -1,20 +1,33 @@
 """Chooses the backend, and with it the method."""
 
 import warnings
-from functools import cache
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cache, partial
+from typing import Any
 
 import numpy as np
 
 from gpuapsp._algorithms.solver import Task
 from gpuapsp._backends.cpu import NOT_COMPILED, CpuBackend
+from gpuapsp._backends.cuda import device
+from gpuapsp._backends.cuda.backend import CudaBackend
 from gpuapsp._backends.interface import Host
 from gpuapsp._backends.numpy import NumpyBackend
 from gpuapsp._core import machine, native
-from gpuapsp._core.errors import BackendError
+from gpuapsp._core.errors import BackendError, DeviceError
+from gpuapsp._core.numbers import UNSIGNED
 from gpuapsp._core.options import Options, check_choice
+from gpuapsp._planning import checks
 from gpuapsp._planning.methods import METHODS
 from gpuapsp._planning.planner import Choice, Planner
 from gpuapsp._planning.room import Room
+
+# About what it takes to import CuPy, start CUDA and load kernels; a shorter job stays on the host.
+GPU_START_SECONDS = 0.7
+TOO_SMALL = "the job is too small to repay a GPU"
+# By device and check: whether its kernels agreed with the reference.
+_verdicts: dict[tuple[Any, ...], bool] = {}
 
 
 @cache
@@ -28,22 +41,95 @@ def host_backend(name: str = "auto", threads: int | None = None) -> Host:
     if name == "numpy":
         return NumpyBackend()
     if name != "cpu" and native.graph_kernels() is None:
-        _warn_once()
+        if name == "auto":
+            _warn_once()
         return NumpyBackend()
     return CpuBackend(min(int(threads or machine.cores()), 1024))
 
 
+def gpu_backends(options: Options, host: Host) -> list[CudaBackend]:
+    """One for each device asked for; under MPI, the one that falls to this rank."""
+    numbers: Any = options.devices or (None,)
+    if options.comm:
+        numbers = options.devices or range(device.device_count())
+        numbers = [numbers[options.comm.local_rank % len(numbers)]]
+    if len(numbers) == 1:
+        return [CudaBackend(host, numbers[0])]
+    threads = max(host.workers // len(numbers), 1)  # each worker needs a host of its own
+    return [CudaBackend(host_backend("cuda", threads), number) for number in numbers]
+
+
+def require_trust(backend: CudaBackend, check: Callable[..., bool], *arguments: Any) -> None:
+    """`auto` uses no kernel on a device before it has seen it give a right answer there."""
+    key = backend.device.cupy, backend.device.number, check, *arguments
+    if key not in _verdicts:
+        with backend.active():
+            _verdicts[key] = check(*arguments, backend)
+        if not _verdicts[key]:
+            message = f"the {backend.device.name} gave a wrong answer in a test, so the CPU is used"
+            warnings.warn(f"{message}; run gpuapsp doctor", RuntimeWarning, stacklevel=2)
+    if not _verdicts[key]:
+        raise DeviceError(f"the {backend.device.name} failed its self-test")
+
+
 def check_method(options: Options) -> None:
     check_choice("method", options.method, ("auto", *METHODS))
-    if options.method == "auto" or options.backend == "auto":
+    if options.method == "auto":
         return
-    backends = METHODS[options.method].backends
-    if options.backend not in backends:
+    method, backend = METHODS[options.method], "cuda" if options.on_gpu else options.backend
+    if backend not in ("auto", *method.backends):
         raise BackendError(
-            f"{options.method} runs on {' and '.join(backends)}, not on {options.backend}"
+            f"{options.method} runs on {' and '.join(method.backends)}, not on {backend}"
+        )
+    if (options.comm or len(options.devices or ()) > 1) and not method.divisible:
+        others = ", ".join(name for name in METHODS if METHODS[name].divisible)
+        raise BackendError(
+            f"{options.method} cannot be shared among devices or ranks; {others} can"
         )
 
 
 def choose(task: Task, sources: np.ndarray, room: Room, options: Options) -> Choice:
     """`task` names the host backend."""
-    return Planner(task, sources, room).choose(options.method)
+    runs_on = METHODS[options.method].backends if options.method in METHODS else ("cuda",)
+    if runs_on == ("numpy",):
+        task = replace(task, backend=NumpyBackend())
+    on_gpu = partial(_on_gpu, task, sources, room, options)
+    if options.on_gpu:
+        return on_gpu()
+    planner = Planner(task, sources, room)
+    if options.backend != "auto" or "cuda" not in runs_on:
+        return planner.choose(options.method)
+
+    resident = task.problem.network.on_device
+    on_host = None if resident else planner.choose(options.method)
+    if on_host and not device.has_cupy():
+        return on_host.because("no GPU is used: CuPy is not installed")
+    if on_host and planner.seconds(on_host) < GPU_START_SECONDS:
+        return on_host.because(TOO_SMALL)
+    try:
+        choice = on_gpu()
+        if on_host and choice.seconds + GPU_START_SECONDS > planner.seconds(on_host):
+            return on_host.because("a GPU would not repay the transfer")
+        _require_trust(choice, options)
+    except DeviceError as error:
+        return (on_host or planner.choose(options.method)).because(f"no GPU is used: {error}")
+    return choice
+
+
+def _on_gpu(task: Task, sources: np.ndarray, room: Room, options: Options) -> Choice:
+    backends = gpu_backends(options, task.problem.host)
+    work = backends[0].work_type(task.work)
+    task = replace(task, backend=backends[0], work=work, parts=task.parts * len(backends))
+    planner = Planner(task, sources, room)
+    choice = planner.choose(options.method)
+    seconds = 0 if options.on_gpu else planner.seconds(choice) + planner.costs.transfer()
+    return replace(choice, backends=tuple(backends), seconds=seconds)
+
+
+def _require_trust(choice: Choice, options: Options) -> None:
+    backend, work = choice.task.backend, choice.task.work
+    assert isinstance(backend, CudaBackend)
+    require_trust(backend, checks.method, choice.method, work)
+    require_trust(backend, checks.conversion, work)
+    if options.predecessors:
+        require_trust(backend, checks.predecessors, work if work.itemsize >= 4 else UNSIGNED[2])

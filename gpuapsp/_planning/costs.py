@@ -6,7 +6,8 @@ Only ratios matter. Nothing is timed at run time, so a job gets the same plan ev
 import math
 from dataclasses import dataclass, replace
 
-from gpuapsp._backends.interface import PANEL, Backend, Probe
+from gpuapsp._algorithms.solver import Task
+from gpuapsp._backends.interface import PANEL, Probe
 from gpuapsp._planning.facts import Facts
 
 NANO, MICRO = 1e-9, 1e-6
@@ -25,7 +26,7 @@ class Rates:
     heap_arc: float
     round_arc: float  # an arc in a round of elimination
     step: float  # a level, wave or round of one call, however small
-    stepped: bool  # the levels of a pass are separate calls
+    stepped: float  # steps for each level of a pass: 0 inside one call, a fraction if passes share
     lane_bytes: int = 64
 
 
@@ -41,7 +42,7 @@ RATES = {
         heap_arc=4 * NANO,
         round_arc=65 * NANO,
         step=200 * MICRO,
-        stepped=False,
+        stepped=0,
     ),
     "numpy": Rates(
         update=0.15 * NANO,
@@ -53,15 +54,31 @@ RATES = {
         heap_arc=60 * NANO,
         round_arc=500 * NANO,
         step=200 * MICRO,
-        stepped=True,
+        stepped=1,
+    ),
+    # Not measured: guesses at a mid-range card's arithmetic, memory and launch rates.
+    "cuda": Rates(
+        update=0.0001 * NANO,
+        sweep_arc=0.2 * NANO,
+        relax_arc=0.4 * NANO,
+        bit_arc=2 * NANO,
+        vertex_arcs=3,
+        heap_vertex=math.inf,
+        heap_arc=math.inf,
+        round_arc=math.inf,
+        step=40 * MICRO,
+        stepped=1 / 128,
     ),
 }
+_TRANSFER_BYTE = 0.1 * NANO
 _EXTRACT_CELL, _EXTRACT_ARC = 1.2 * NANO, 40 * NANO
 
 
 class Costs:
-    def __init__(self, facts: Facts, backend: Backend, lanes: int) -> None:
-        self.facts, self.workers, self.lanes = facts, backend.workers, lanes
+    def __init__(self, facts: Facts, task: Task) -> None:
+        backend = task.backend
+        self.facts, self.workers = facts, backend.workers * task.parts
+        self.lanes = backend.pass_size(task.work)
         self.bits = backend.pass_size(None)
         self.rates = RATES[backend.name]
         self.host_rates = RATES[backend.host.name]
@@ -80,6 +97,11 @@ class Costs:
         work = arc_seconds * (arcs + rates.vertex_arcs * vertices)
         return self._passes(self.lanes) * (work + rates.stepped * rates.step * steps)
 
+    def transfer(self) -> float:
+        """Of the result from a device."""
+        facts = self.facts
+        return facts.rows * facts.columns * facts.cell_bytes * _TRANSFER_BYTE / self.workers
+
     def extraction(self) -> float:
         facts = self.facts
         return facts.hidden_in_matrix * (_EXTRACT_CELL * facts.n**2 + _EXTRACT_ARC * facts.arcs)
@@ -93,7 +115,7 @@ class Costs:
     def dijkstra(self, search: Probe) -> float:
         rates, rows = self.host_rates, self.facts.rows
         heap = search.vertices * math.log2(search.vertices + 1) * rates.heap_vertex
-        seconds = math.ceil(rows / self.host_workers) * (heap + search.arcs * rates.heap_arc)
+        seconds = math.ceil(rows / self.workers) * (heap + search.arcs * rates.heap_arc)
         return seconds + rates.stepped * rates.step * 4 * search.hops * math.ceil(rows / 256)
 
     def bfs(self, search: Probe) -> float:

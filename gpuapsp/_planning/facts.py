@@ -66,5 +66,5 @@ class Facts:
     def expander(self) -> bool:
         """Few hops although hardly any vertex has a low degree: shortcuts would only add arcs."""
         arcs = self._task.problem.arcs
-        low_degree = np.count_nonzero(arcs.degrees * arcs.reversed.degrees <= 16)
+        low_degree = int(np.count_nonzero(arcs.degrees * arcs.reversed.degrees <= 16))
         return low_degree < self.n / 16 and self.search.hops <= 2 * math.log2(self.n)

@@ -1,13 +1,12 @@
 """Chooses the method for a task on one backend, and says why."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
-from gpuapsp._algorithms.solver import Solver, Task
-from gpuapsp._backends.interface import TILE, Probe
+from gpuapsp._algorithms.solver import Task
+from gpuapsp._backends.interface import TILE, Backend, Probe
 from gpuapsp._core.errors import GraphError
 from gpuapsp._core.plan import Plan
 from gpuapsp._core.progress import Progress
@@ -16,6 +15,7 @@ from gpuapsp._planning.facts import Facts
 from gpuapsp._planning.methods import METHODS
 from gpuapsp._planning.room import Room
 from gpuapsp._planning.trial import Trial, try_elimination
+from gpuapsp._stripes.crew import Crew
 
 # Up to here, looking at the graph would cost as much as solving it.
 _FEW_SOURCES = 8
@@ -30,17 +30,25 @@ class Choice:
     reason: str
     seconds: float = 0.0  # estimated; 0 if no estimate was needed
     trial: Trial | None = None
+    backends: tuple[Backend, ...] = ()  # if other than the task's own
 
     @property
     def plan(self) -> Plan:
         return Plan(self.method, self.task.backend.name, self.task.work, self.reason)
 
-    @property
-    def prepare(self) -> Callable[[Progress], Solver]:
-        prepare = partial(METHODS[self.method].prepare, self.task)
-        if self.trial is None:
-            return prepare
-        return partial(prepare, reduction=self.trial.reduction, dense_core=self.trial.dense_core)
+    def because(self, more: str) -> "Choice":
+        return replace(self, reason=f"{self.reason}; {more}")
+
+    def start(self, progress: Progress) -> Crew:
+        """Prepares the method on each of its backends."""
+        prepare, backends = METHODS[self.method].prepare, self.backends or (self.task.backend,)
+        if self.method == "floyd-warshall":
+            return Crew.of_floyd_warshall(self.task, backends, prepare, progress)
+        if self.trial:
+            prepare = partial(
+                prepare, reduction=self.trial.reduction, dense_core=self.trial.dense_core
+            )
+        return Crew.of(self.task, backends, prepare, progress)
 
 
 class Planner:
@@ -50,10 +58,25 @@ class Planner:
 
     @property
     def costs(self) -> Costs:
-        return Costs(self.facts, self.task.backend, self.task.backend.pass_size(self.task.work))
+        return Costs(self.facts, self.task)
 
     def choose(self, method: str) -> Choice:
         return self._best() if method == "auto" else self._named(method)
+
+    def seconds(self, choice: Choice) -> float:
+        """The choice's estimate, worked out now if it was made without one."""
+        facts, costs = self.facts, self.costs
+        if choice.seconds or choice.trial:
+            return choice.trial.seconds if choice.trial else choice.seconds
+        if choice.method in ("floyd-warshall", "squaring"):
+            return costs.floyd_warshall(facts.n, False)
+        if choice.method == "dijkstra" or facts.n <= TILE:
+            return 0.0
+        return (
+            costs.relax(facts.shared_search, facts.n)
+            if choice.method == "relax"
+            else costs.bfs(facts.shared_search)
+        )
 
     def _named(self, name: str) -> Choice:
         method, task = METHODS[name], self.task

@@ -1,0 +1,144 @@
+"""Runs a device's kernels on tiny problems, against the NumPy reference."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from gpuapsp._algorithms import closure, elimination
+from gpuapsp._algorithms.solver import Task
+from gpuapsp._backends.interface import Backend
+from gpuapsp._backends.numpy import NumpyBackend
+from gpuapsp._core import generators, network
+from gpuapsp._core.block import PARENTS, Block, Decoding
+from gpuapsp._core.numbers import FLOAT32, FLOAT64, UNSIGNED, infinity, to_host, to_work
+from gpuapsp._core.progress import SILENT
+from gpuapsp._planning.methods import METHODS
+from gpuapsp._problem.problem import Problem
+
+Check = Callable[[Backend], bool]
+WORK_TYPES = (*UNSIGNED[1:], FLOAT32, FLOAT64)
+_N = 70  # past one tile, one warp and one word
+
+
+def _task(backend: Backend, work: np.dtype, hops: bool = False) -> Task:
+    rng = np.random.default_rng(0)
+    graph = generators.gnm(_N, 2 * _N, rng, directed=True)
+    tails, heads = np.append(graph.tails, [0] * 40), np.append(graph.heads, range(1, 41))  # a hub
+    edges = network.from_edges(tails, heads, rng.integers(0, 9, len(tails)), _N)
+    return Task(Problem(edges, hops, backend.host), backend, work, infinity(work), _N, None)
+
+
+def _block(task: Task, out: np.ndarray) -> Block:
+    return Block(np.arange(_N, dtype=np.int32), np.arange(_N), None, out, Decoding(task.limit))
+
+
+def _expected(task: Task) -> np.ndarray:
+    block = _block(task, np.empty((_N, _N)))
+    NumpyBackend().dijkstra(task.problem.forward_arcs(task.work), block)
+    return block.out
+
+
+def method(name: str, work: np.dtype, backend: Backend) -> bool:
+    """Its rows must be right, both when they go to the host and when they stay."""
+    task = _task(backend, work, hops=name in ("bfs", "pst"))
+    variants = [METHODS[name].prepare]
+    if name == "elimination":
+        reduction = elimination.Reduction.start(task).advanced(task)
+        variants = [
+            partial(variants[0], reduction=reduction, dense_core=dense) for dense in (False, True)
+        ]
+    for prepare in variants:
+        solver = prepare(task, SILENT)
+        for out in (np.empty((_N, _N)), backend.empty((_N, _N), FLOAT64)):
+            solver.fill(_block(task, out))
+            if not np.array_equal(to_host(out), _expected(task)):
+                return False
+    return True
+
+
+def predecessors(work: np.dtype, backend: Backend) -> bool:
+    task = _task(backend, work)
+    distances, parents = _expected(task), np.empty((_N, _N), np.int32)
+    block = replace(_block(task, parents), decoding=PARENTS)
+    backend.predecessors(
+        *task.problem.work_arcs(work), backend.upload(to_work(distances, work)), block
+    )
+    weights = np.empty((_N, _N))
+    NumpyBackend().scatter(weights, task.problem.arcs)
+    rows, columns = np.nonzero(np.isfinite(distances) & ~np.eye(_N, dtype=bool))
+    before = parents[rows, columns]
+    if (parents >= 0).sum() != len(rows) or not (0 <= before.min() <= before.max() < _N):
+        return False
+    return bool(
+        (distances[rows, before] + weights[before, columns] == distances[rows, columns]).all()
+    )
+
+
+def _agree(backend: Backend, operation: Callable[..., object], *arrays: np.ndarray) -> bool:
+    """operation(backend, *arrays) must change the arrays as it does on the reference."""
+    theirs, ours = (
+        [array.copy() for array in arrays],
+        [backend.upload(array.copy()) for array in arrays],
+    )
+    operation(NumpyBackend(), *theirs)
+    operation(backend, *ours)
+    return all(np.array_equal(to_host(a), b) for a, b in zip(ours, theirs, strict=True))
+
+
+def product(work: np.dtype, backend: Backend) -> bool:
+    a, b = np.random.default_rng(0).integers(-9, 9, (2, _N, _N)).astype(work)
+    c, witnesses = np.full((_N, _N), math.inf, work), np.full((_N, _N), -1)
+    plain = _agree(backend, lambda on, *arrays: on.accumulate(*arrays), c, a, b)
+    return plain and _agree(
+        backend, lambda on, *arrays: on.accumulate_witnesses(*arrays), c, witnesses, a, b
+    )
+
+
+def conversion(work: np.dtype, backend: Backend) -> bool:
+    def convert(on: Backend, weights: np.ndarray, codes: np.ndarray, cells: np.ndarray) -> None:
+        on.encode(codes, weights, 4, 1)
+        on.mirror(codes)
+        on.write_rows(codes, np.arange(_N), _block(_task(on, work), cells))
+
+    weights = np.random.default_rng(0).integers(0, 99, (_N, _N)) / 4
+    weights[5] = math.inf
+    cells = np.zeros((_N, _N), np.int16 if work.kind == "u" else FLOAT32)
+    return all(
+        _agree(backend, convert, weights.astype(kind), np.zeros((_N, _N), work), cells)
+        for kind in (FLOAT32, FLOAT64)
+    )
+
+
+def batch(backend: Backend) -> bool:
+    cells = np.random.default_rng(0).integers(1, 99, (3, 9, 9)) * (1 - np.eye(9))
+    layout, ours, theirs = (np.arange(3) * 81, np.full(3, 9)), cells.flatten(), cells.flatten()
+    backend.close_many(ours, *layout)
+    NumpyBackend().close_many(theirs, *layout)
+    return np.array_equal(ours, theirs)
+
+
+def warshall(backend: Backend) -> bool:
+    arcs = _task(backend, FLOAT64).problem.arcs
+    return _agree(
+        backend,
+        lambda on, bits: closure.warshall(bits, on),
+        closure.bit_matrix(_N, _N, arcs.tails, arcs.heads),
+    )
+
+
+def everything() -> Iterator[tuple[str, Check]]:
+    for name, entry in METHODS.items():
+        for work in (UNSIGNED[1:3] if name in ("bfs", "pst") else WORK_TYPES) * (
+            "cuda" in entry.backends
+        ):
+            yield f"{name} in {work}", partial(method, name, work)
+    for check, types in (
+        (conversion, WORK_TYPES),
+        (predecessors, WORK_TYPES[1:]),
+        (product, WORK_TYPES[3:]),
+    ):
+        yield from ((f"{check.__name__} in {work}", partial(check, work)) for work in types)
+    yield from (("batch", batch), ("warshall", warshall))

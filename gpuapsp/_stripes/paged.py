@@ -1,0 +1,43 @@
+"""Floyd-Warshall for a matrix that stays on the host and passes through a device in panels.
+
+Each panel of pivots costs one trip of the whole matrix, so panels are as tall as the device allows.
+"""
+
+import numpy as np
+
+from gpuapsp._algorithms.floyd_warshall import close_panel
+from gpuapsp._algorithms.solver import Solver, Task
+from gpuapsp._core.block import Block
+from gpuapsp._core.machine import require_memory
+from gpuapsp._core.numbers import spans, to_host
+from gpuapsp._core.progress import Progress
+
+# The pivots, the rows on their way, and the product's packed operands.
+_PANELS_HELD = 6
+
+
+def prepare(task: Task, progress: Progress) -> Solver:
+    backend, n, row_bytes = task.backend, task.problem.n, task.problem.n * task.work.itemsize
+    require_memory(n * row_bytes, "floyd-warshall's matrix", "Share it among machines with MPI.")
+    matrix = backend.host.empty((n, n), task.work)
+    task.problem.load_rows(slice(0, n), matrix, backend.host)
+    panels = list(spans(n, int(backend.room()) // (_PANELS_HELD * row_bytes)))
+    for pivots in panels:
+        panel = backend.upload(matrix[pivots])
+        close_panel(panel, pivots, backend)
+        matrix[pivots] = to_host(panel)
+        for part in panels:
+            if part != pivots:
+                rows = backend.upload(matrix[part])
+                backend.accumulate(rows, rows[:, pivots], panel)
+                matrix[part] = to_host(rows)
+        progress.advance(1 / len(panels))
+
+    def fill(block: Block) -> None:
+        if not backend.owns(block.out):
+            return backend.host.write_rows(matrix, block.sources, block)
+        for slots in spans(len(block.sources), panels[0].stop):
+            rows = backend.upload(matrix[block.sources[slots]])
+            backend.write_rows(rows, np.arange(len(rows)), block.part(slots))
+
+    return Solver(fill, matrix=matrix)
