@@ -9,7 +9,7 @@ import numpy as np
 
 from gpuapsp._api.job import Job
 from gpuapsp._api.result import Result
-from gpuapsp._api.stream import Extremes, Stream
+from gpuapsp._api.stream import Extremes, Stream, with_settled_type
 from gpuapsp._backends.numpy import NumpyBackend
 from gpuapsp._core.dense import Dense
 from gpuapsp._core.errors import GraphError
@@ -50,6 +50,18 @@ def require_room(selection: Selection, size: int, options: Options) -> float | N
     if size > (room := min(free, options.memory_limit or math.inf)):
         raise too_large(size, "a result of {:,} x {:,}".format(*selection.shape), room, _WAYS_OUT)
     return free
+
+
+def gather_own_rows(selection: Selection, options: Options) -> Result:
+    """Under MPI: the result for this rank's stripe of the sources."""
+    job = with_settled_type(Job(selection, options))
+    own = selection.rows(job.own)
+    require_room(own, len(own.sources) * job.row_bytes, options)
+    job.plan(len(own.sources) * job.row_bytes)
+    with progress_bar(options.progress) as progress:
+        progress, arrays = job.prepare(progress), job.allocate(len(own.sources))
+        job.fill(job.own, *arrays, progress)
+    return Result(replace(job.header, selection=own), *arrays)
 
 
 def gather(selection: Selection, options: Options) -> Result:

@@ -130,13 +130,14 @@ def as_array(value: Any) -> Any:
         ) from None
 
 
-def as_network(graph: Any, directed: bool | None = None, unweighted: bool = False) -> Network:
+def as_network(
+    graph: Any, directed: bool | None = None, unweighted: bool = False, in_place: bool = False
+) -> Network:
     if isinstance(graph, Graph):
         network = graph._network
     elif isinstance(graph, str | os.PathLike):
-        network = read_graph(
-            graph, directed=directed, weight="none" if unweighted else None
-        )._network
+        weight = "none" if unweighted else None
+        network = read_network(graph, Request(directed=directed, weight=weight, in_place=in_place))
     elif is_sparse(graph):
         network = networks.from_sparse(graph)
     elif (networkx := sys.modules.get("networkx")) and isinstance(graph, networkx.Graph):

@@ -2,14 +2,16 @@
 
 import math
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
-from gpuapsp._algorithms.solver import Solver, Task
-from gpuapsp._backends.numpy.convert import write_cells
+from gpuapsp._algorithms.solver import Task
+from gpuapsp._api import corrections, fills
 from gpuapsp._core.block import Block, Decoding
+from gpuapsp._core.errors import DeviceError, GraphError
 from gpuapsp._core.header import Header, Selection
-from gpuapsp._core.numbers import Array, infinity, namespace, on_device, spans
+from gpuapsp._core.numbers import Array, on_device, spans
 from gpuapsp._core.options import Options
 from gpuapsp._core.plan import Plan
 from gpuapsp._core.progress import SILENT, Progress
@@ -18,36 +20,44 @@ from gpuapsp._planning.methods import METHODS
 from gpuapsp._planning.room import Room
 from gpuapsp._problem.precision import choose_precision
 from gpuapsp._problem.problem import Problem
+from gpuapsp._stripes import floyd_warshall
+from gpuapsp._stripes.crew import Crew
+from gpuapsp._stripes.partition import partition
 
-_PROGRESS_STEPS = 40
-_RAW_BYTES = 48 << 20
 # With this many times more sources than targets, searching back from the targets is cheaper.
 _TURN_RATIO = 3
+Rows = slice | np.ndarray
 
 
 class Job:
+    """Call `plan`, then `prepare`, then `fill` for any rows."""
+
     def __init__(
         self, selection: Selection, options: Options, problem: Problem | None = None
     ) -> None:
-        self.selection, self.options = selection, options
+        self.selection, self.options, self.comm = selection, options, options.comm
         self.problem = problem = problem or Problem(
             selection.network, options.unweighted, host_backend(options.backend, options.threads)
         )
         self.height, self.width = selection.shape
         self._sources = problem.departures(selection.sources)
         self._columns = None if selection.all_targets else selection.targets
-        self._turned = (
-            self.height > _TURN_RATIO * self.width
-            and problem.dense is None
-            and not options.predecessors
+        few_targets = self.height > _TURN_RATIO * self.width
+        self._turned = few_targets and not (problem.dense or options.predecessors or self.comm)
+        self.precision = choose_precision(
+            problem, options, self.width if self._turned else self.height
         )
-        searches = self.width if self._turned else self.height
-        self.precision = choose_precision(problem, options, searches)
         self.dtype = self.precision.result
         self.row_bytes = self.width * (self.dtype.itemsize + 4 * options.predecessors)
         self._decoding = self.precision.decoding(problem.potentials, selection.targets)
-        self._solver: Solver | None = None
+        self._crew: Crew | None = None
         self._plan = Plan(options.method, options.backend, self.precision.work, "not yet planned")
+        self.share_rows(1)
+
+    def share_rows(self, multiple: int) -> None:
+        """Deals the rows among the ranks, in multiples of this many. `own` is this rank's."""
+        self._shares = partition(self.height, self.comm.size if self.comm else 1, multiple)
+        self.own = self._shares[self.comm.rank if self.comm else 0]
 
     def plan(self, held_bytes: int, *, reusable: bool = False, free: float | None = None) -> None:
         """Chooses the method, given how much of the result is in memory at once.
@@ -58,21 +68,32 @@ class Job:
         sources, columns = self._sources, None if self.options.predecessors else self._columns
         if self._turned:
             problem, sources, columns = problem.turned(), self.selection.targets, self._sources
-        task = Task(problem, problem.host, precision.work, precision.limit, len(sources), columns)
-        reusable = reusable and self._cells_are_work_values()
-        room = Room(held_bytes, self.options.memory_limit, reusable, free)
-        self.choice = choose(task, sources, room, self.options)
+        task = Task(
+            problem,
+            problem.host,
+            precision.work,
+            precision.limit,
+            len(sources),
+            columns,
+            len(self._shares),
+        )
+        room = Room(
+            held_bytes, self.options.memory_limit, reusable and self._cells_are_work_values(), free
+        )
+        self._choose = partial(choose, task, sources, room)
+        self.choice = self._choose(self.options)
+        if self.comm:
+            self._agree()
         self._plan = self.choice.plan
 
-    def allocate(
-        self, rows: int, on_device: bool = True, distances: Array = None
-    ) -> tuple[Array, Array | None]:
-        """Arrays for so many rows: on the input's device if it has one and that is allowed."""
-        xp = self.selection.network.namespace if on_device else np
-        parents = xp.empty((rows, self.width), np.int32) if self.options.predecessors else None
-        if distances is None:
-            distances = xp.empty((rows, self.width), self.dtype)
-        return distances, parents
+    def _agree(self) -> None:
+        """Ranks may differ in memory and devices, but must share a method if they communicate."""
+        job = self.problem.n, self.selection.network.edges.size, self.selection.shape, self.dtype
+        jobs, methods = zip(*self.comm.gather((job, self.choice.method)), strict=True)
+        if len(set(jobs)) > 1:
+            raise GraphError("the ranks were given different graphs or options")
+        if "floyd-warshall" in methods and self.choice.method != methods[0]:
+            self.choice = self._choose(replace(self.options, method=methods[0]))
 
     @property
     def header(self) -> Header:
@@ -86,68 +107,137 @@ class Job:
             self._plan,
         )
 
+    def allocate(
+        self, rows: int, on_device: bool = True, distances: Array = None
+    ) -> tuple[Array, Array | None]:
+        """Arrays for so many rows: on the input's device if it has one and that is allowed."""
+        xp = self.selection.network.namespace if on_device else np
+        parents = xp.empty((rows, self.width), np.int32) if self.options.predecessors else None
+        if distances is None:
+            distances = xp.empty((rows, self.width), self.dtype)
+        return distances, parents
+
+    def prepare(self, progress: Progress = SILENT) -> Progress:
+        """Returns what is left of the progress bar for the rows."""
+        share = 0.9 if METHODS[self.choice.method].whole else 0.0
+        if self._crew or not (self.height and self.width):
+            return progress
+        if self.comm and self.choice.method == "floyd-warshall":
+            self._crew = self._striped_crew(progress.part(share))
+            return progress.part(1 - share)
+        try:
+            self._crew = self.choice.start(progress.part(share))
+        except DeviceError as error:
+            self._fall_back(error)
+        return progress.part(1 - share)
+
+    def _striped_crew(self, progress: Progress) -> Crew:
+        stripes, wanted = self._shares, None
+        if not self.selection.all_sources or self.problem.n != self.height:
+            stripes, wanted = partition(self.problem.n, self.comm.size), self._sources[self.own]
+        # The panels that the ranks swap must have one type, whatever their backends.
+        work = max(self.comm.gather(self.choice.task.work), key=lambda dtype: dtype.itemsize)
+        task = replace(self.choice.task, work=work)
+        with task.backend.active():
+            return Crew(
+                [task], [floyd_warshall.prepare(task, self.comm, stripes, progress, wanted)]
+            )
+
+    def _fall_back(self, error: DeviceError) -> None:
+        if self.options.on_gpu or (self.comm and self.choice.method == "floyd-warshall"):
+            raise error
+        self._crew = None  # frees the device
+        method = "relax" if self.comm and self.options.method == "auto" else self.options.method
+        options = replace(self.options, backend=self.problem.host.name, method=method)
+        self.choice = self._choose(options).because(f"the CPU took over: {error}")
+        self._plan, self._crew = self.choice.plan, self.choice.start(SILENT)
+
+    @property
+    def batch(self) -> int:
+        return self._crew.batch if self._crew else 1
+
+    def cheapest_order(self, rows: slice) -> np.ndarray:
+        """These rows, such that those that gain from sharing a pass are together."""
+        ranks = self._crew.solvers[0].ranks if self._crew and not self._turned else None
+        listed = np.arange(rows.start, rows.stop)
+        return listed if ranks is None else listed[np.argsort(ranks[self._sources[rows]])]
+
     def _cells_are_work_values(self) -> bool:
         selection, precision = self.selection, self.precision
         return (
             precision.work == self.dtype
             and self._decoding.is_cast
             and precision.limit == math.inf
-            and selection.all_sources
-            and selection.all_targets
-            and not selection.network.barred
-            and not self.options.predecessors
+            and selection.everything
+            and not (selection.network.barred or self.options.predecessors or self.comm)
         )
-
-    def prepare(self, progress: Progress = SILENT) -> Progress:
-        """Returns what is left of the progress bar for the rows."""
-        share = 0.9 if METHODS[self.choice.method].whole else 0.0
-        if self.height and self.width:
-            self._solver = self.choice.prepare(progress.part(share))
-        return progress.part(1 - share)
-
-    @property
-    def batch(self) -> int:
-        return self._solver.batch if self._solver else 1
 
     def finished_matrix(self) -> Array | None:
         """The whole result, if the method's own matrix already is that."""
-        matrix = self._solver.matrix if self._solver else None
+        matrix = self._crew.solvers[0].matrix if self._crew else None
         if matrix is None or on_device(matrix) != self.selection.network.on_device:
             return None
-        if not self._cells_are_work_values():
+        if not self._cells_are_work_values() or (on_device(matrix) and self.options.devices):
             return None
         if not self.selection.network.directed:
-            self.choice.task.backend.mirror(matrix)
+            self._mirror(matrix)
         return matrix
 
     def fill(
-        self, rows: slice, distances: Array, predecessors: Array | None, progress: Progress = SILENT
+        self, rows: Rows, distances: Array, predecessors: Array | None, progress: Progress = SILENT
     ) -> None:
         """Computes these rows of the result into arrays of their size."""
         if not distances.size:
             return
+        try:
+            self._fill_anywhere(rows, distances, predecessors, progress)
+        except DeviceError as error:
+            self._fall_back(error)
+            self._fill_anywhere(rows, distances, predecessors, SILENT)
+
+    def _fill_anywhere(
+        self, rows: Rows, distances: Array, parents: Array | None, progress: Progress
+    ) -> None:
+        assert self._crew
+        corrected = self.problem.swamped is not None or self.selection.network.barred
+        alone = len(self._crew.tasks) == 1 and not self._turned and not corrected
+        if not on_device(distances) or (alone and self._crew.tasks[0].backend.owns(distances)):
+            return self._fill(rows, distances, parents, progress)
+        staged = self.allocate(len(distances), on_device=False)
+        self._fill(rows, *staged, progress)
+        for array, cells in zip((distances, parents), staged, strict=True):
+            if array is not None:
+                array.set(cells)
+
+    def _fill(
+        self, rows: Rows, distances: Array, parents: Array | None, progress: Progress
+    ) -> None:
+        assert self._crew
         sources = self._sources[rows]
         # Real sums depend on their direction, so one triangle is computed and copied.
-        mirrored = (
-            not self.problem.encoding.integer
-            and len(sources) == self.height
-            and self.selection.symmetric
-        )
+        everything = isinstance(rows, slice) and len(sources) == self.height
+        mirrored = everything and not self.problem.encoding.integer and self.selection.symmetric
         if self._turned:
             self._fill_turned(sources, distances, progress)
         else:
             block = self._block(sources, self._columns, distances, self._decoding, mirrored)
-            if predecessors is None:
-                self._fill_distances(block, progress)
-            else:
-                self._fill_trees(block, predecessors, progress)
-        if self.problem.swamped is not None:
-            self._redo_swamped(sources, distances, predecessors)
-        if self.selection.network.barred:
-            self._rejoin_zones(self.selection.sources[rows], distances, predecessors)
+            fill = (
+                fills.distances
+                if parents is None
+                else partial(fills.trees, self.precision, parents)
+            )
+            self._crew.fill(block, fill, progress)
+        if self.problem.potentials is not None or self.selection.network.barred:
+            corrections.apply(
+                self.problem, self.precision, self.selection.rows(rows), distances, parents
+            )
         if mirrored:
-            backend = self.choice.task.backend
-            (backend if on_device(distances) else backend.host).mirror(distances)
+            self._mirror(distances)
+
+    def _mirror(self, matrix: Array) -> None:
+        backend = self.choice.task.backend if on_device(matrix) else self.problem.host
+        with backend.active():
+            backend.mirror(matrix)
 
     def _block(
         self,
@@ -157,76 +247,17 @@ class Job:
         decoding: Decoding,
         lower: bool = False,
     ) -> Block:
-        assert self._solver
-        if self._solver.ranks is None:
-            return Block(sources, np.arange(len(sources)), columns, out, decoding, lower)
-        order = np.argsort(self._solver.ranks[sources])
+        assert self._crew
+        ranks = self._crew.solvers[0].ranks
+        order = np.arange(len(sources)) if ranks is None else np.argsort(ranks[sources])
         return Block(sources[order], order, columns, out, decoding, lower)
 
-    def _fill_distances(self, block: Block, progress: Progress) -> None:
-        assert self._solver
-        if not progress.shown:
-            return self._solver.fill(block)
-        count = len(block.sources)
-        for slots in spans(count, self.batch * math.ceil(count / (_PROGRESS_STEPS * self.batch))):
-            self._solver.fill(block.part(slots))
-            progress.advance((slots.stop - slots.start) / count)
-
-    def _fill_turned(self, sources: np.ndarray, distances: Array, progress: Progress) -> None:
-        task = self.choice.task
-        decoding = self.precision.decoding(task.problem.potentials, sources)
-        for columns in spans(self.width, max(_RAW_BYTES // (8 * len(sources)), self.batch)):
+    def _fill_turned(self, sources: np.ndarray, distances: np.ndarray, progress: Progress) -> None:
+        assert self._crew
+        decoding = self.precision.decoding(self.choice.task.problem.potentials, sources)
+        for columns in spans(self.width, max(fills.SCRATCH_BYTES // (8 * len(sources)), 1)):
             targets = self.selection.targets[columns]
             turned = np.empty((len(targets), len(sources)), self.dtype)
             block = self._block(targets, sources, turned, decoding)
-            self._fill_distances(block, progress.part(len(targets) / self.width))
-            task.backend.host.copy_transposed(distances[:, columns], turned)
-
-    def _fill_trees(self, block: Block, predecessors: Array, progress: Progress) -> None:
-        """Predecessors need whole rows of work values, so those are made first, a few at a time."""
-        assert self._solver
-        backend, n, count = self.choice.task.backend, self.problem.n, len(block.sources)
-        wide, undecoded = self.precision.raw()
-        forward, backward = self.problem.work_arcs(wide)
-        size = max(_RAW_BYTES // (n * wide.itemsize), 1)
-        size = min(size // self.batch * self.batch or size, count)
-        scratch = backend.empty((size, n), wide)
-        for slots in spans(count, size):
-            part = block.part(slots)
-            rows = np.arange(len(part.sources))
-            raw = scratch[: len(rows)]
-            self._solver.fill(Block(part.sources, rows, None, raw, undecoded))
-            backend.write_rows(raw, rows, part)
-            trees = replace(part, out=predecessors, lower=False)
-            if self._solver.parents:
-                self._solver.parents(trees)
-            else:
-                backend.predecessors(forward, backward, raw, trees)
-            progress.advance(len(rows) / count)
-        if self.problem.potentials is not None and self.options.cutoff is not None:
-            xp, none = namespace(predecessors), self.header.unreachable
-            for few in spans(count, size):
-                predecessors[few] = xp.where(block.out[few] == none, -1, predecessors[few])
-
-    def _redo_swamped(self, sources: np.ndarray, distances: Array, parents: Array | None) -> None:
-        problem, targets, xp = self.problem, self.selection.targets, namespace(distances)
-        assert problem.signed and problem.swamped is not None
-        rule = replace(self.precision.rule, limit=infinity(self.precision.work))
-        cells = np.empty((1, self.width), self.dtype)
-        for row in np.flatnonzero(problem.swamped[sources]).tolist():
-            tree = problem.signed.tree(int(sources[row]))
-            values = tree.distances[targets]
-            values[values > self.precision.ceiling / rule.step] = math.inf
-            write_cells(values[None], Block(sources[:1], np.zeros(1, int), None, cells, rule))
-            distances[row] = xp.asarray(cells[0])
-            if parents is not None:
-                parents[row] = xp.asarray(np.where(values < math.inf, tree.parents[targets], -1))
-
-    def _rejoin_zones(self, sources: np.ndarray, distances: Array, parents: Array | None) -> None:
-        network = self.selection.network
-        for row in np.flatnonzero(sources < network.barred).tolist():
-            own = self.selection.targets == sources[row]
-            distances[row, own] = 0 if self.precision.ceiling >= 0 else self.header.unreachable
-            if parents is not None:
-                parents[row, parents[row] >= network.n] = sources[row]
-                parents[row, own] = -1
+            self._crew.fill(block, fills.distances, progress.part(len(targets) / self.width))
+            self.problem.host.copy_transposed(distances[:, columns], turned)

@@ -6,9 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from gpuapsp._algorithms import polynomial
 from gpuapsp._api.graph import as_array, is_sparse
+from gpuapsp._backends.cuda.device import has_cupy
 from gpuapsp._backends.interface import Backend
-from gpuapsp._core.errors import GraphError
+from gpuapsp._core.errors import BackendError, DeviceError, GraphError
 from gpuapsp._core.machine import require_memory
 from gpuapsp._core.numbers import (
     EXACT_FLOAT64,
@@ -21,9 +23,12 @@ from gpuapsp._core.numbers import (
     on_device,
     row_spans,
     to_host,
+    usable_on_device,
 )
-from gpuapsp._core.options import BACKENDS, check_choice
+from gpuapsp._core.options import Options, check_choice
+from gpuapsp._planning import backends, checks
 from gpuapsp._planning.backends import host_backend
+from gpuapsp._planning.costs import RATES
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,25 +50,68 @@ def minplus(
     >>> gpuapsp.minplus([[0, 5]], [[9], [1]], witnesses=True)
     (array([[6.]]), array([[1]]))
     """
-    check_choice("method", method, ("auto",))
-    check_choice("backend", backend, BACKENDS)
+    check_choice("method", method, ("auto", "polynomial"))
+    options = Options(backend=backend)
     left, right = _matrix(a, "a"), _matrix(b, "b")
     if left.shape[1] != right.shape[0]:
         raise GraphError(f"a has shape {left.shape} and b {right.shape}: the inner sizes differ")
     dtype = FLOAT32 if is_single(left.dtype) and is_single(right.dtype) else FLOAT64
-    shape = left.shape[0], right.shape[1]
-    size = math.prod(shape) * (dtype.itemsize + 8 * bool(witnesses))
-    require_memory(size, f"a product of shape {shape}", "Multiply a block of rows at a time.")
+    xp = namespace(left if on_device(left) else right)
+    if xp is np:
+        shape = left.shape[0], right.shape[1]
+        size = math.prod(shape) * (dtype.itemsize + 8 * bool(witnesses))
+        require_memory(size, f"a product of shape {shape}", "Multiply a block of rows at a time.")
     first, second = _operand(left, "a", dtype), _operand(right, "b", dtype)
-    _check_range(
-        first.largest + second.largest, dtype, "f" not in (left.dtype.kind, right.dtype.kind)
-    )
-    product, argmin = _multiply(host_backend(backend), first.cells, second.cells, witnesses)
-    return (product, argmin) if witnesses else product
+    integers = "f" not in (left.dtype.kind, right.dtype.kind)
+    _check_range(first.largest + second.largest, dtype, integers)
+    if method == "polynomial":
+        found = _by_polynomials(first, second, backend)
+    else:
+        found = _anywhere(first.cells, second.cells, witnesses, options, xp is not np)
+    product = found[0] if found[0].dtype == dtype else to_host(found[0]).astype(dtype)
+    return (xp.asarray(product), xp.asarray(found[1])) if witnesses else xp.asarray(product)
 
 
-def _multiply(backend: Backend, a: Array, b: Array, witnesses: bool) -> tuple[Array, Array | None]:
-    a, b = backend.upload(a), backend.upload(b)
+def _by_polynomials(a: Operand, b: Operand, backend: str) -> tuple[Array, Array]:
+    if backend not in ("auto", "numpy"):
+        raise BackendError(f"polynomial runs on numpy, not on {backend}")
+    if max(*a.cells.shape, *b.cells.shape) > polynomial.LARGEST_SIDE:
+        raise GraphError(
+            f'polynomial takes sides of at most {polynomial.LARGEST_SIDE}; use method="auto"'
+        )
+    cells = [to_host(operand.cells).astype(FLOAT64) for operand in (a, b)]
+    if max(a.largest, b.largest) > polynomial.LARGEST_ENTRY or any(
+        (np.rint(part) != part).any() for part in cells
+    ):
+        raise GraphError('polynomial needs integers below 2**48, or inf; use method="auto"')
+    return polynomial.product(cells[0], cells[1])
+
+
+def _anywhere(
+    a: Array, b: Array, witnesses: bool, options: Options, resident: bool
+) -> tuple[Array, Array]:
+    host = host_backend(options.backend)
+    seconds = a.size * b.shape[1] * a.itemsize * RATES[host.name].update / host.workers
+    worth_it = resident or (seconds > backends.GPU_START_SECONDS and has_cupy())
+    if options.on_gpu or (options.backend == "auto" and worth_it):
+        try:
+            gpu = backends.gpu_backends(options, host)[0]
+            if not options.on_gpu:
+                backends.require_trust(gpu, checks.product, a.dtype)
+            with gpu.active():
+                product, argmin = _multiply(
+                    gpu, usable_on_device(gpu.upload(a)), usable_on_device(gpu.upload(b)), witnesses
+                )
+                return (product, argmin) if resident else (to_host(product), to_host(argmin))
+        except DeviceError:
+            if options.on_gpu:
+                raise
+    return _multiply(host, to_host(a), to_host(b), witnesses)
+
+
+def _multiply(backend: Backend, a: Array, b: Array, witnesses: bool) -> tuple[Array, Array]:
+    if a.dtype != b.dtype:  # one was widened to keep its tiny values
+        a, b = a.astype(FLOAT64), b.astype(FLOAT64)
     product = _filled(backend, (a.shape[0], b.shape[1]), a.dtype, math.inf)
     argmin = _filled(backend, product.shape, np.dtype(np.int64), -1) if witnesses else None
     if product.size and witnesses:
@@ -100,6 +148,8 @@ def _matrix(value: Any, name: str) -> Array:
 
 def _operand(matrix: Array, name: str, dtype: np.dtype) -> Operand:
     xp, largest = namespace(matrix), 0.0
+    if on_device(matrix) and usable_on_device(matrix) is not matrix:
+        matrix, xp = matrix.get(), np
     cells = matrix.astype(dtype, copy=False)
     if xp is np and not cells.flags.aligned:
         cells = cells.copy()

@@ -9,12 +9,13 @@ from typing import Any
 
 import numpy as np
 
+from gpuapsp._api.reach import Reach
 from gpuapsp._api.routes import Router, walk_back
 from gpuapsp._core.errors import GraphError
 from gpuapsp._core.header import Header
 from gpuapsp._core.numbers import Array, to_host
 from gpuapsp._core.plan import Plan
-from gpuapsp._io import results
+from gpuapsp._io import closure_files, results
 
 
 class Result:
@@ -113,6 +114,11 @@ class Result:
         return f"<gpuapsp.Result of {height:,} x {width:,} {self._header.dtype}, by {how}>"
 
 
-def load(path: str | os.PathLike[str]) -> Result:
-    """Opens a result that `save`, `out=` or the command wrote. A big one is read on demand."""
+def load(path: str | os.PathLike[str]) -> Any:
+    """Opens a Result or a Reach that `save`, `out=` or the command wrote.
+
+    A big one is read from its file on demand.
+    """
+    if closure := closure_files.read_closure(os.fspath(path)):
+        return Reach._stored(*closure)
     return Result(*results.open_result(path))

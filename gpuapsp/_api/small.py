@@ -20,7 +20,7 @@ def solve_small(selection: Selection, options: Options) -> Result | None:
     network = selection.network
     edges, n = network.edges, network.n
     special = network.single or network.barred or len(network.loops) or network.on_device
-    if n > TILE or special or not edges.size or not options.plain:
+    if n > TILE or special or not edges.size or not options.plain or not selection.everything:
         return None
     if edges.lowest < 0 or edges.highest > HEAVIEST:
         return None

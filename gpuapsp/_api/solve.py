@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from gpuapsp._api.gather import gather, gather_into
+from gpuapsp._api.gather import gather, gather_into, gather_own_rows
 from gpuapsp._api.graph import as_network
 from gpuapsp._api.job import Job
 from gpuapsp._api.result import Result
@@ -19,6 +19,7 @@ from gpuapsp._core.header import Selection
 from gpuapsp._core.options import Options
 from gpuapsp._core.progress import progress_bar
 from gpuapsp._planning.backends import check_method
+from gpuapsp._stripes.mpi import joined
 
 
 def solve(
@@ -81,18 +82,25 @@ def solve(
         and np.may_share_memory(out, graph)
     ):
         raise GraphError("out shares memory with the input, which is never changed")
-    return solve_selection(select(graph, options), options, out)
+    if comm is None:
+        return solve_selection(select(graph, options), options, out)
+    with joined(options) as options:
+        return solve_selection(select(graph, options), options, out)
 
 
 def select(graph: Any, options: Options) -> Selection:
     check_method(options)
-    network = as_network(graph, options.directed, options.unweighted)
+    network = as_network(graph, options.directed, options.unweighted, options.comm is not None)
     return Selection.of(network, options.sources, options.targets)
 
 
 def solve_selection(selection: Selection, options: Options, out: Any = None) -> Result:
     if isinstance(out, str | os.PathLike):
         return write(out, selection, options)
+    if options.comm:
+        if out is not None:
+            raise GraphError("with comm, out must be a path that all ranks can write to")
+        return gather_own_rows(selection, options)
     if out is not None:
         return gather_into(out, selection, options)
     return solve_small(selection, options) or gather(selection, options)
@@ -120,9 +128,11 @@ def iter_rows(
 
     A block takes at most 192 MB, or a quarter of `memory_limit`, and is the caller's to keep.
     """
-    options = Options.of(locals())
-    job = with_settled_type(Job(select(graph, options), options))
-    return _results(Stream(job, on_device=True))
+    with joined(Options.of(locals())) as options:
+        stream = Stream(with_settled_type(Job(select(graph, options), options)), on_device=True)
+        if comm is not None:  # after this, the ranks have nothing more to say to each other
+            stream.job.prepare()
+    return _results(stream)
 
 
 def _results(stream: Stream) -> Iterator[Result]:

@@ -42,11 +42,10 @@ class Stream:
     ) -> Iterator[Rows]:
         """With `reuse`, each block is overwritten by the next."""
         job = self.job
-        runs = [slice(0, job.height)] if runs is None else runs
+        runs = [job.own] if runs is None else runs
         total = sum(run.stop - run.start for run in runs)
-        if not total:
-            return
-        progress = job.prepare(progress)
+        if total or job.comm:  # a rank without rows may still have pivots to give
+            progress = job.prepare(progress)
         size = self.rows
         if size < job.height:
             size = size // job.batch * job.batch or size
@@ -60,6 +59,18 @@ class Stream:
                 rows = slice(run.start + few.start, run.start + few.stop)
                 job.fill(rows, distances, parents, progress.part(count / total))
                 yield rows, distances, parents
+
+    def in_any_order(self, progress: Progress) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """Row numbers and their distances, for a caller that has no need of consecutive rows."""
+        job = self.job
+        progress = job.prepare(progress)
+        order = job.cheapest_order(job.own)
+        size = self.rows // job.batch * job.batch or self.rows
+        buffer = job.allocate(min(size, len(order)), on_device=False)[0]
+        for few in spans(len(order), size):
+            rows = order[few]
+            job.fill(rows, buffer[: len(rows)], None, progress.part(len(rows) / len(order)))
+            yield rows, buffer[: len(rows)]
 
 
 class Extremes:
@@ -95,5 +106,10 @@ def with_settled_type(job: Job) -> Job:
     for _, distances, _ in Stream(scout).blocks():
         extremes.see(distances)
         if extremes.settled:
-            return job
+            break
+    for lowest, highest in job.comm.gather((extremes.lowest, extremes.highest)) if job.comm else ():
+        extremes.lowest, extremes.highest = (
+            min(extremes.lowest, lowest),
+            max(extremes.highest, highest),
+        )
     return Job(job.selection, replace(job.options, dtype=extremes.smallest), job.problem)

@@ -10,10 +10,13 @@ from typing import Any, NoReturn
 import click
 
 from gpuapsp import __version__
+from gpuapsp._cli.closure import closure
+from gpuapsp._cli.doctor import doctor
 from gpuapsp._cli.generate import generate
 from gpuapsp._cli.path import path
 from gpuapsp._cli.report import printable, speaks
 from gpuapsp._cli.solve import solve
+from gpuapsp._cli.stats import stats
 from gpuapsp._core.errors import Error
 
 
@@ -55,7 +58,7 @@ class Commands(click.Group):
 
 @click.group(
     cls=Commands,
-    commands=[solve, path, generate],
+    commands=[solve, path, stats, closure, generate, doctor],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(__version__, prog_name="gpuapsp")
@@ -66,5 +69,6 @@ def main() -> None:
     Examples:
       gpuapsp solve graph.npz
       gpuapsp path roads.csv Leeds York --undirected
+      gpuapsp stats network.graphml --plot distances.png
       gpuapsp generate grid 100 100 --weights real -o grid.npz
     """

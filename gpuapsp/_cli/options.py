@@ -3,7 +3,8 @@
 import dataclasses
 import math
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +21,7 @@ from gpuapsp._io.table import split_cells
 from gpuapsp._io.text import Text
 from gpuapsp._planning.backends import check_method
 from gpuapsp._planning.methods import METHODS
+from gpuapsp._stripes.mpi import joined, world
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 
@@ -45,10 +47,28 @@ def _devices(text: str) -> list[int]:
 
 
 json_option = click.option("--json", "as_json", is_flag=True, help="Print the report as JSON.")
-backend_option = click.option("--backend", type=click.Choice(BACKENDS), default="auto")
-threads_option = click.option(
-    "--threads", type=click.IntRange(1), metavar="N", help="For the cpu backend.  [default: all]"
+machine_options = together(
+    click.option("--backend", type=click.Choice(BACKENDS), default="auto"),
+    click.option(
+        "--threads",
+        type=click.IntRange(1),
+        metavar="N",
+        help="For the cpu backend.  [default: all]",
+    ),
+    click.option("--devices", type=_devices, metavar="0,1", help="The GPUs that share the work."),
+    click.option("--mpi", is_flag=True, help="Share the work among the ranks of mpiexec."),
 )
+
+
+def output_option(suffixes: tuple[str, ...], default: str) -> Decorator:
+    def check(context: click.Context, parameter: click.Parameter, name: str | None) -> str | None:
+        if name is not None and not name.lower().rstrip("/").endswith(suffixes):
+            raise click.BadParameter(f"it must end in {', '.join(suffixes)}")
+        return name
+
+    text = f"Ending in {', '.join(suffixes)}.  [default: {default}]"
+    return click.option("-o", "--output", metavar="OUT", callback=check, help=text)
+
 
 reading_options = together(
     click.option(
@@ -77,24 +97,28 @@ solving_options = together(
         metavar="NAME",
         help=f"One of auto, {', '.join(METHODS)}.",
     ),
-    backend_option,
-    threads_option,
+    machine_options,
     click.option("--memory-limit", type=parse_size, metavar="SIZE", help="Such as 2GB."),
 )
 
 
 def read_input(graph: str, given: dict[str, Any]) -> Network:
+    given = given | {"in_place": given.get("mpi", False)}
     request = Request(**{field.name: given[field.name] for field in dataclasses.fields(Request)})
     if given.get("unweighted"):
         request = dataclasses.replace(request, weight="none")
     return read_network(graph, request)
 
 
-def make_options(given: dict[str, Any]) -> Options:
-    shown = sys.stderr.isatty()
-    options = Options.of(given | {"progress": shown})
-    check_method(options)
-    return options
+@contextmanager
+def running(given: dict[str, Any]) -> Iterator[Options]:
+    """The command's options. Under MPI, a failure within the context ends every rank."""
+    comm = world() if given["mpi"] else None
+    if comm is not None:
+        click.get_current_context().meta["gpuapsp.quiet"] = comm.Get_rank() > 0
+    with joined(Options.of(given | {"progress": sys.stderr.isatty(), "comm": comm})) as options:
+        check_method(options)
+        yield options
 
 
 def make_selection(network: Network, options: Options) -> Selection:

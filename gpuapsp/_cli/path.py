@@ -5,10 +5,11 @@ from typing import Any
 
 import click
 
-from gpuapsp._api.result import load
+from gpuapsp._api.result import Result, load
 from gpuapsp._api.routes import Router
 from gpuapsp._cli.options import json_option, read_input, reading_options
 from gpuapsp._cli.report import Report, counted, number
+from gpuapsp._core.errors import GraphError
 from gpuapsp._io.results import is_result
 
 
@@ -34,6 +35,8 @@ def path(graph: str, source: str, target: str, as_json: bool, **given: Any) -> N
         if any(value for value in given.values()) or False in (given["directed"], given["header"]):
             raise click.UsageError("a stored result keeps the options that it was solved with")
         result = load(graph)
+        if not isinstance(result, Result):
+            raise GraphError(f"{graph} is a closure, which holds no routes")
         labels = result._header.selection.network.labels
         ends = labels.parse(source), labels.parse(target)
         route, length = result.path(*ends), result.distance(*ends)

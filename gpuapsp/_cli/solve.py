@@ -8,10 +8,11 @@ import click
 from gpuapsp._api.solve import solve_selection
 from gpuapsp._cli.options import (
     json_option,
-    make_options,
     make_selection,
+    output_option,
     read_input,
     reading_options,
+    running,
     solving_options,
 )
 from gpuapsp._cli.report import Report
@@ -22,21 +23,9 @@ from gpuapsp._io.results import STORES
 _TYPE_NAMES = ["compact", *(dtype.name for dtype in RESULT_TYPES)]
 
 
-def _output(context: click.Context, parameter: click.Parameter, name: str | None) -> str | None:
-    if name is not None and not name.lower().rstrip("/").endswith(tuple(STORES)):
-        raise click.BadParameter(f"it must end in {', '.join(STORES)}")
-    return name
-
-
 @click.command(short_help="Find the distances between all pairs, and store them.")
 @click.argument("graph")
-@click.option(
-    "-o",
-    "--output",
-    metavar="OUT",
-    callback=_output,
-    help="An .npz, .npy, .csv or .zarr.  [default: NAME.apsp.npz]",
-)
+@output_option(tuple(STORES), "NAME.apsp.npz")
 @click.option(
     "--dtype",
     type=click.Choice(_TYPE_NAMES),
@@ -58,13 +47,14 @@ def solve(graph: str, output: str | None, as_json: bool, **given: Any) -> None:
       gpuapsp solve friends.txt --undirected --dtype compact -o hops.npy
       gpuapsp solve city_net.tntp --sources zones --targets zones -o skim.csv
       gpuapsp solve mesh.graph --memory-limit 2GB -o distances.zarr
+      mpiexec -n 4 gpuapsp solve graph.npz --mpi -o distances.zarr
     """
-    options, report = make_options(given), Report(as_json)
-    output = output or f"{'stdin' if graph == '-' else stem(graph)}.apsp.npz"
-    network = read_input(graph, given)
-    report.graph(graph, network, options.unweighted)
-    started = time.perf_counter()
-    result = solve_selection(make_selection(network, options), options, output)
+    report, output = Report(as_json), output or f"{stem(graph)}.apsp.npz"
+    with running(given) as options:
+        network = read_input(graph, given)
+        report.graph(graph, network, options.unweighted)
+        started = time.perf_counter()
+        result = solve_selection(make_selection(network, options), options, output)
     report.plan(result.plan, time.perf_counter() - started)
     shape, dtype = result.distances.shape, result.distances.dtype.name
     extra = ", with predecessors" * options.predecessors

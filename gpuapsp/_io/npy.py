@@ -15,7 +15,8 @@ from typing import IO, NamedTuple, Self
 import numpy as np
 
 from gpuapsp._core.errors import Error, GraphError
-from gpuapsp._core.machine import require_memory
+from gpuapsp._core.machine import fits, require_memory
+from gpuapsp._core.numbers import spans
 
 NPY_MAGIC, ZIP_MAGIC = b"\x93NUMPY", (b"PK\x03\x04", b"PK\x05\x06")
 # Larger arrays are mapped from their file, if they are stored uncompressed.
@@ -36,6 +37,10 @@ class Layout(NamedTuple):
     @property
     def nbytes(self) -> int:
         return math.prod(self.shape) * self.dtype.itemsize
+
+    @property
+    def is_big(self) -> bool:
+        return self.nbytes > MAPPED_BYTES or not fits(self.nbytes)
 
     def map(self, path: str, offset: int = 0) -> np.ndarray:
         order = "F" if self.fortran else "C"
@@ -80,15 +85,38 @@ def _read(stream: IO[bytes], layout: Layout) -> np.ndarray:
     return np.lib.format.read_array(stream, allow_pickle=False)
 
 
-def read_npy(source: str | IO[bytes]) -> np.ndarray:
+def read_npy(source: str | IO[bytes], mapped: bool = False) -> np.ndarray:
     with _reporting_damage(), open(source, "rb") if isinstance(source, str) else source as stream:
         size = stream.seek(0, os.SEEK_END)
         stream.seek(0)
         layout = _layout(stream, size)
         _refuse_pickle(layout, "it")
-        if isinstance(source, str) and layout.nbytes > MAPPED_BYTES:
+        if isinstance(source, str) and layout.nbytes and (mapped or layout.is_big):
             return layout.map(source)
         return _read(stream, layout)
+
+
+class FileMatrix:
+    """Parts of a mapped matrix. Each is mapped anew, so that its pages do not stay resident."""
+
+    def __init__(self, mapped: np.memmap) -> None:
+        self.shape, self.dtype = mapped.shape, mapped.dtype
+        self._layout = Layout(
+            mapped.shape, not mapped.flags.c_contiguous, mapped.dtype, mapped.offset
+        )
+        self._path = str(mapped.filename)
+
+    def __getitem__(self, index: slice | tuple[slice, slice]) -> np.ndarray:
+        rows, columns = index if isinstance(index, tuple) else (index, slice(None))
+        out = np.empty(self._layout.map(self._path)[rows, columns].shape, self.dtype)
+        size = (1 << 20) // max(self.shape)
+        for few in spans(out.shape[self._layout.fortran], size):
+            part = (slice(None), few) if self._layout.fortran else few
+            out[part] = self._layout.map(self._path)[rows, columns][part]
+        return out
+
+    def diagonal(self) -> np.ndarray:
+        return np.concatenate([self[side, side].diagonal() for side in spans(self.shape[0], 64)])
 
 
 class Archive(Mapping[str, np.ndarray]):
@@ -127,7 +155,7 @@ class Archive(Mapping[str, np.ndarray]):
             layout = _layout(stream, member.file_size)
             _refuse_pickle(layout, f"its {key!r}")
             stored = member.compress_type == zipfile.ZIP_STORED
-            if self._path and stored and layout.nbytes > MAPPED_BYTES and len(layout.shape) == 2:
+            if self._path and stored and layout.is_big and len(layout.shape) == 2:
                 return layout.map(self._path, _data_offset(self._path, member))
             return _read(stream, layout)
 

@@ -72,7 +72,7 @@ def read_network(path: str | os.PathLike[str], request: Request) -> Network:
 
 def stem(path: str) -> str:
     """The file's name without the suffixes of its format and its archive."""
-    return os.path.splitext(_unpacked_name(path))[0]
+    return "stdin" if path == "-" else os.path.splitext(_unpacked_name(path))[0]
 
 
 def _unpacked_name(path: str) -> str:

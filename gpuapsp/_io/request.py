@@ -29,6 +29,7 @@ class Request:
     encoding: str | None = None
     header: bool | None = None
     decimal: str | None = None
+    in_place: bool = False  # a dense .npy stays in its file, for ranks that each need a stripe
 
     def __post_init__(self) -> None:
         if self.decimal not in (None, ".", ","):

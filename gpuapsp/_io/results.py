@@ -67,12 +67,13 @@ def require_disk(path: Path, needed: int) -> None:
 
 
 @contextmanager
-def abandoning(store: Store) -> Iterator[None]:
+def abandoning(store: Store, owned: bool = True) -> Iterator[None]:
     """Leaves nothing half-written if the block fails."""
     try:
         yield
     except BaseException as error:
-        store.abandon()
+        if owned:
+            store.abandon()
         if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
             kept = "; free some and run it again to resume" * isinstance(store, ZarrStore)
             raise TooLargeError(f"no room to write {store.path} ({error.strerror}){kept}") from None

@@ -7,11 +7,13 @@ from typing import IO, Any
 import numpy as np
 
 from gpuapsp._core import network as networks
+from gpuapsp._core.dense import CellReader
 from gpuapsp._core.errors import GraphError
 from gpuapsp._core.labels import Labels
 from gpuapsp._core.network import Network
+from gpuapsp._core.numbers import EXACT_FLOAT64, is_single
 from gpuapsp._io.formats.adjacency import matrix_network
-from gpuapsp._io.npy import Archive, read_npy
+from gpuapsp._io.npy import Archive, FileMatrix, read_npy
 from gpuapsp._io.request import Request
 from gpuapsp._io.text import FREE_VERTICES
 
@@ -30,7 +32,16 @@ _LAYOUTS = (
 
 
 def read_single(source: str | IO[bytes], request: Request) -> Network:
-    return _single(read_npy(source), request)
+    array = read_npy(source, request.in_place)
+    if not (request.in_place and isinstance(array, np.memmap) and array.dtype.kind in "biuf"):
+        return _single(array, request)
+    networks.require_square(array.shape)
+    reader = CellReader(FileMatrix(array), None, request.missing)
+    edges = reader.stored()
+    if array.dtype.kind != "f" and max(edges.highest, -edges.lowest) >= EXACT_FLOAT64:
+        return _single(array, request)
+    network = networks.from_cells(reader, edges, is_single(array.dtype))
+    return network if request.takes_only_weight(True) else network.without_weights()
 
 
 def _single(array: np.ndarray, request: Request) -> Network:

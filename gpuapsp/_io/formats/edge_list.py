@@ -149,13 +149,20 @@ def _number(edges: Edges, names: list[str], bipartite: bool) -> Labels:
 def _check_first_row(edges: Edges, labels: Labels, columns: Columns, text: Text) -> None:
     """Looks for a header or a row of counts that was taken for an edge."""
     tail, head = edges.tails[0], edges.heads[0]
-    lone = [(edges.tails == end).sum() + (edges.heads == end).sum() == 1 for end in (tail, head)]
-    counts = (labels[tail], labels[head]) == (len(labels) - sum(lone), len(edges) - 1)
-    if counts and any(lone) and columns.fields == 2 and len(edges) > 3:
+    lone = {
+        end for end in (tail, head) if end not in edges.tails[1:] and end not in edges.heads[1:]
+    }
+    counts = (labels[tail], labels[head]) == (len(labels) - len(lone), len(edges) - 1)
+    if counts and lone and columns.fields == 2 and len(edges) > 3:
         raise LineError(
             columns.first_line,
             "this could be an edge, or the numbers of vertices and edges; "
             "say which with --no-header or --header",
         )
-    if all(lone) and isinstance(labels[tail], str) and len(edges) > 2 and columns.weight is None:
+    if (
+        len(lone) == 2
+        and isinstance(labels[tail], str)
+        and len(edges) > 2
+        and columns.weight is None
+    ):
         text.notes.append(f"line {columns.first_line} was read as an edge; --header would skip it")

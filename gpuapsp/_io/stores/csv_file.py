@@ -24,6 +24,12 @@ def label_cell(label: Any) -> str:
     return '"' + text.replace('"', '""') + '"'
 
 
+def csv_heading(sources: list[str], targets: list[str]) -> bytes:
+    # Without a byte-order mark, Excel reads UTF-8 as a legacy code page.
+    plain = all(map(str.isascii, sources + targets))
+    return (",".join(["", *targets]) + "\r\n").encode("utf-8" if plain else "utf-8-sig")
+
+
 def number_cells(values: np.ndarray) -> str:
     """Each after a comma, in the fewest digits that read back the same; inf is unreachable."""
     numbers = values.astype(str) if values.dtype == FLOAT32 else values
@@ -41,10 +47,8 @@ class CsvStore(FileStore):
         selection = header.selection
         labels = selection.network.labels.array
         self._sources = [label_cell(label) for label in labels[selection.sources].tolist()]
-        top = ",".join(["", *map(label_cell, labels[selection.targets].tolist())])
-        # Without a byte-order mark, Excel reads UTF-8 as a legacy code page.
-        plain = top.isascii() and all(map(str.isascii, self._sources))
-        self.draft.write_bytes((top + "\r\n").encode("utf-8" if plain else "utf-8-sig"))
+        targets = [label_cell(label) for label in labels[selection.targets].tolist()]
+        self.draft.write_bytes(csv_heading(self._sources, targets))
         return [slice(0, self.shape[0])]
 
     def write(self, first: int, distances: np.ndarray, predecessors: np.ndarray | None) -> None:

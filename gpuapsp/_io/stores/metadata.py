@@ -1,7 +1,8 @@
 """A result's header as plain arrays, and back. docs/results.md describes the format."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -30,20 +31,30 @@ def _tuples(value: Any) -> Any:
     return tuple(map(_tuples, value)) if isinstance(value, list) else value
 
 
+def pack_labels(labels: Labels) -> dict[str, np.ndarray]:
+    if labels.array.dtype.kind != "O":
+        return {"labels": labels.array}
+    items = labels.array.tolist()
+    arrays = {"labels": np.array([str(label) for label in items], str), "labels_json": _text(items)}
+    if len(set(unpack_labels(arrays).array.tolist())) < len(items):
+        raise GraphError("two labels would be stored as the same text; relabel the graph")
+    return arrays
+
+
+def unpack_labels(arrays: Mapping[str, Any]) -> Labels:
+    if "labels_json" in arrays:
+        return Labels.of(_tuples(json.loads(bytes(arrays["labels_json"][:]))))
+    return Labels(arrays["labels"][:])
+
+
 def identity(header: Header) -> dict[str, np.ndarray]:
     """The arrays that say what the result is of."""
     selection, network = header.selection, header.selection.network
     arrays = {"source_positions": selection.sources, "target_positions": selection.targets}
-    labels = network.labels.array
-    if labels.dtype.kind == "O":
-        arrays["labels_json"] = _text(labels.tolist())
-        labels = np.array([str(label) for label in labels.tolist()], str)
-        if len(set(_tuples(json.loads(bytes(arrays["labels_json"]))))) < len(labels):
-            raise GraphError("two labels would be stored as the same text; relabel the graph")
+    arrays |= pack_labels(network.labels)
     arrays |= {
-        "labels": labels,
-        "sources": labels[selection.sources],
-        "targets": labels[selection.targets],
+        "sources": arrays["labels"][selection.sources],
+        "targets": arrays["labels"][selection.targets],
     }
     edges = network.edges
     if isinstance(edges, Dense):
@@ -70,34 +81,36 @@ def pack(header: Header) -> dict[str, np.ndarray]:
     return {"format_version": np.array(FORMAT_VERSION), "plan_json": _text(plan)} | identity(header)
 
 
-def unpack(arrays: Mapping[str, Any], distances: Any, predecessors: Any) -> Header:
+@contextmanager
+def reading(arrays: Mapping[str, Any]) -> Iterator[None]:
+    """Checks the version, and reports whatever is missing or malformed as that."""
     try:
         version = int(arrays["format_version"][()])
         if version > FORMAT_VERSION:
             raise GraphError(f"its format is version {version}; upgrade gpuapsp to open it")
-        return _unpack(arrays, distances, predecessors)
+        yield
     except Error:
         raise
     except (KeyError, TypeError, ValueError, IndexError) as error:
         raise GraphError(f"it is not a whole result of gpuapsp ({error!r})") from None
 
 
+def unpack(arrays: Mapping[str, Any], distances: Any, predecessors: Any) -> Header:
+    with reading(arrays):
+        return _unpack(arrays, distances, predecessors)
+
+
 def _unpack(arrays: Mapping[str, Any], distances: Any, predecessors: Any) -> Header:
     options, plan = (json.loads(bytes(arrays[key][:])) for key in ("options_json", "plan_json"))
-    if "labels_json" in arrays:
-        labels = Labels.of(_tuples(json.loads(bytes(arrays["labels_json"][:]))))
-    else:
-        labels = Labels(arrays["labels"][:])
-    n, none = len(labels), np.zeros(0, np.int32)
+    labels = unpack_labels(arrays)
+    n = len(labels)
     network = Network(
         labels,
         _edges(arrays, n),
-        none,
-        none,
-        options["directed"],
-        options["float32_weights"],
-        options["zones"],
-        min(options["barred"], n),
+        directed=options["directed"],
+        single=options["float32_weights"],
+        zones=options["zones"],
+        barred=min(options["barred"], n),
     )
     chosen = [arrays[key][:] for key in ("source_positions", "target_positions")]
     for positions in chosen:
@@ -136,7 +149,7 @@ def bare(distances: np.ndarray) -> Header:
     if distances.ndim != 2 or distances.dtype not in RESULT_TYPES:
         raise GraphError(f"an array of {distances.dtype} {distances.shape} is not a result")
     n, none = max(distances.shape), np.zeros(0, np.int32)
-    network = Network(Labels(range(n)), Arcs.build(n, none, none, np.zeros(0)), none, none)
+    network = Network(Labels(range(n)), Arcs.build(n, none, none, np.zeros(0)))
     sources, targets = (np.arange(size, dtype=np.int32) for size in distances.shape)
     plan = Plan("unknown", "unknown", distances.dtype, "the file holds only the distances")
     return Header(Selection(network, sources, targets), distances.dtype, False, False, None, plan)

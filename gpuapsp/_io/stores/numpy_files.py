@@ -19,14 +19,14 @@ from gpuapsp._io.stores.store import FileStore, draft_path
 _INT32 = np.dtype(np.int32)
 
 
-def _npy_header(shape: tuple[int, ...], dtype: np.dtype) -> bytes:
+def npy_header(shape: tuple[int, ...], dtype: np.dtype) -> bytes:
     stream = io.BytesIO()
     description = {"descr": dtype.str, "fortran_order": False, "shape": shape}
     np.lib.format.write_array_header_1_0(stream, description)
     return stream.getvalue()
 
 
-def _member(archive: zipfile.ZipFile, name: str) -> IO[bytes]:
+def member(archive: zipfile.ZipFile, name: str) -> IO[bytes]:
     """Padded so that its data is aligned when it is mapped."""
     info = zipfile.ZipInfo(f"{name}.npy")
     assert archive.fp
@@ -36,16 +36,16 @@ def _member(archive: zipfile.ZipFile, name: str) -> IO[bytes]:
     return archive.open(info, "w", force_zip64=True)
 
 
-def _write_rows(stream: IO[bytes], rows: np.ndarray) -> None:
+def write_rows(stream: IO[bytes], rows: np.ndarray) -> None:
     for few in row_spans(rows):  # short writes keep Ctrl-C prompt
         stream.write(np.ascontiguousarray(rows[few]).reshape(-1).view(np.uint8).data)
 
 
-class _RowFile:
+class RowFile:
     """A .npy that takes its rows in any order."""
 
     def __init__(self, path: Path, shape: tuple[int, int], dtype: np.dtype) -> None:
-        self.path, self.header = path, _npy_header(shape, dtype)
+        self.path, self.header = path, npy_header(shape, dtype)
         self.row_bytes = shape[1] * dtype.itemsize
 
     def create(self) -> None:
@@ -54,14 +54,14 @@ class _RowFile:
     def write(self, first: int, rows: np.ndarray) -> None:
         with open(self.path, "rb+") as file:
             file.seek(len(self.header) + first * self.row_bytes)
-            _write_rows(file, rows)
+            write_rows(file, rows)
 
 
 class _NumpyStore(FileStore):
     def __init__(self, path: Path, header: Header) -> None:
         super().__init__(path, header)
         # A zip takes one member at a time, so the predecessors wait in a file of their own.
-        self._parents = _RowFile(draft_path(path), self.shape, _INT32)
+        self._parents = RowFile(draft_path(path), self.shape, _INT32)
 
     def disk_needed(self, header: Header) -> int:
         waiting = self.shape[0] * self._parents.row_bytes * self.has_predecessors
@@ -80,15 +80,15 @@ class _NumpyStore(FileStore):
         with archive:
             if self.has_predecessors:
                 with (
-                    _member(archive, "predecessors") as out,
+                    member(archive, "predecessors") as out,
                     open(self._parents.path, "rb") as rows,
                 ):
                     shutil.copyfileobj(rows, out, 1 << 22)
                 self._parents.path.unlink()
             for name, array in metadata.pack(header).items():
-                with _member(archive, name) as out:
-                    out.write(_npy_header(array.shape, array.dtype))
-                    _write_rows(out, array if array.ndim else array[None])
+                with member(archive, name) as out:
+                    out.write(npy_header(array.shape, array.dtype))
+                    write_rows(out, array if array.ndim else array[None])
         self.publish()
 
     def abandon(self) -> None:
@@ -100,7 +100,7 @@ class NpyStore(_NumpyStore):
     any_order = True
 
     def begin(self, header: Header, block_rows: int, settings: str) -> list[slice]:
-        self._distances = _RowFile(self.draft, self.shape, self.dtype)
+        self._distances = RowFile(self.draft, self.shape, self.dtype)
         self._distances.create()
         return super().begin(header, block_rows, settings)
 
@@ -120,13 +120,13 @@ class NpzStore(_NumpyStore):
 
     def begin(self, header: Header, block_rows: int, settings: str) -> list[slice]:
         self._archive = zipfile.ZipFile(self.draft, "w")
-        self._distances = _member(self._archive, "distances")
+        self._distances = member(self._archive, "distances")
         self._open = self._distances, self._archive
-        self._distances.write(_npy_header(self.shape, self.dtype))
+        self._distances.write(npy_header(self.shape, self.dtype))
         return super().begin(header, block_rows, settings)
 
     def write(self, first: int, distances: np.ndarray, predecessors: np.ndarray | None) -> None:
-        _write_rows(self._distances, distances)
+        write_rows(self._distances, distances)
         super().write(first, distances, predecessors)
 
     def finish(self, header: Header) -> None:
@@ -151,6 +151,6 @@ def open_npz(path: Path, distances: np.ndarray | None = None) -> tuple[Header, A
 
 def open_npy(path: Path) -> tuple[Header, Any, Any]:
     distances = read_npy(str(path))
-    if path.stat().st_size <= distances.nbytes + len(_npy_header(distances.shape, distances.dtype)):
+    if path.stat().st_size <= distances.nbytes + len(npy_header(distances.shape, distances.dtype)):
         return metadata.bare(distances), distances, None
     return open_npz(path, distances)

@@ -1,0 +1,157 @@
+"""`transitive_closure`."""
+
+from typing import Any
+
+import numpy as np
+
+from gpuapsp._algorithms import closure
+from gpuapsp._api.graph import as_network
+from gpuapsp._api.reach import Reach
+from gpuapsp._backends.interface import Backend, Host
+from gpuapsp._core.arcs import Arcs
+from gpuapsp._core.errors import BackendError, GraphError
+from gpuapsp._core.machine import require_memory
+from gpuapsp._core.network import Network
+from gpuapsp._core.numbers import to_host
+from gpuapsp._core.options import Options, check_choice, check_count
+from gpuapsp._core.plan import Plan
+from gpuapsp._planning.backends import gpu_backends, host_backend
+from gpuapsp._problem.problem import split_zones
+from gpuapsp._stripes import closure as striped
+from gpuapsp._stripes.mpi import joined
+from gpuapsp._stripes.threads import run_on_each
+
+METHODS = ("auto", "components", "warshall")
+MOST_STRIPES = 1024
+_WAYS_OUT = "Share it among machines with MPI."
+
+
+def transitive_closure(
+    graph: Any,
+    *,
+    reflexive: bool = False,
+    method: str = "auto",
+    backend: str = "auto",
+    stripes: int | None = None,
+    contract: bool | None = None,
+    directed: bool | None = None,
+    threads: int | None = None,
+    devices: Any = None,
+    comm: Any = None,
+) -> Reach:
+    """Which vertices reach which, in one bit a pair. Weights play no part.
+
+    Args:
+        reflexive: Every vertex reaches itself, and not only those on a cycle or a self-loop.
+        method: "components" ORs rows in topological order; "warshall" is blocked Warshall.
+        stripes: Runs the bulk-synchronous algorithm on so many stripes, and reports its `rounds`.
+            Several `devices`, or the ranks of `comm`, are a stripe each.
+        contract: Whether to contract and sort the strong components first. Only "warshall" without
+            stripes does not by default, and "components" always does.
+
+    >>> import gpuapsp
+    >>> reach = gpuapsp.transitive_closure(gpuapsp.Graph.from_edges([1, 2], [2, 3]))
+    >>> reach.reaches(1, 3), reach.reaches(3, 1), reach.count()
+    (True, False, 3)
+    """
+    options = Options(backend=backend, threads=threads, devices=devices, comm=comm)
+    with joined(options) as options:
+        network = as_network(graph, directed, unweighted=True, in_place=comm is not None)
+        return close_network(network, options, method, stripes, contract, reflexive)
+
+
+def close_network(
+    network: Network,
+    options: Options,
+    method: str,
+    stripes: int | None,
+    contract: bool | None,
+    reflexive: bool,
+) -> Reach:
+    check_choice("method", method, METHODS)
+    check_count("stripes", stripes)
+    host, comm = host_backend(options.backend, options.threads), options.comm
+    backends: list[Backend] = [*gpu_backends(options, host)] if options.on_gpu else [host]
+    peers = comm.size if comm else len(backends) if len(backends) > 1 else None
+    if peers and stripes not in (None, peers):
+        raise GraphError(f"stripes is {stripes}, but each of the {peers} devices or ranks is one")
+    stripes = stripes or peers
+    if method == "components" and (stripes or options.on_gpu or contract is False):
+        raise BackendError("components runs whole, contracted and on the host; use warshall")
+    contract = bool(stripes or method != "warshall") if contract is None else contract
+
+    arcs = split_zones(network)
+    places = np.arange(arcs.n)
+    if contract:
+        places, arcs = closure.contract(arcs, host)
+    reason = f"{arcs.n:,} strong components" if contract else "on the vertices as they are"
+    cyclic = np.bincount(places)[places] > 1
+    rounds, first = None, 0
+    if stripes:
+        padded, bits, first, rounds = _in_stripes(arcs, int(stripes), backends, options)
+        places, method, reason = padded[places], "warshall", f"{reason}, in {stripes} stripes"
+    elif method == "warshall" or options.on_gpu or not contract:
+        bits, method = _warshall(arcs, backends[0]), "warshall"
+    else:
+        bits, method = _by_components(arcs, host), "components"
+
+    n, barred = network.n, network.barred
+    # The vertices of a component reach each other, which its one bit on the diagonal says.
+    shared = places[cyclic & (places >= first) & (places < first + len(bits))]
+    closure.set_bits(bits, shared - first, shared)
+    rows, columns = np.concatenate([places[n:], places[barred:n]]) - first, places[:n]
+    diagonal = np.full(n, bool(reflexive))
+    diagonal[network.loops] = True
+    plan = Plan(method, backends[0].name, np.dtype(np.uint64), reason)
+    return Reach(network, bits.view(np.uint8), rows, columns, diagonal, plan, rounds, comm)
+
+
+def _room_for(n: int, share: float = 1) -> None:
+    require_memory(
+        int(share * 8 * n * closure.words(n)), f"the closure of {n:,} vertices", _WAYS_OUT
+    )
+
+
+def _by_components(arcs: Arcs, host: Host) -> np.ndarray:
+    _room_for(arcs.n)
+    bits = np.zeros((arcs.n, closure.words(arcs.n)), np.uint64)
+    host.close_acyclic(arcs, bits)
+    return bits
+
+
+def _warshall(arcs: Arcs, backend: Backend) -> np.ndarray:
+    _room_for(arcs.n)
+    with backend.active():
+        bits = backend.upload(closure.bit_matrix(arcs.n, arcs.n, arcs.tails, arcs.heads))
+        closure.warshall(bits, backend)
+        return to_host(bits)
+
+
+def _in_stripes(
+    arcs: Arcs, stripes: int, backends: list[Backend], options: Options
+) -> tuple[np.ndarray, np.ndarray, int, int]:
+    """Each vertex's padded place, the rows held here, the place of the first, and the rounds."""
+    comm = options.comm
+    if not comm and len(backends) == 1:
+        stripes = min(stripes, max(arcs.n, 1))  # more would be empty
+        if stripes > MOST_STRIPES:
+            raise GraphError(f"each stripe is a thread, so there may be at most {MOST_STRIPES:,}")
+        threads = max(backends[0].workers // stripes, 1)
+        hosts = [host_backend(options.backend, threads) for _ in range(stripes)]
+        backends = [gpu_backends(options, host)[0] if options.on_gpu else host for host in hosts]
+    places, size = striped.padded_places(arcs.n, stripes)
+    _room_for(
+        size * stripes, (8 if backends[0] is backends[0].host else 2) / (stripes if comm else 1)
+    )
+    tails, heads = places[arcs.tails], places[arcs.heads]
+
+    def close(backend: Backend, peers: Any) -> tuple[np.ndarray, int]:
+        with backend.active():
+            rows, rounds = striped.close(tails, heads, size, backend, peers)
+            return to_host(rows), rounds
+
+    if comm:
+        rows, rounds = close(backends[0], comm)
+        return places, rows, comm.rank * size, rounds
+    parts = run_on_each(backends, lambda peers: close(peers.backend, peers))
+    return places, np.concatenate([rows for rows, _ in parts]), 0, parts[0][1]

@@ -1,0 +1,153 @@
+"""The result of a transitive closure."""
+
+import os
+from collections.abc import Hashable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from gpuapsp._core.arcs import Arcs
+from gpuapsp._core.errors import GraphError
+from gpuapsp._core.labels import Labels
+from gpuapsp._core.machine import require_memory
+from gpuapsp._core.network import Network
+from gpuapsp._core.numbers import spans
+from gpuapsp._core.plan import Plan
+from gpuapsp._io import closure_files, results
+from gpuapsp._io.npy import FileMatrix
+from gpuapsp._io.stores.numpy_files import RowFile
+from gpuapsp._io.stores.store import draft_path
+
+
+class Reach:
+    """Which vertices reach which. `transitive_closure` and `load` make these.
+
+    Under MPI each rank holds only some rows, and `count` is over all of them.
+
+    Attributes:
+        rounds: Those that added something, if it was computed in stripes; otherwise None.
+        plan: What ran, and why.
+    """
+
+    __module__ = "gpuapsp"
+
+    def __init__(
+        self,
+        _network: Network,
+        _bits: np.ndarray,
+        _rows: np.ndarray,
+        _columns: np.ndarray,
+        _diagonal: np.ndarray,
+        _plan: Plan,
+        _rounds: int | None = None,
+        _comm: Any = None,
+    ) -> None:
+        # Vertices share rows and columns of the bits. Those in `_diagonal` also reach themselves.
+        self._network, self._bits, self._diagonal = _network, _bits, _diagonal
+        self._rows, self._columns = _rows, _columns
+        self._held = (_rows >= 0) & (_rows < len(_bits))
+        self.plan, self.rounds = _plan, _rounds
+        self._total = sum(_comm.gather(self._own_count)) if _comm else None
+
+    @staticmethod
+    def _stored(labels: Labels, bits: np.ndarray) -> "Reach":
+        every, none = np.arange(len(labels)), np.zeros(0, np.int32)
+        network = Network(labels, Arcs.build(len(labels), none, none, np.zeros(0)))
+        plan = Plan("unknown", "unknown", bits.dtype, "it was loaded from a file")
+        return Reach(network, bits, every, every, np.zeros(len(labels), bool), plan)
+
+    @property
+    def labels(self) -> np.ndarray:
+        """The label of each row and column of `to_dense`."""
+        return self._network.labels.array
+
+    def reaches(self, u: Hashable, v: Hashable) -> bool:
+        """Whether a path of at least one edge leads from label u to label v."""
+        source, target = map(self._network.labels.position, (u, v))
+        self._require_held(source)
+        return bool(self._bit(source, target) or (source == target and self._diagonal[source]))
+
+    def count(self) -> int:
+        """The number of pairs for which `reaches` holds."""
+        return self._own_count if self._total is None else self._total
+
+    def to_dense(self) -> np.ndarray:
+        """An n x n array of booleans."""
+        n = self._network.n
+        self._require_held(slice(None))
+        require_memory(n * n, f"a dense array of {n:,} x {n:,}", "Use reaches, count or save.")
+        dense = np.empty((n, n), bool)
+        for rows in spans(n, (1 << 20) // max(n, 1)):
+            dense[rows] = self._cells(np.arange(rows.start, rows.stop))
+        return dense
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Writes packed bits to an .npz, which `gpuapsp.load` opens; or an .npy or a .csv."""
+        destination = results.check_destination(path, self._network, closure_files.SUFFIXES)
+        self._require_held(slice(None))
+        closure_files.write_closure(
+            destination,
+            self._network.labels,
+            lambda rows: self._packed(np.arange(rows.start, rows.stop)),
+        )
+
+    def _save_together(self, path: str, comm: Any) -> None:
+        """Each rank writes its own rows to a draft, which the first turns into the file."""
+        destination, n = (
+            results.check_destination(path, self._network, closure_files.SUFFIXES),
+            self._network.n,
+        )
+        draft = RowFile(
+            comm.gather(draft_path(destination))[0], (n, -(-n // 8)), np.dtype(np.uint8)
+        )
+        try:
+            if comm.rank == 0:
+                draft.create()
+            comm.gather(None)
+            for vertex in np.flatnonzero(self._held).tolist():
+                draft.write(vertex, self._packed(np.array([vertex])))
+            comm.gather(None)
+            if comm.rank == 0:
+                rows = FileMatrix(np.load(draft.path, mmap_mode="r")) if n else np.zeros((0, 0))
+                closure_files.write_closure(destination, self._network.labels, rows.__getitem__)
+        finally:
+            if comm.rank == 0:
+                draft.path.unlink(missing_ok=True)
+
+    def _require_held(self, sources: int | slice) -> None:
+        if not np.all(self._held[sources]):
+            raise GraphError("that needs rows which another MPI rank holds")
+
+    def _bit(self, sources: Any, targets: Any) -> Any:
+        columns = self._columns[targets]
+        return self._bits[self._rows[sources], columns // 8] >> columns % 8 & 1
+
+    def _cells(self, sources: np.ndarray) -> np.ndarray:
+        cells = np.unpackbits(self._bits[self._rows[sources]], axis=1, bitorder="little")
+        cells = cells.take(self._columns, axis=1).view(bool)
+        cells[np.arange(len(sources)), sources] |= self._diagonal[sources]
+        return cells
+
+    def _packed(self, sources: np.ndarray) -> np.ndarray:
+        return np.packbits(self._cells(sources), axis=1, bitorder="little")
+
+    @cached_property
+    def _own_count(self) -> int:
+        held = np.flatnonzero(self._held)
+        row_weights = np.bincount(self._rows[held], minlength=len(self._bits))
+        column_weights = np.bincount(self._columns, minlength=8 * self._bits.shape[1])
+        total = int(np.count_nonzero(self._diagonal[held] & (self._bit(held, held) == 0)))
+        # A column counts once for each of its vertices: add that up by the bits of the weights.
+        for bit in range(int(column_weights.max(initial=0)).bit_length()):
+            mask = np.packbits(column_weights >> bit & 1, bitorder="little")
+            busy = np.flatnonzero(mask) if 8 * np.count_nonzero(mask) < len(mask) else slice(None)
+            for rows in spans(len(self._bits), (1 << 18) // len(mask)):
+                counts = np.bitwise_count(self._bits[rows][:, busy] & mask[busy]).sum(
+                    axis=1, dtype=np.int64
+                )
+                total += int(counts @ row_weights[rows]) << bit
+        return total
+
+    def __repr__(self) -> str:
+        return f"<gpuapsp.Reach of {self._network.n:,} vertices>"

@@ -1,0 +1,61 @@
+"""`gpuapsp closure`."""
+
+import time
+from typing import Any
+
+import click
+
+from gpuapsp._api.closure import METHODS, close_network
+from gpuapsp._cli.options import (
+    json_option,
+    machine_options,
+    output_option,
+    read_input,
+    reading_options,
+    running,
+)
+from gpuapsp._cli.report import Report, counted
+from gpuapsp._io.closure_files import SUFFIXES
+from gpuapsp._io.reading import stem
+from gpuapsp._io.results import check_destination
+
+
+@click.command(short_help="Find which vertices reach which, one bit a pair.")
+@click.argument("graph")
+@output_option(SUFFIXES, "NAME.closure.npz")
+@click.option("--reflexive", is_flag=True, help="Every vertex reaches itself.")
+@click.option("--method", "how", type=click.Choice(METHODS), default="auto")
+@click.option(
+    "--stripes", type=click.IntRange(1), metavar="P", help="Work in P stripes, by rounds."
+)
+@click.option("--contract/--no-contract", default=None, help="Contract strong components first.")
+@machine_options
+@reading_options
+@json_option
+def closure(graph: str, output: str | None, how: str, as_json: bool, **given: Any) -> None:
+    """Find the transitive closure of GRAPH. Weights play no part.
+
+    \b
+    Examples:
+      gpuapsp closure citations.mtx
+      gpuapsp closure tasks.csv --reflexive -o depends.csv
+      mpiexec -n 4 gpuapsp closure web.txt --mpi
+    """
+    report, output = Report(as_json), output or f"{stem(graph)}.closure.npz"
+    with running(given) as options:
+        network = read_input(graph, given | {"unweighted": True})
+        check_destination(output, network, SUFFIXES)
+        report.graph(graph, network, unweighted=True)
+        started = time.perf_counter()
+        reach = close_network(
+            network, options, how, given["stripes"], given["contract"], given["reflexive"]
+        )
+        if options.comm:
+            reach._save_together(output, options.comm)
+        else:
+            reach.save(output)
+    report.plan(reach.plan, time.perf_counter() - started)
+    report.add("rounds", "" if reach.rounds is None else str(reach.rounds), rounds=reach.rounds)
+    text = f"{output}: {counted(reach.count(), 'reachable pair')}"
+    report.add("result", text, output=output, reachable_pairs=reach.count())
+    report.close()

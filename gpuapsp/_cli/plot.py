@@ -1,0 +1,76 @@
+"""The picture of `gpuapsp stats --plot`."""
+
+import os
+import warnings
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from gpuapsp._api.summary import Summary
+from gpuapsp._cli.report import number, printable
+from gpuapsp._core.errors import Error
+from gpuapsp._core.header import Selection
+from gpuapsp._io.writing import replacing
+
+SUFFIXES = (".png", ".svg", ".pdf")
+_LABELLED_UP_TO = 30
+
+
+def new_figure() -> Any:
+    try:
+        from matplotlib.figure import Figure
+    except ImportError:
+        raise Error("--plot needs Matplotlib: pip install matplotlib") from None
+    return Figure(figsize=(11, 4.6), layout="constrained")
+
+
+def draw(
+    figure: Any, summary: Summary, selection: Selection, name: str, weight: str | None, path: Path
+) -> None:
+    # parse_math=False keeps a label such as $x^$ from being typeset.
+    figure.suptitle(printable(os.path.basename(name)), parse_math=False)
+    left, right = figure.subplots(1, 2)
+    unit = printable(f"distance ({weight or 'edges'})")
+    counts, edges = summary.histogram
+    whole = summary.plan.dtype.kind != "f" and len(counts) and edges[1] - edges[0] == 1
+    left.stairs(counts, edges - 0.5 * whole, fill=True)
+    left.set_xlabel(unit, parse_math=False)
+    left.set(
+        ylabel="pairs",
+        title=f"{summary.reachable_pairs:,} pairs; diameter {number(summary.diameter)}",
+    )
+    left.spines[["top", "right"]].set_visible(False)
+    if summary.reachable_pairs:
+        left.axvline(
+            summary.mean_distance,
+            color="black",
+            linestyle="--",
+            label=f"mean {summary.mean_distance:.4g}",
+        )
+        left.legend(frameon=False)
+
+    height, width = selection.shape
+    if height and width:
+        cells = np.ma.masked_invalid(summary._sketch)
+        right.set_facecolor("lightgrey")
+        image = right.imshow(
+            cells, extent=(0, width, height, 0), aspect="auto", interpolation="nearest"
+        )
+        figure.colorbar(image).set_label(unit, parse_math=False)
+        facts = ["sampled"] * (cells.shape != selection.shape) + [
+            "grey is unreachable"
+        ] * np.ma.is_masked(cells)
+        right.set(xlabel="target", ylabel="source", title="; ".join(["distances", *facts]))
+    for axis, chosen, turn in (
+        (right.xaxis, selection.targets, 90),
+        (right.yaxis, selection.sources, 0),
+    ):
+        if len(chosen) <= _LABELLED_UP_TO:
+            names = [printable(str(selection.network.labels[vertex]))[:20] for vertex in chosen]
+            axis.set_ticks(
+                np.arange(len(names)) + 0.5, names, parse_math=False, rotation=turn, fontsize=8
+            )
+    with replacing(path) as file, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph")
+        figure.savefig(file, format=path.suffix[1:].lower(), dpi=100)

@@ -1,0 +1,73 @@
+"""`gpuapsp stats`."""
+
+import math
+import time
+from typing import Any
+
+import click
+
+from gpuapsp._api.summary import summarize_selection
+from gpuapsp._cli import plot
+from gpuapsp._cli.options import (
+    json_option,
+    make_selection,
+    read_input,
+    reading_options,
+    running,
+    solving_options,
+)
+from gpuapsp._cli.report import Report, number, speaks
+from gpuapsp._io.results import check_destination
+
+
+@click.command(short_help="Print the diameter, centralities and more, without storing distances.")
+@click.argument("graph")
+@click.option(
+    "--plot", "picture", metavar="FILE", help="Draw the distances to a .png, .svg or .pdf."
+)
+@solving_options
+@reading_options
+@json_option
+def stats(graph: str, picture: str | None, as_json: bool, **given: Any) -> None:
+    """Summarise the distances of GRAPH, over the pairs of different vertices that have a path.
+
+    The JSON report also has each vertex's eccentricity and centralities, and the histogram.
+
+    \b
+    Examples:
+      gpuapsp stats power.graph --plot power.png
+      gpuapsp stats friends.txt --undirected --json
+    """
+    report = Report(as_json)
+    with running(given) as options:
+        network = read_input(graph, given)
+        destination = picture and check_destination(picture, network, plot.SUFFIXES)
+        figure = picture and plot.new_figure()
+        report.graph(graph, network, options.unweighted)
+        started, selection = time.perf_counter(), make_selection(network, options)
+        summary = summarize_selection(selection, options)
+    report.plan(summary.plan, time.perf_counter() - started)
+
+    pairs, others = summary.reachable_pairs, int(selection.other_targets().sum())
+    text = f"{pairs:,} of {others:,} have a path"
+    report.add("pairs", text, reachable_pairs=pairs, unreachable_pairs=others - pairs)
+    report.add("diameter", number(summary.diameter), diameter=summary.diameter)
+    report.add("radius", number(summary.radius), radius=summary.radius)
+    mean = summary.mean_distance
+    report.add("mean", "none" if math.isnan(mean) else f"{mean:,.6g}", mean_distance=mean)
+    for name in ("closeness", "harmonic"):
+        values = getattr(summary, name)
+        best = [
+            f"{summary.sources[i]} ({values[i]:.4g})" for i in (-values).argsort(kind="stable")[:3]
+        ]
+        report.add(name, "highest at " + ", ".join(best) if pairs else "", **{name: values})
+    report.add(
+        sources=summary.sources,
+        eccentricity=summary.eccentricity,
+        histogram=summary.histogram._asdict(),
+    )
+    if destination and speaks():
+        weight = None if options.unweighted else network.origin.weight
+        plot.draw(figure, summary, selection, graph, weight, destination)
+        report.add("plot", str(picture), plot=picture)
+    report.close()
