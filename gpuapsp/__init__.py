@@ -1,23 +1,66 @@
 """Fast, exact all-pairs shortest paths, min-plus products and transitive closure."""
 
-from gpuapsp._api.graph import Graph, read_graph
-from gpuapsp._api.minplus import minplus
-from gpuapsp._api.result import Result, load
-from gpuapsp._api.solve import iter_rows, solve
-from gpuapsp._core.errors import Error, GraphError, NegativeCycleError, TooLargeError
-from gpuapsp._core.native import VERSION as __version__
+import importlib as _importlib
+import typing as _typing
 
+if _typing.TYPE_CHECKING:
+    from gpuapsp import csgraph as csgraph
+    from gpuapsp._api.batch import solve_batch
+    from gpuapsp._api.closure import transitive_closure
+    from gpuapsp._api.graph import Graph, read_graph
+    from gpuapsp._api.minplus import minplus
+    from gpuapsp._api.reach import Reach
+    from gpuapsp._api.result import Result, load
+    from gpuapsp._api.solve import iter_rows, solve
+    from gpuapsp._api.summary import Summary, summarize
+    from gpuapsp._api.within import solve_within
+    from gpuapsp._core.errors import Error, GraphError, NegativeCycleError, TooLargeError
+
+__version__ = "0.1.0"
 __all__ = [
     "Error",
     "Graph",
     "GraphError",
     "NegativeCycleError",
+    "Reach",
     "Result",
+    "Summary",
     "TooLargeError",
-    "__version__",
     "iter_rows",
     "load",
     "minplus",
     "read_graph",
     "solve",
+    "solve_batch",
+    "solve_within",
+    "summarize",
+    "transitive_closure",
 ]
+
+# Names load on first use, because NetworkX imports this package whenever it is itself imported.
+_HOMES = {
+    "_api.batch": ("solve_batch",),
+    "_api.closure": ("transitive_closure",),
+    "_api.graph": ("Graph", "read_graph"),
+    "_api.minplus": ("minplus",),
+    "_api.reach": ("Reach",),
+    "_api.result": ("Result", "load"),
+    "_api.solve": ("iter_rows", "solve"),
+    "_api.summary": ("Summary", "summarize"),
+    "_api.within": ("solve_within",),
+    "_core.errors": ("Error", "GraphError", "NegativeCycleError", "TooLargeError"),
+}
+
+
+def __getattr__(name: str) -> object:
+    if name == "csgraph":
+        return _importlib.import_module("gpuapsp.csgraph")
+    for home, names in _HOMES.items():
+        if name in names:
+            globals()[name] = getattr(_importlib.import_module(f"gpuapsp.{home}"), name)
+            return globals()[name]
+    raise AttributeError(f"module 'gpuapsp' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__, "csgraph"})

@@ -1,0 +1,1 @@
+"""The faces that SciPy and NetworkX users see."""

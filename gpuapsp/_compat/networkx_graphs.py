@@ -1,0 +1,119 @@
+"""A NetworkX graph as the backend's functions see it. NotImplementedError declines a call."""
+
+import math
+import numbers
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import networkx as nx
+import numpy as np
+
+from gpuapsp._api.graph import Graph
+from gpuapsp._core import network as networks
+from gpuapsp._core.arcs import Arcs, offsets_of
+from gpuapsp._core.errors import NegativeCycleError
+from gpuapsp._core.labels import Labels
+from gpuapsp._core.numbers import EXACT_FLOAT64, spans
+from gpuapsp._planning.backends import host_backend
+
+
+class Wrapped:
+    """Reading the edges is cheap beside any function here, so it is done at each call, afresh."""
+
+    __networkx_backend__ = "gpuapsp"
+
+    def __init__(self, graph: Any) -> None:
+        self.graph = graph
+
+    def is_directed(self) -> bool:
+        return self.graph.is_directed()
+
+    def is_multigraph(self) -> bool:
+        return self.graph.is_multigraph()
+
+
+@dataclass(frozen=True, eq=False)
+class Weighted:
+    nodes: list[Any]
+    arcs: Arcs  # in NetworkX's own order, with its self-loops
+    whole: bool  # all weights are ints, so all distances are
+
+    @staticmethod
+    def of(graph: Any, weight: Any, negative: bool = False) -> "Weighted":
+        nodes = list(graph)
+        index = {node: position for position, node in enumerate(nodes)}
+        measure = _measure(graph, weight)
+        heads: list[int] = []
+        degrees, weights = [], []
+        for tail, neighbours in graph._adj.items():
+            before = len(heads)
+            for head, data in neighbours.items():
+                if (value := measure(tail, head, data)) is not None:  # None hides an edge
+                    heads.append(index[head])
+                    weights.append(value)
+            degrees.append((index[tail], len(heads) - before))
+        kinds = set(map(type, weights))
+        if not all(issubclass(kind, int | float | np.integer) for kind in kinds):
+            raise NotImplementedError("gpuapsp takes only int and float weights")
+        if not all(abs(value) < EXACT_FLOAT64 / len(nodes) for value in set(weights)):
+            raise NotImplementedError("gpuapsp does not take huge, infinite or NaN weights")
+        values = np.array(weights, np.float64)
+        if not negative and (values < 0).any():
+            raise NotImplementedError("Dijkstra's algorithm is not defined for negative weights")
+        rows, counts = np.array(degrees, int).reshape(-1, 2).T
+        arcs = Arcs(offsets_of(counts), np.array(heads, np.int32), values).rows(np.argsort(rows))
+        return Weighted(nodes, arcs, all(issubclass(kind, numbers.Integral) for kind in kinds))
+
+    def graph(self, reverse: bool = False) -> Graph:
+        """With positions for labels."""
+        ends = (self.arcs.heads, self.arcs.tails) if reverse else (self.arcs.tails, self.arcs.heads)
+        return Graph(
+            networks.from_positions(Labels(range(len(self.nodes))), *ends, self.arcs.weights)
+        )
+
+    @cached_property
+    def labels(self) -> np.ndarray:
+        return np.fromiter(self.nodes, object, len(self.nodes))
+
+    def positions(self, nodes: Any) -> list[int]:
+        index = {node: position for position, node in enumerate(self.nodes)}
+        return [index[node] for node in nodes]
+
+    def plain(self, values: Any) -> Any:
+        """Finite distances as Python numbers."""
+        return np.asarray(values).astype(np.int64 if self.whole else np.float64).tolist()
+
+    def row(self, distances: np.ndarray) -> dict[Any, Any]:
+        """With inf for the nodes that are not reached."""
+        finite = distances < math.inf
+        row = dict.fromkeys(self.nodes, math.inf)
+        row.update(zip(self.labels[finite].tolist(), self.plain(distances[finite]), strict=True))
+        return row
+
+
+def ordered_trees(arcs: Arcs, sources: Any, cutoff: float) -> Iterator[tuple[Arcs, np.ndarray]]:
+    """Searches that break ties and round as NetworkX's do, a batch of sources at a time."""
+    host, starts = host_backend(), np.array(sources, np.int32)
+    for few in spans(len(starts), (1 << 20) // max(arcs.n, 1)):
+        yield host.ordered_trees(arcs, starts[few], cutoff)
+
+
+def _measure(graph: Any, weight: Any) -> Callable[[Any, Any, Any], Any]:
+    if callable(weight):
+        return weight
+    if weight is None:
+        return lambda tail, head, data: 1
+    if graph.is_multigraph():
+        return lambda tail, head, data: min(edge.get(weight, 1) for edge in data.values())
+    return lambda tail, head, data: data.get(weight, 1)
+
+
+@contextmanager
+def networkx_errors() -> Iterator[None]:
+    try:
+        yield
+    except NegativeCycleError:
+        raise nx.NetworkXUnbounded("Negative cycle detected.") from None

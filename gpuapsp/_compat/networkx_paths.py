@@ -1,0 +1,165 @@
+"""NetworkX's functions that give a value for each pair.
+
+Building their dictionaries costs more than the search, so the searches here are those that break
+ties, order keys and round sums exactly as NetworkX does.
+"""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import networkx as nx
+import numpy as np
+
+from gpuapsp._api import closure
+from gpuapsp._api.solve import iter_rows, solve
+from gpuapsp._compat.networkx_graphs import Weighted, networkx_errors, ordered_trees
+from gpuapsp._core.numbers import row_spans
+from gpuapsp._planning.backends import host_backend
+from gpuapsp._problem.problem import Problem
+
+Pairs = Iterator[tuple[Any, Any]]
+
+
+def _potentials(graph: Weighted) -> Any:
+    """Johnson's, or None without negative weights. It raises on a negative cycle."""
+    with networkx_errors():
+        problem = Problem(graph.graph()._network, False, host_backend())
+    encoding, potentials = problem.encoding, problem.potentials
+    return None if potentials is None else potentials * encoding.step / encoding.divisor
+
+
+def _searches(graph: Weighted, cutoff: Any, lengths: bool, paths: bool) -> Pairs:
+    arcs, limit = graph.arcs, math.inf if cutoff is None else float(cutoff)
+    if arcs.size and arcs.lowest < 0:
+        heights = _potentials(graph)
+        arcs = arcs.with_weights(
+            np.maximum(arcs.weights + heights[arcs.tails] - heights[arcs.heads], 0)
+        )
+    for found, parents in ordered_trees(arcs, range(arcs.n), limit):
+        for own in map(slice, found.offsets[:-1], found.offsets[1:]):
+            node, *others = reached = graph.labels[found.heads[own]].tolist()
+            parts: list[dict[Any, Any]] = []
+            if lengths:
+                parts.append(dict(zip(reached, graph.plain(found.weights[own]), strict=True)))
+                parts[-1][node] = 0
+            if paths:
+                parts.append(routes := {node: [node]})
+                for head, tail in zip(others, graph.labels[parents[own][1:]].tolist(), strict=True):
+                    routes[head] = [*routes[tail], head]
+            yield node, parts[0] if len(parts) == 1 else tuple(parts)
+
+
+def _levels(cutoff: Any) -> Any:
+    """NetworkX takes one more level while the last is below the cutoff."""
+    return cutoff if cutoff in (None, math.inf) else math.ceil(cutoff)
+
+
+def all_pairs_shortest_path_length(G: Any, cutoff: Any = None) -> Pairs:
+    return _searches(Weighted.of(G, None), _levels(cutoff), lengths=True, paths=False)
+
+
+def all_pairs_shortest_path(G: Any, cutoff: Any = None) -> Pairs:
+    return _searches(Weighted.of(G, None), _levels(cutoff), lengths=False, paths=True)
+
+
+def all_pairs_dijkstra(G: Any, cutoff: Any = None, weight: Any = "weight") -> Pairs:
+    return _searches(Weighted.of(G, weight), cutoff, lengths=True, paths=True)
+
+
+def all_pairs_dijkstra_path_length(G: Any, cutoff: Any = None, weight: Any = "weight") -> Pairs:
+    return _searches(Weighted.of(G, weight), cutoff, lengths=True, paths=False)
+
+
+def all_pairs_dijkstra_path(G: Any, cutoff: Any = None, weight: Any = "weight") -> Pairs:
+    return _searches(Weighted.of(G, weight), cutoff, lengths=False, paths=True)
+
+
+def all_pairs_bellman_ford_path(G: Any, weight: Any = "weight") -> Pairs:
+    return _searches(Weighted.of(G, weight, negative=True), None, lengths=False, paths=True)
+
+
+def johnson(G: Any, weight: Any = "weight") -> dict[Any, Any]:
+    return dict(all_pairs_bellman_ford_path(G, weight))
+
+
+def all_pairs_bellman_ford_path_length(G: Any, weight: Any = "weight") -> Pairs:
+    graph = Weighted.of(G, weight, negative=True)
+    if not (graph.arcs.weights < 0).any():
+        return _searches(graph, None, lengths=True, paths=False)
+    rows = zip(graph.nodes, _rows(graph), strict=True)
+    return (
+        (node, {key: value for key, value in row.items() if value < math.inf}) for node, row in rows
+    )
+
+
+def _rows(graph: Weighted) -> Iterator[dict[Any, Any]]:
+    with networkx_errors():
+        for block in iter_rows(graph.graph()):
+            yield from map(graph.row, block.distances)
+
+
+def _for_floyd_warshall(G: Any, weight: Any) -> Weighted:
+    if callable(weight):
+        raise NotImplementedError("NetworkX's Floyd-Warshall takes no function for a weight")
+    return Weighted.of(G, weight, negative=True)
+
+
+def floyd_warshall(G: Any, weight: Any = "weight") -> dict[Any, Any]:
+    graph = _for_floyd_warshall(G, weight)
+    return dict(zip(graph.nodes, _rows(graph), strict=True))
+
+
+def floyd_warshall_numpy(G: Any, nodelist: Any = None, weight: Any = "weight") -> np.ndarray:
+    graph, order = _for_floyd_warshall(G, weight), None
+    if nodelist is not None:
+        if len(nodelist) != len(G) or set(nodelist) != set(G):
+            raise nx.NetworkXError("nodelist must contain every node in G with no repeats.")
+        order = graph.positions(nodelist)
+    with networkx_errors():
+        return solve(graph.graph(), sources=order, targets=order).distances
+
+
+def floyd_warshall_predecessor_and_distance(G: Any, weight: Any = "weight") -> tuple[Any, Any]:
+    """Its ties go by the order of the pivots, which no blocked or sparse method keeps."""
+    graph = _for_floyd_warshall(G, weight)
+    n, arcs = len(graph.nodes), graph.arcs
+    _potentials(graph)
+    distances, parents = np.full((n, n), math.inf), np.full((n, n), -1, np.int32)
+    distances[arcs.tails, arcs.heads], parents[arcs.tails, arcs.heads] = arcs.weights, arcs.tails
+    np.fill_diagonal(distances, 0)
+    for k in range(n):
+        for rows in row_spans(distances):
+            through = distances[rows, k, None] + distances[k]
+            np.copyto(parents[rows], parents[k], where=through < distances[rows])
+            np.minimum(distances[rows], through, out=distances[rows])
+    predecessors = {
+        node: dict(
+            zip(graph.labels[row >= 0].tolist(), graph.labels[row[row >= 0]].tolist(), strict=True)
+        )
+        for node, row in zip(graph.nodes, parents, strict=True)
+        if (row >= 0).any()
+    }
+    return predecessors, dict(zip(graph.nodes, map(graph.row, distances), strict=True))
+
+
+def transitive_closure(G: Any, reflexive: bool | None = False) -> Any:
+    if reflexive not in {None, True, False}:
+        raise nx.NetworkXError("Incorrect value for the parameter `reflexive`")
+    graph, closed = Weighted.of(G, None), G.copy()
+    reach = closure.transitive_closure(graph.graph(), reflexive=bool(reflexive))
+    for position, node in enumerate(graph.nodes):
+        row = reach._cells(np.array([position]))[0]
+        # To NetworkX no undirected cycle leads back, and self-loops are already in the copy.
+        if reflexive is None or not (reflexive or G.is_directed()):
+            row[position] = False
+        closed.add_edges_from(
+            (node, other) for other in graph.labels[row].tolist() if other not in closed[node]
+        )
+    return closed
+
+
+def transitive_closure_dag(G: Any, topo_order: Any = None) -> Any:
+    if topo_order is None and not nx.is_directed_acyclic_graph(G):
+        raise nx.NetworkXUnfeasible("Graph contains a cycle or graph changed during iteration")
+    return transitive_closure(G, reflexive=None)

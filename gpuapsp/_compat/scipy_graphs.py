@@ -1,0 +1,113 @@
+"""SciPy's conventions for graphs, indices and results."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
+
+from gpuapsp._api.solve import solve_selection
+from gpuapsp._core import errors
+from gpuapsp._core import network as networks
+from gpuapsp._core.arcs import Arcs
+from gpuapsp._core.header import Selection
+from gpuapsp._core.labels import Labels
+from gpuapsp._core.network import Network
+from gpuapsp._core.numbers import row_spans
+from gpuapsp._core.options import Options
+
+NO_PREDECESSOR = -9999
+_NULL_TOLERANCE = 1e-8
+
+
+class NegativeCycleError(errors.NegativeCycleError, csgraph.NegativeCycleError):
+    """Both gpuapsp's and SciPy's."""
+
+    __module__ = "gpuapsp.csgraph"
+
+
+def read(graph: Any, directed: bool) -> Network:
+    if sparse.issparse(graph):
+        networks.require_square(graph.shape)
+        matrix = graph.tocsr().astype(np.float64, copy=False)  # duplicates in COO add up
+        if np.isnan(matrix.data).any():
+            matrix = matrix.copy()
+            matrix.data[np.isnan(matrix.data)] = math.inf
+        return networks.from_sparse(matrix).with_direction(bool(directed))
+    cells = np.array(graph, np.float64, order="C")
+    networks.require_square(cells.shape)
+    if np.ma.isMaskedArray(graph):
+        cells[np.ma.getmaskarray(graph) | np.isnan(cells)] = math.inf
+    else:
+        for rows in row_spans(cells):
+            cells[rows][~(np.abs(cells[rows]) > _NULL_TOLERANCE) | (cells[rows] == -math.inf)] = (
+                math.inf
+            )
+    return networks.from_dense(cells, math.inf).with_direction(bool(directed))
+
+
+def has_negative_weights(network: Network) -> bool:
+    return bool(network.edges.size and network.edges.lowest < 0) or bool(
+        (network.loop_weights < 0).any()
+    )
+
+
+def _positions(indices: Any, n: int) -> np.ndarray:
+    positions = np.arange(n) if indices is None else np.array(indices, np.int64)
+    if ((positions < -n) | (positions >= n)).any():
+        raise ValueError("indices out of range 0...N")
+    return np.asarray(positions % max(n, 1))
+
+
+def _solve(network: Network, sources: Any, options: Options) -> tuple[np.ndarray, Any]:
+    network = replace(network, may_round=True)
+    try:
+        result = solve_selection(Selection.of(network, sources, None), options)
+    except errors.NegativeCycleError as error:
+        raise NegativeCycleError(error.cycle) from None
+    parents = result.predecessors
+    for rows in row_spans(parents) if options.predecessors else ():
+        parents[rows][parents[rows] < 0] = NO_PREDECESSOR
+    return result.distances, parents
+
+
+def solve(
+    network: Network, indices: Any, predecessors: bool, unweighted: bool, limit: float = math.inf
+) -> Any:
+    positions = _positions(indices, network.n)
+    options = Options(unweighted=unweighted, cutoff=limit, predecessors=predecessors)
+    distances, parents = _solve(
+        network, None if indices is None else positions.reshape(-1), options
+    )
+    shape = (*positions.shape, network.n)
+    return (
+        (distances.reshape(shape), parents.reshape(shape))
+        if predecessors
+        else distances.reshape(shape)
+    )
+
+
+def nearest_source(
+    network: Network, indices: Any, predecessors: bool, unweighted: bool, limit: float
+) -> Any:
+    """One search from a new vertex that has a weightless arc to each source."""
+    network = network.without_weights() if unweighted else network
+    n, arcs, sources = network.n, network.arcs, np.unique(_positions(indices, network.n))
+    wider = Arcs(
+        np.append(arcs.offsets, arcs.size + len(sources)),
+        np.append(arcs.heads, sources.astype(np.int32)),
+        np.append(arcs.weights, np.zeros(len(sources))),
+    )
+    network = replace(network, labels=Labels(range(n + 1)), edges=wider, directed=True)
+    options = Options(cutoff=limit, predecessors=predecessors)
+    distances, parents = _solve(network, [n], options)
+    if not predecessors:
+        return distances[0, :n]
+    distances, parents = distances[0, :n], parents[0, :n]
+    parents[sources[distances[sources] == 0]] = NO_PREDECESSOR
+    origins = np.where(parents < 0, np.arange(n, dtype=np.int32), parents)
+    for _ in range(n.bit_length()):
+        origins = origins[origins]
+    return distances, parents, np.where(distances < math.inf, origins, NO_PREDECESSOR)
