@@ -1,16 +1,25 @@
+import math
 import os
+import shutil
+import sys
+import zlib
+from functools import cache, partial
 from pathlib import Path
 
 import pytest
 
 import gpuapsp
+from gpuapsp._backends.cuda.device import Device
 from gpuapsp._core import native
+from gpuapsp._planning import backends
 from gpuapsp._planning.methods import METHODS
+from tests.emulator import build, stand_in
 
 SHARED = Path(__file__).parents[2] / "shared" / "graphs"
 SETS = native.instruction_sets()
 HOSTS = ["numpy", *(f"cpu-{name}" for name in SETS)]
-BACKENDS = [*HOSTS]
+BACKENDS = [*HOSTS, "cuda-emulated", "cuda-gpu"]
+_MARKS = {"cuda-emulated": pytest.mark.cuda_emulated, "cuda-gpu": pytest.mark.gpu}
 
 
 def missing(what):
@@ -21,14 +30,53 @@ def missing(what):
 
 
 def _parameter(name, *rest):
-    return pytest.param((name, *rest) if rest else name, id="-".join([*rest, name]))
+    return pytest.param(
+        (name, *rest) if rest else name, id="-".join([*rest, name]), marks=_MARKS.get(name, ())
+    )
 
 
 def _select(name, request, monkeypatch):
     backend, _, variant = name.partition("-")
     if backend == "cpu":
         monkeypatch.setenv("GPUAPSP_ISA", variant)
+    if variant == "emulated":
+        # Both sides of the DPX switch get their share of the tests.
+        seed = zlib.crc32(request.node.name.encode())
+        request.getfixturevalue("emulate")(
+            seed=seed, capability=(80, 90)[seed % 2], eager_copies=seed % 4 < 2
+        )
+    if variant == "gpu" and (reason := _no_gpu()):
+        pytest.skip(f"needs a physical GPU: {reason.partition(';')[0]}")
     return backend
+
+
+@cache
+def _no_gpu():
+    try:
+        Device()
+    except gpuapsp.Error as error:
+        return str(error)
+
+
+@pytest.fixture
+def emulate(monkeypatch):
+    """Call it to put emulated GPUs in CuPy's place."""
+    if sys.platform != "linux" or not shutil.which(build.COMPILER):
+        missing("Linux and g++ for the CUDA emulator")
+    return partial(stand_in.install, monkeypatch)
+
+
+@pytest.fixture(params=[_parameter(name) for name in BACKENDS[-2:]])
+def cupy(request, monkeypatch):
+    """The stand-in, and the real thing where there is a GPU."""
+    _select(request.param, request, monkeypatch)
+    return sys.modules["cupy"]
+
+
+@pytest.fixture(autouse=True)
+def _auto_stays_on_the_host(monkeypatch):
+    """So that tests mean the same on a machine with a GPU."""
+    monkeypatch.setattr(backends, "GPU_START_SECONDS", math.inf)
 
 
 @pytest.fixture(params=[_parameter(name) for name in BACKENDS])

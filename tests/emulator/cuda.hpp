@@ -1,0 +1,275 @@
+// Enough of CUDA C++ to run the kernels unchanged on the CPU.
+//
+// Each thread of a block is a fiber. Blocks run one at a time in a seeded order, and within a block
+// the next fiber is drawn at random at every barrier, warp operation and atomic. Shared memory is
+// thread-local storage, which is overwritten with garbage before each block.
+//
+// It cannot show weak memory order, or races between blocks that involve no atomic.
+#include <link.h>
+#include <ucontext.h>
+
+#include <algorithm>
+#include <cmath>
+#include <cstdint>
+#include <cstring>
+#include <functional>
+#include <numeric>
+#include <random>
+#include <string>
+#include <utility>
+#include <vector>
+
+#if defined(__x86_64__)
+#include <xmmintrin.h>
+#endif
+
+#define __global__
+#define __device__
+#define __forceinline__ inline
+#define __launch_bounds__(...)
+#define __shared__ static thread_local
+
+struct Dimensions {
+    unsigned x, y, z;
+};
+static Dimensions threadIdx, blockIdx, gridDim;
+
+namespace emulator {
+
+constexpr std::size_t kStackBytes = 64 << 10;
+
+#if defined(__x86_64__)
+// swapcontext makes a system call each time, which is thirty times slower.
+extern "C" void switch_stacks(void** from, void* to);
+asm(".text\n.hidden switch_stacks\n.globl switch_stacks\nswitch_stacks:\n"
+    "push %rbx; push %rbp; push %r12; push %r13; push %r14; push %r15\n"
+    "mov %rsp, (%rdi); mov %rsi, %rsp\n"
+    "pop %r15; pop %r14; pop %r13; pop %r12; pop %rbp; pop %rbx; ret\n");
+
+struct Context {
+    void* top;
+    void start(char* stack, void (*entry)()) {
+        void** end = reinterpret_cast<void**>(stack + kStackBytes);
+        end[-2] = reinterpret_cast<void*>(entry);
+        top = end - 8;
+    }
+    void switch_to(Context& other) { switch_stacks(&top, other.top); }
+};
+#else
+struct Context {
+    ucontext_t state;
+    void start(char* stack, void (*entry)()) {
+        getcontext(&state);
+        state.uc_stack = {stack, 0, kStackBytes};
+        makecontext(&state, entry, 0);
+    }
+    void switch_to(Context& other) { swapcontext(&state, &other.state); }
+};
+#endif
+
+struct Warp {
+    std::vector<int> waiting;
+    std::uint64_t offered[32], agreed[32];
+};
+
+static std::minstd_rand chance;
+static Context scheduler, fibers[1024];
+static Warp warps[32];
+static std::vector<int> ready, at_barrier;
+static std::function<void()> kernel;
+static int current, finished;
+static thread_local char anchor;
+
+static void pause() { fibers[current].switch_to(scheduler); }
+
+static void yield() {
+    ready.push_back(current);
+    pause();
+}
+
+static void wait_for(std::vector<int>& waiting, std::size_t count) {
+    waiting.push_back(current);
+    if (waiting.size() == count) {
+        ready.insert(ready.end(), waiting.begin(), waiting.end());
+        waiting.clear();
+    }
+    pause();
+}
+
+// What all 32 lanes offered. A lane that never arrives shows as a deadlock.
+static const std::uint64_t* exchange(std::uint64_t value) {
+    Warp& warp = warps[current / 32];
+    warp.offered[current % 32] = value;
+    if (warp.waiting.size() == 31) std::copy_n(warp.offered, 32, warp.agreed);
+    wait_for(warp.waiting, 32);
+    return warp.agreed;
+}
+
+static int threads;
+
+static void run_fiber() {
+    kernel();
+    ++finished;
+    pause();
+}
+
+static std::pair<char*, std::size_t> shared_memory() {
+    static std::pair<char*, std::size_t> found;
+    found = {&anchor, 1};
+    dl_iterate_phdr(
+        [](dl_phdr_info* library, std::size_t, void*) {
+            char* const start = static_cast<char*>(library->dlpi_tls_data);
+            for (int i = 0; start && i < library->dlpi_phnum; ++i) {
+                const auto& segment = library->dlpi_phdr[i];
+                if (segment.p_type == PT_TLS && start <= found.first &&
+                    found.first < start + segment.p_memsz) {
+                    found = {start, segment.p_memsz};
+                    return 1;
+                }
+            }
+            return 0;
+        },
+        nullptr);
+    return found;
+}
+
+static bool run_block() {
+    static std::vector<char> stacks;
+    stacks.resize(std::max(stacks.size(), threads * (kStackBytes + 64)));
+    ready.resize(threads);
+    std::iota(ready.begin(), ready.end(), 0);
+    for (int i = 0; i < threads; ++i) fibers[i].start(&stacks[i * (kStackBytes + 64)], run_fiber);
+    for (finished = 0; !ready.empty();) {
+        std::swap(ready[chance() % ready.size()], ready.back());
+        threadIdx.x = current = ready.back();
+        ready.pop_back();
+        scheduler.switch_to(fibers[current]);
+    }
+    at_barrier.clear();
+    for (Warp& warp : warps) warp.waiting.clear();
+    return finished == threads;
+}
+
+// Returns false if some threads waited for others that never came.
+static bool run_grid(const unsigned* shape, unsigned seed) {
+    chance.seed(seed);
+    gridDim = {shape[0], shape[1], 1};
+    threads = int(shape[2]);
+    std::vector<unsigned> blocks(std::size_t(gridDim.x) * gridDim.y);
+    std::iota(blocks.begin(), blocks.end(), 0);
+    std::shuffle(blocks.begin(), blocks.end(), chance);
+    const auto [shared, bytes] = shared_memory();
+#if defined(__x86_64__)
+    const unsigned mode = _mm_getcsr();
+    _mm_setcsr(mode | 0x8040);  // flush to zero, as CuPy compiles
+#endif
+    bool sound = true;
+    for (unsigned block : blocks) {
+        blockIdx = {block % gridDim.x, block / gridDim.x, 0};
+        std::memset(shared, int(chance()), bytes);
+        sound = sound && run_block();
+    }
+#if defined(__x86_64__)
+    _mm_setcsr(mode);
+#endif
+    return sound;
+}
+
+template <class T>
+std::string describe() {
+    using Value = std::remove_cv_t<std::remove_pointer_t<T>>;
+    const char kind = std::is_floating_point_v<Value> ? 'f' : std::is_signed_v<Value> ? 'i' : 'u';
+    return kind + std::to_string(sizeof(Value)) + (std::is_pointer_v<T> ? "* " : " ");
+}
+
+template <class... Parameters, std::size_t... I>
+void call(void (*function)(Parameters...), void** arguments, std::index_sequence<I...>) {
+    function(*static_cast<Parameters*>(arguments[I])...);
+}
+
+// With no arguments, returns the kernel's signature. Otherwise runs it, and returns any complaint.
+template <class... Parameters>
+const char* serve(void (*function)(Parameters...), void** arguments, const unsigned* shape,
+                  unsigned seed) {
+    static std::string signature;
+    if (!arguments) return (signature = (describe<Parameters>() + ...)).c_str();
+    kernel = [=] { call(function, arguments, std::index_sequence_for<Parameters...>()); };
+    return run_grid(shape, seed) ? nullptr : "threads diverged at a barrier or a warp operation";
+}
+
+// The tests build with RACY_ATOMICS, or NO_BARRIERS, to see that the suite would notice.
+template <class T, class Change>
+T atomically(T* address, const Change& change) {
+    if (chance() % 2) yield();
+    const T old = *address;
+#ifdef RACY_ATOMICS
+    yield();
+#endif
+    *address = change(old);
+    return old;
+}
+
+template <class To, class From>
+To reinterpret(From value) {
+    To result;
+    std::memcpy(&result, &value, sizeof result);
+    return result;
+}
+
+}  // namespace emulator
+
+inline void __syncthreads() {
+#ifndef NO_BARRIERS
+    emulator::wait_for(emulator::at_barrier, emulator::threads);
+#endif
+}
+
+inline unsigned __ballot_sync(unsigned mask, bool predicate) {
+    if (mask != 0xffffffffu) std::abort();
+    const std::uint64_t* votes = emulator::exchange(predicate);
+    unsigned ballot = 0;
+    for (int lane = 0; lane < 32; ++lane) ballot |= unsigned(votes[lane]) << lane;
+    return ballot;
+}
+
+template <class T>
+T __shfl_sync(unsigned mask, T value, int lane) {
+    static_assert(std::is_integral_v<T>);
+    if (mask != 0xffffffffu) std::abort();
+    return T(emulator::exchange(std::uint64_t(value))[lane]);
+}
+
+template <class T>
+T atomicAdd(T* address, T value) {
+    return emulator::atomically(address, [=](T old) { return old + value; });
+}
+template <class T>
+T atomicOr(T* address, T value) {
+    return emulator::atomically(address, [=](T old) { return old | value; });
+}
+template <class T>
+T atomicMin(T* address, T value) {
+    return emulator::atomically(address, [=](T old) { return std::min(old, value); });
+}
+template <class T>
+T atomicExch(T* address, T value) {
+    return emulator::atomically(address, [=](T) { return value; });
+}
+
+inline int __ffs(int bits) { return __builtin_ffs(bits); }
+inline int __ffsll(long long bits) { return __builtin_ffsll(bits); }
+inline float __int_as_float(int bits) { return emulator::reinterpret<float>(bits); }
+inline int __float_as_int(float value) { return emulator::reinterpret<int>(value); }
+inline double __longlong_as_double(long long bits) { return emulator::reinterpret<double>(bits); }
+inline long long __double_as_longlong(double value) {
+    return emulator::reinterpret<long long>(value);
+}
+
+inline unsigned __vminu2(unsigned a, unsigned b) {
+    return std::min(a & 0xffffu, b & 0xffffu) | std::min(a >> 16, b >> 16) << 16;
+}
+#if __CUDA_ARCH__ >= 900
+inline unsigned __viaddmin_u16x2(unsigned a, unsigned b, unsigned c) {
+    return __vminu2(((a + b) & 0xffffu) | ((a >> 16) + (b >> 16)) << 16, c);
+}
+#endif

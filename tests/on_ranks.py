@@ -1,0 +1,124 @@
+"""Run by test_stripes.py under mpiexec: every rank makes the same calls."""
+
+import sys
+from pathlib import Path
+from unittest.mock import patch
+
+import numpy as np
+import pytest
+from mpi4py import MPI
+
+import gpuapsp
+from gpuapsp._api.job import Job
+from gpuapsp._backends.cpu import CpuBackend
+from gpuapsp._io.npy import FileMatrix
+from gpuapsp._io.stores.zarr_group import ZarrStore
+from gpuapsp._stripes import floyd_warshall, mpi
+from tests.emulator import stand_in
+from tests.oracle import Case, assert_distances, assert_trees, random_case
+from tests.test_closure import expected
+
+comm, folder = MPI.COMM_WORLD, Path(sys.argv[1])
+last = comm.rank == comm.size - 1
+mpi.MESSAGE_BYTES, floyd_warshall.PANEL = 1000, 16  # so that messages are split, and steps many
+case = random_case(1, 131, 2.5, "integers")
+truth = case.distances
+
+
+def whole(result):
+    return np.vstack(comm.allgather(result.distances))
+
+
+def on_last_rank(owner, name, after):
+    """Makes a method fail there, from its call number `after` on."""
+    real, calls = getattr(owner, name), iter(range(10**9))
+
+    def failing(*arguments, **options):
+        if last and next(calls) >= after:
+            raise RuntimeError("planted")
+        return real(*arguments, **options)
+
+    return patch.object(owner, name, failing)
+
+
+for method in ("auto", "floyd-warshall", "elimination", "dijkstra"):
+    options = {"comm": comm, "method": method}
+    result = gpuapsp.solve(case.graph, predecessors=True, **options)
+    assert len(result.sources) <= 131 // comm.size + 1
+    assert_distances(whole(result), truth)
+    assert_trees(case, result, result.sources)
+    for sources in ([130, 0, 64, 0, 7], [9]):
+        assert_distances(
+            whole(gpuapsp.solve(case.graph, sources=sources, **options)), truth[sources]
+        )
+    blocks = [
+        block.distances for block in gpuapsp.iter_rows(case.graph, memory_limit="50kB", **options)
+    ]
+    assert_distances(np.vstack(comm.allgather(np.vstack(blocks))), truth)
+    for suffix in ("zarr", "npy", "npz"):
+        stored = gpuapsp.solve(
+            case.graph, out=folder / f"d.{suffix}", dtype="compact", predecessors=True, **options
+        )
+        assert stored.distances.dtype == np.uint16
+        assert_distances(stored, truth)
+        assert_trees(case, stored)
+    together, alone = gpuapsp.summarize(case.graph, **options), gpuapsp.summarize(case.graph)
+    assert (together.diameter, together.mean_distance) == (alone.diameter, alone.mean_distance)
+    np.testing.assert_array_equal(together.histogram.counts, alone.histogram.counts)
+    np.testing.assert_array_equal(together.closeness, alone.closeness)
+assert_distances(whole(gpuapsp.solve([[0]], comm=comm)), np.zeros((1, 1)))
+
+# A dense file stays on disk, and is read a part at a time.
+dense, parts, read = random_case(2, 1600, 40, "integers"), [], FileMatrix.__getitem__
+if comm.rank == 0:
+    np.save(folder / "g.npy", dense.matrix)
+comm.barrier()
+with patch.object(FileMatrix, "__getitem__", lambda *a: (parts.append(read(*a).size), read(*a))[1]):
+    result = gpuapsp.solve(
+        folder / "g.npy", comm=comm, method="floyd-warshall", directed=False, targets=[5]
+    )
+assert 0 < max(parts) < 1600**2
+both_ways = Case(1600, dense.tails, dense.heads, dense.weights, directed=False)
+assert_distances(whole(result).T, gpuapsp.solve(both_ways.graph, sources=[5]).distances)
+
+for contract in (True, False):
+    sparse = random_case(3, 140, 1.2, "unit")
+    reach = gpuapsp.transitive_closure(sparse.graph, comm=comm, contract=contract)
+    assert reach.count() == expected(sparse).sum()
+    answers = []
+    for u in range(140):
+        try:
+            answers += [(u, [reach.reaches(u, v) for v in range(140)])]
+        except gpuapsp.GraphError as error:
+            assert "another MPI rank" in str(error)
+    assert len(answers) < 140
+    assert [row for _, row in sorted(comm.allreduce(answers))] == expected(sparse).tolist()
+
+# An error on one rank, at any point, is raised on all, and the next call works.
+for after in (0, 3, 11):
+    with on_last_rank(CpuBackend, "accumulate", after), pytest.raises(Exception, match="planted"):
+        gpuapsp.solve(case.graph, comm=comm, method="floyd-warshall")
+with on_last_rank(CpuBackend, "accumulate_bits", 5), pytest.raises(Exception, match="planted"):
+    gpuapsp.transitive_closure(case.graph, comm=comm)
+with pytest.raises(gpuapsp.NegativeCycleError):
+    gpuapsp.solve([[-1]] if last else [[0]], comm=comm)
+with pytest.raises(gpuapsp.GraphError, match="different graphs"):
+    gpuapsp.solve(np.ones((2 + last, 2 + last)), comm=comm)
+options = {"comm": comm, "out": folder / "r.zarr", "memory_limit": "30kB"}
+with on_last_rank(ZarrStore, "write", 2), pytest.raises(Exception, match="planted"):
+    gpuapsp.solve(case.graph, **options)
+with patch.object(Job, "fill", autospec=True, side_effect=Job.fill) as fill:
+    assert_distances(gpuapsp.solve(case.graph, **options), truth)
+assert fill.called == last
+
+# Each rank takes its own emulated GPU.
+with pytest.MonkeyPatch.context() as patches:
+    machine = stand_in.install(patches, devices=comm.size)
+    result = gpuapsp.solve(case.graph, comm=comm, backend="cuda", method="floyd-warshall")
+    assert_distances(whole(result), truth)
+    assert (
+        gpuapsp.transitive_closure(case.graph, comm=comm, backend="cuda").count()
+        == expected(case).sum()
+    )
+    assert {device for _, _, device, _ in machine.log} == {comm.rank}
+print("all is well")

@@ -1,0 +1,445 @@
+"""Each kind of quirk gives the clean file's graph, or a message that says what to do."""
+
+import bz2
+import gzip
+import io
+import lzma
+import re
+import sys
+import zipfile
+
+import numpy as np
+import pytest
+from scipy import sparse
+
+import gpuapsp
+from gpuapsp import GraphError, read_graph
+from gpuapsp._core import native
+from gpuapsp._io import source
+
+ROADS = {("a", "b"): 1.5, ("b", "c"): 2, ("c", "a"): 1200, ("c", "d"): 4}
+NUMBERED = {(1, 2): 1.5, (2, 3): 2, (3, 1): 1200, (3, 4): 4}
+CSV = "source,target,weight\na,b,1.5\nb,c,2\nc,a,1200\nc,d,4\n"
+
+
+def edges(graph):
+    arcs, labels = graph._network.arcs, graph.labels.tolist()
+    triples = zip(arcs.tails, arcs.heads, arcs.weights.tolist(), strict=True)
+    return {(labels[tail], labels[head]): weight for tail, head, weight in triples}
+
+
+def both_ways(weights):
+    return weights | {(head, tail): weight for (tail, head), weight in weights.items()}
+
+
+def ones(weights):
+    return dict.fromkeys(weights, 1)
+
+
+@pytest.fixture(params=["compiled", "python"])
+def read(request, tmp_path, monkeypatch):
+    """With and without the fast parser."""
+    if request.param == "python":
+        monkeypatch.setattr(native, "graph_kernels", lambda: None)
+
+    def read(content, name="g.txt", **options):
+        (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
+        return read_graph(tmp_path / name, **options)
+
+    return read
+
+
+TABLES = {
+    "clean": CSV,
+    "no header": CSV.partition("\n")[2],
+    "no final newline": CSV.strip(),
+    "crlf": CSV.replace("\n", "\r\n"),
+    "cr": CSV.replace("\n", "\r"),
+    "bom": CSV.encode("utf-8-sig"),
+    "utf-16": CSV.encode("utf-16"),
+    "utf-16 without a mark": CSV.encode("utf-16-be"),
+    "tabs": CSV.replace(",", "\t"),
+    "spaces": CSV.replace(",", "   "),
+    "pipes": CSV.replace(",", " | "),
+    "decimal commas": CSV.replace(",", ";").replace(".", ","),
+    "spaces and decimal commas": "a b 1,5\nb c 2,0\nc a 1200,0\nc d 4,0\n",
+    "thousands": CSV.replace(",", ";").replace(".", ",").replace("1200", "1.200"),
+    "quoted thousands": CSV.replace("1200", '"1,200"'),
+    "quotes": re.sub(r"[^,\n]+", r'"\g<0>"', CSV),
+    "empty rows": CSV.replace("\n", "\n,,\n\n"),
+    "trailing delimiters": CSV.replace("\n", ",,\n"),
+    "title": "Roads, 2020\nfrom the council,,\n\n" + CSV,
+    "excel's hint": "sep=;\n" + CSV.replace(",", ";"),
+    "comments": "# roads\n" + CSV.replace("b,c", "# a note, with, commas\nb,c"),
+    "inline comments": "a b 1.5 # first\nb c 2\nc a 1200\nc d 4 #\n",
+    "commented header": "# target source weight\nb a 1.5\nc b 2\na c 1200\nd c 4\n",
+    "order and case": "WEIGHT,Id,Target,Source\n1.5,7,b,a\n2,8,c,b\n1200,9,a,c\n4,10,d,c\n",
+    "other names": "Origin City,Destination City,Distance (km),Year\na,b,1.5,1990\nb,c,2,1991\nc,a,1200,1992\nc,d,4,1993\n",
+    "unknown names": CSV.replace("source,target,weight", "town,neighbour,km"),
+    "pandas index": ",x,y,z\n0,a,b,1.5\n1,b,c,2\n2,c,a,1200\n3,c,d,4\n",
+    "r row names": '"from" "to" "w"\n"1" "a" "b" 1.5\n"2" "b" "c" 2\n"3" "c" "a" 1200\n"4" "c" "d" 4\n',
+    "extra columns": 'source,target,note,weight,\na,b,"x,\ny",1.5\nb,c,,2\nc,a,z,1200\nc,d,z,4\n',
+    "repeated header": CSV.replace("c,a", "source,target,weight\nc,a"),
+    "networkx": "a b {'weight': 1.5}\nb c {'c': 'x, }', 'weight': 2}\nc a {'weight': np.float64(1200.0)}\nc d {'weight': 4}\n",
+    "matrix": ",a,b,c,d\na,0,1.5,0,0\nb,0,0,2,0\nc,1200,0,0,4\nd,0,0,0,0\n",
+    "matrix with gaps, rows reordered": "x;a;b;c;d\nb;;;2\na;;1,5\nd\nc;1200;;;4\n",
+    "gzip": gzip.compress(CSV.encode()),
+    "bz2": bz2.compress(CSV.encode("utf-16")),
+    "xz": lzma.compress(CSV.encode()),
+}
+
+
+@pytest.mark.parametrize("quirk", TABLES)
+def test_tables(read, quirk):
+    graph = read(TABLES[quirk], "G.CSV")
+    assert (edges(graph), graph.labels.tolist(), graph.directed) == (ROADS, list("abcd"), True)
+
+
+@pytest.mark.parametrize(
+    ("content", "labels"),
+    [
+        ("NAN NA\nnull NAN\n", ["NA", "NAN", "null"]),
+        ("007 7\n10 7\n", ["007", "7", "10"]),
+        ("10 9\n-1 9\n", [-1, 9, 10]),
+        ("1.000000e+00 2.000000e+00\n2.0 10\n", [1, 2, 10]),
+        ("1.10 1.1\n", ["1.1", "1.10"]),
+        (f"5 {2**62}\n{10**25} 5\n", [5, 2**62, 10**25]),
+        ("New York,Los Angeles\nSan Jose,New York\n", ["Los Angeles", "New York", "San Jose"]),
+        ('"New York" Boston\n', ["Boston", "New York"]),
+        ("Smith, J;Doe, A\nDoe, A;Roe, B\n", ["Doe, A", "Roe, B", "Smith, J"]),
+        ("source,target\n#cats,#dogs\n#dogs,x\n", ["#cats", "#dogs", "x"]),
+        ("source sink 5\nsink x 2\n", ["sink", "source", "x"]),
+        ("Zürich,Köln\n".encode("cp1252"), ["Köln", "Zürich"]),
+        ("a-long-name-one a-long-name-two\n", ["a-long-name-one", "a-long-name-two"]),
+        ("% bip unweighted\n1 1\n2 1\n", ["L1", "L2", "R1"]),
+    ],
+)
+def test_labels(read, content, labels):
+    assert read(content).labels.tolist() == labels
+
+
+def test_a_long_list_is_read_alike_by_both_parsers(read):
+    rng = np.random.default_rng(0)
+    rows = list(
+        zip(
+            *rng.integers(3000, size=(2, 70_000)).tolist(), rng.random(70_000).tolist(), strict=True
+        )
+    )
+    for prefix in ("", "v"):
+        text = "".join(f"{prefix}{a} {prefix}{b} {w}\n" + "\n# c\n" * (a == 7) for a, b, w in rows)
+        name = (lambda vertex: f"v{vertex}") if prefix else int
+        expected = {
+            (name(a), name(b)): w for a, b, w in sorted(rows, key=lambda row: -row[2]) if a != b
+        }
+        assert edges(read(text)) == expected
+
+
+FORMATS = {
+    "g.mtx": "%%MatrixMarket matrix coordinate real general\n% c\n4 4 4\n1 2 1.5D0\n2 3 2\n3 1 1.2e3\n3 4 4\n",
+    "array.mtx": "%%MatrixMarket matrix array real general\n4 4\n0\n0\n1200\n0\n1.5\n0\n0\n0\n0\n2\n0\n0\n0\n0\n4\n0\n",
+    "bannerless.txt": "4 4 4\n1 2 1.5\n2 3 2\n3 1 1200\n3 4 4\n",
+    "counts.txt": "4 4\n1 2 1.5\n2 3 2\n3 1 1200\n3 4 4\n",
+    "g.gr": "c x\np sp 4 5\na 1 2 1.5\na 2 3 2\nc y\na 3 1 1200\na 3 4 4\na 3 4 9\n",
+    "g.tntp": "<NUMBER OF NODES> 4\n<NUMBER OF LINKS> 4\n<END OF METADATA>\n~\tInit node\tTerm node\tLength\tFree Flow Time (min)\t;\n\t1\t2\t9\t1.5\t;\n\t2\t3\t9\t2\t;\n\t3\t1\t9\t1200;\n\t3\t4\t9\t4\t;\n",
+    "g.net": "*Network x\n*Vertices 4\n*Arcs\n1 2 1.5 c Red\n2 3 2\n3 1 1200\n3 4 4\n*Edges\n*Partition p\n*Vertices 4\n1\n",
+    "matrix.net": "*vertices 4\n*matrix\n0 1.5 0 0\n0 0 2 0\n1200 0 0 4\n0 0 0 0\n",
+    "out.g": "% asym posweighted\n% 4 4 4\n1 2 1.5 99\n2 3 2 99\n3 1 1200 99\n3 4 4 99\n",
+    "g.gml": "graph [ directed 1\n"
+    + "".join(f"node [ id {v} ]\n" for v in range(1, 5))
+    + "edge [ source 1 target 2 value 15e-1 ] edge [ source 2 target 3 value 2 ]\nedge [ source 3 target 1 value 1200 ] edge [ source 3 target 4 value 4 ] edge [ source 3 target 4 value 9 ] ]",
+    "osmnx.graphml": '<?xml version="1.0"?>\n<graphml xmlns="http://graphml.graphdrawing.org/xmlns"><key id="d0" for="edge" attr.name="length" attr.type="string"/><key id="d1" for="edge" attr.name="osmid" attr.type="string"/><graph edgedefault="directed">'
+    + "".join(f'<node id="{v}"/>' for v in range(1, 5))
+    + "".join(
+        f'<edge source="{a}" target="{b}" id="0"><data key="d0">{w}</data><data key="d1">5</data></edge>'
+        for (a, b), w in [*NUMBERED.items(), ((3, 4), 9)]
+    )
+    + "</graph></graphml>",
+}
+UNDIRECTED = {
+    "g.graph": "% c\n4 4 011\n7 2 1.5 3 1200\n7 1 1.5 3 2\n7 2 2 1 1200 4 4\n7 3 4\n\n",
+    "g.mtx": "%MatrixMarket matrix coordinate real symmetric\n4 4 4\n2 1 1.5\n3 2 2\n3 1 1200\n4 3 4\n",
+    "g.col": "p edge 4 4\ne 1 2 1.5\ne 2 3 2\ne 3 1 1200\ne 3 4 4\n",
+    "snap.txt": "# Undirected graph: g\n# Nodes: 4 Edges: 4\n1\t2\t1.5\n2\t3\t2\n3\t1\t1200\n3\t4\t4\n",
+    "gephi.csv": "Source,Target,Type,Id,Weight\n1,2,Undirected,0,1.5\n2,3,Undirected,1,2\n3,1,Undirected,2,1200\n3,4,Undirected,3,4\n",
+}
+
+
+@pytest.mark.parametrize("name", FORMATS)
+def test_formats_by_name_and_by_content(read, name):
+    assert edges(read(FORMATS[name], name.upper())) == NUMBERED
+    assert edges(read(gzip.compress(FORMATS[name].encode("utf-16")), "unknown")) == NUMBERED
+    assert edges(read(FORMATS[name], name, directed=False)) == both_ways(NUMBERED)
+    assert edges(read(FORMATS[name], name, weight="none")) == ones(NUMBERED)
+
+
+@pytest.mark.parametrize("name", UNDIRECTED)
+def test_files_that_say_they_are_undirected(read, name):
+    graph = read(UNDIRECTED[name], name)
+    assert (edges(graph), graph.directed) == (both_ways(NUMBERED), False)
+
+
+def test_more_of_the_formats(read):
+    assert edges(read("3 1\n\n3\n2\n", "g.metis")) == {(2, 3): 1, (3, 2): 1}
+    assert edges(read("graph_for_greach\n2\n0: 1 #\n1: #\n")) == {(0, 1): 1}
+    mixed = '*Vertices 3\n1 "x y" 0.1\n2 z\n3 w\n*Arcslist\n1 2\n*Edgeslist\n3 1 2\n'
+    assert edges(read(mixed)) == {("x y", "z"): 1} | both_ways({("w", "x y"): 1, ("w", "z"): 1})
+    skew = "%%MatrixMarket matrix coordinate integer skew-symmetric\n2 2 1\n2 1 3\n"
+    assert edges(read(skew)) == {(2, 1): 3, (1, 2): -3}
+    assert edges(read(f"1 2 {2**60 + 1}\n2 3 inf\n".replace("inf", "5"))) == {
+        (1, 2): 2**60 + 1,
+        (2, 3): 5,
+    }
+    assert edges(read("% sym unweighted\n1 2 1 1234\n")) == {(1, 2): 1, (2, 1): 1}
+    assert edges(read("Москва,Тверь\n".encode("cp1251"), encoding="cp1251")) == {
+        ("Москва", "Тверь"): 1
+    }
+
+
+def test_standard_input(monkeypatch):
+    monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(TABLES["gzip"])))
+    assert edges(read_graph("-")) == ROADS
+
+
+@pytest.mark.parametrize(
+    ("content", "flag", "options", "expected"),
+    [
+        ("from,to,time,cost\na,b,1,2\n", "--weight", {"weight": "Cost"}, {("a", "b"): 2}),
+        ("from,to,time,cost\na,b,1,2\n", "--weight", {"weight": 3}, {("a", "b"): 1}),
+        ('a,b,"1,234"\n', "--decimal", {"decimal": "."}, {("a", "b"): 1234}),
+        ("a;b;1.234\n", "--decimal", {"decimal": "."}, {("a", "b"): 1.234}),
+        ("0,1,0\n0,0,2\n0,0,0\n", "--format", {"format": "matrix"}, {(0, 1): 1, (1, 2): 2}),
+        (
+            "4 4\n0 1\n1 2\n2 3\n3 0\n",
+            "--header",
+            {"header": True},
+            ones([(0, 1), (1, 2), (2, 3), (3, 0)]),
+        ),
+        (",a,b\na,0,0\nb,inf,0\n", "--missing", {"missing": np.inf}, {("a", "b"): 0}),
+    ],
+)
+def test_what_is_ambiguous_names_the_flag_that_settles_it(read, content, flag, options, expected):
+    with pytest.raises(GraphError, match=flag):
+        read(content)
+    assert edges(read(content, **options)) == expected
+
+
+@pytest.mark.parametrize(
+    ("content", "name", "message"),
+    [
+        ("", "g.txt", "no edges"),
+        ("source,target\n", "g.csv", "no edges"),
+        (CSV + "d,a,far\n", "g.csv", "g.csv, line 6: the weight 'far'"),
+        (CSV + "d,a,nan\n", "g.csv", "line 6"),
+        (CSV + "d,a,\n", "g.csv", "line 6: the weight is missing"),
+        (CSV + "d,a,1,5\n", "g.csv", "line 6: expected 3 columns"),
+        (CSV + ",a,1\n", "g.csv", "line 6: an end"),
+        (CSV + '"d,a,1\n', "g.csv", "line 6: a quote"),
+        ("a b x\nb c 2\nc a 3\n", "g.txt", "line 1: the weight 'x'"),
+        ("1 2 3 km\n2 3 4km\n".replace("3 km", "3km"), "g.txt", "line 1"),
+        ("1 2 5\n2 3 5\n3 4\n", "g.txt", "line 3"),
+        ("# Nodes: 3 Edges: 5\n1 2\n2 3\n", "g.txt", "5 edges are declared but 2"),
+        (FORMATS["g.mtx"][:-6], "g.mtx", "4 entries are declared but 3"),
+        (FORMATS["g.gr"][:-8], "g.gr", "cut off"),
+        (FORMATS["g.gr"].replace("a 3 4 4", "a 3 5 4"), "g.gr", "line 7: vertex 5"),
+        (FORMATS["g.tntp"].replace("LINKS> 4", "LINKS> 5"), "g.tntp", "cut off"),
+        ("3 2\n2\n1\n", "g.graph", "cut off"),
+        ("3 1\n2\n3\n\n", "g.graph", "only one of its ends"),
+        ("%%MatrixMarket matrix array real general\n3 1\n1\n2\n3\n", "g.mtx", "not a graph"),
+        ("%%MatrixMarket matrix coordinate complex general\n1 1 0\n", "g.mtx", "complex"),
+        ("p sp 1000000000000 0\n", "g.gr", "1,000,000,000,000 vertices"),
+        ("*Vertices 1000000000\n*Arcs\n", "g.net", "1,000,000,000 vertices"),
+        (TABLES["gzip"][:-9], "g.gz", "cut off"),
+        (TABLES["xz"][:-30], "g.xz", "cut off"),
+        ('<!DOCTYPE x [<!ENTITY a "b">]><graphml/>', "g.graphml", "entities"),
+        ('{"nodes": [1, 2]}', "g.json", "not read"),
+        (bytes(range(256)), "g.bin", "not a text file"),
+        (CSV, "g.npz", "not an .npz"),
+    ],
+    ids=lambda value: repr(value)[:24],
+)
+def test_bad_files(read, content, name, message):
+    with pytest.raises(GraphError, match=message) as caught:
+        read(content, name)
+    assert name in str(caught.value)
+
+
+def test_an_archive_that_expands_without_bound(read, monkeypatch):
+    monkeypatch.setattr(source, "ALWAYS_UNPACKED", 1 << 20)
+    with pytest.raises(GraphError, match="expands"):
+        read(bz2.compress(b"1 2\n" * (1 << 21)) * 1000, "g.bz2")
+
+
+def saved(**arrays):
+    stream = io.BytesIO()
+    np.savez(stream, **arrays)
+    return stream.getvalue()
+
+
+ENDS, WEIGHTS = np.array(list(NUMBERED)) - 1, np.array(list(NUMBERED.values()))
+MATRIX = sparse.csr_array((WEIGHTS, ENDS.T), shape=(5, 5))
+PARTS = {"data": MATRIX.data, "indices": MATRIX.indices, "indptr": MATRIX.indptr}
+LAYOUTS = {
+    "edges": saved(edges=ENDS, weights=WEIGHTS, n=5),
+    "triples": saved(edges=np.column_stack([ENDS, WEIGHTS]), n=5),
+    "ends": saved(src=ENDS[:, 0], dst=ENDS[:, 1], weight=WEIGHTS, num_nodes=5),
+    "pyg": saved(
+        edge_index=ENDS.T, edge_weight=WEIGHTS[:, None], edge_attr=WEIGHTS + 1, x=np.ones((5, 2))
+    ),
+    "csr": saved(**PARTS),
+    "prefixed": saved(
+        **{f"{p}_{k}": v for p in ("adj", "attr") for k, v in PARTS.items()},
+        adj_shape=[5, 5],
+        labels=np.array([None]),
+    ),
+    "square": saved(anything=MATRIX.toarray()),
+}
+for form in ("csr", "csc", "coo", "bsr", "dia"):
+    sparse.save_npz(stream := io.BytesIO(), MATRIX.asformat(form))
+    LAYOUTS[f"scipy-{form}"] = stream.getvalue()
+np.save(stream := io.BytesIO(), np.asfortranarray(MATRIX.toarray()))
+LAYOUTS["npy"] = stream.getvalue()
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
+def test_array_layouts(read, layout):
+    for content in (LAYOUTS[layout], gzip.compress(LAYOUTS[layout])):
+        graph = read(content, "g.npz")
+        assert (graph.n, edges(graph)) == (5, {(a - 1, b - 1): w for (a, b), w in NUMBERED.items()})
+
+
+class Trap:
+    def __reduce__(self):
+        return pytest.fail, ("a pickle was loaded",)
+
+
+def lying_archive():
+    with (
+        zipfile.ZipFile(stream := io.BytesIO(), "w") as archive,
+        archive.open("a.npy", "w") as member,
+    ):
+        np.lib.format.write_array_header_1_0(
+            member, {"descr": "<f8", "fortran_order": False, "shape": (10**6, 10**6)}
+        )
+    return stream.getvalue()
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (saved(foo=[1], bar=[2]), r"bar \(1,\), foo \(1,\).*Known layouts"),
+        (saved(edges=np.array([[Trap(), 1]])), "pickle"),
+        (saved(edges=[[0, 10**12]]), "vertices"),
+        (saved(edges=[[0, -1]]), "outside"),
+        (saved(edges=[[0, 1]], weights=[1, 2]), "weights of shape"),
+        (saved(**PARTS | {"indices": MATRIX.indices + 9}), "malformed"),
+        (saved(distances=[[0]], format_version=1), "a result"),
+        (LAYOUTS["edges"][:-40], "damaged"),
+        (LAYOUTS["npy"][:-8], "cut off"),
+        (lying_archive(), "cut off"),
+    ],
+    ids=lambda value: "" if isinstance(value, bytes) else value[:12],
+)
+def test_bad_arrays(read, content, message):
+    with pytest.raises(GraphError, match=message):
+        read(content, "g.npz")
+
+
+ZONED = (
+    "<NUMBER OF ZONES> 2\n<NUMBER OF NODES> 4\n<FIRST THRU NODE> 3\n<NUMBER OF LINKS> 6\n"
+    + "".join(
+        f"{a} {b} 0 {10 * w} {w} ;\n"
+        for a, b, w in [(1, 3, 1), (3, 2, 1), (2, 4, 1), (3, 4, 5), (4, 1, 1), (2, 2, 1)]
+    )
+)
+
+
+def test_routes_do_not_pass_through_zones(read, backend):
+    graph, inf = read(ZONED), np.inf
+    expected = [[0, 2, 1, 6], [2, 0, inf, 1], [6, 1, 0, 5], [1, inf, inf, 0]]
+    result = gpuapsp.solve(
+        graph, backend=backend if native.graph_kernels() else "numpy", predecessors=True
+    )
+    assert result.distances.tolist() == expected
+    assert result.predecessors[0].tolist() == [-1, 2, 0, 2]
+    assert result.path(1, 4) == [1, 3, 4]
+    skim = gpuapsp.solve(graph, sources="zones", targets="zones", backend="numpy")
+    assert (skim.distances.tolist(), skim.path(2, 1)) == ([[0, 2], [2, 0]], [2, 4, 1])
+    within = gpuapsp.solve_within(graph, 9, method="dijkstra", backend="numpy")
+    assert (within.nnz, within.toarray().tolist()) == (
+        13,
+        np.nan_to_num(expected, posinf=0).tolist(),
+    )
+    reach = gpuapsp.transitive_closure(graph, backend="numpy", reflexive=True)
+    assert reach.to_dense().tolist() == np.isfinite(expected).tolist()
+    assert (
+        gpuapsp.solve(read(ZONED, through_zones=True, weight="length"), backend="numpy").distance(
+            1, 4
+        )
+        == 30
+    )
+
+
+def mutated(content, rng):
+    data = bytearray(content.encode() if isinstance(content, str) else content)
+    pieces = [
+        b"\n",
+        b" ",
+        b",",
+        b'"',
+        b"-",
+        b"0",
+        b"9" * 30,
+        b"nan",
+        b"inf",
+        b"\xff",
+        b"#",
+        b"*",
+        b"1e999",
+        b";",
+        b"\t",
+        "²".encode(),
+    ]
+    for _ in range(rng.integers(1, 4)):
+        at, size = rng.integers(len(data) + 1), rng.integers(6)
+        data[at : at + size] = [
+            pieces[rng.integers(len(pieces))],
+            rng.bytes(size),
+            b"",
+            data[:size],
+        ][rng.integers(4)]
+    return bytes(data[: rng.integers(len(data) + 1)] if rng.random() < 0.1 else data)
+
+
+def test_fuzzing_finds_only_graph_errors(read):
+    rng, outcomes = np.random.default_rng(0), set()
+    samples = [*FORMATS.items(), *UNDIRECTED.items(), ("z.tntp", ZONED)]
+    samples += [("g.csv", text) for text in TABLES.values()] + [
+        ("g.npz", data) for data in LAYOUTS.values()
+    ]
+    for name, content in samples * 40:
+        data = mutated(content, rng)
+        try:
+            outcomes.add(type(read(data, name)))
+        except GraphError:
+            outcomes.add(GraphError)
+        except Exception as error:
+            pytest.fail(f"{name} {data!r} raised {error!r}")
+    assert outcomes == {gpuapsp.Graph, GraphError}
+
+
+def test_every_real_file_reads_to_its_listed_counts(shared):
+    rows = re.findall(
+        r"^\| `(.+?)` \|.*?\|.*?\|.*?\| (.*?) \| (.*?) \|",
+        (shared / "SOURCES.md").read_text(),
+        re.M,
+    )
+    assert len(rows) > 40
+    for name, vertices, listed in rows:
+        if vertices == "n/a":
+            with pytest.raises(GraphError, match="not a graph"):
+                read_graph(shared / name)
+            continue
+        network = read_graph(shared / name)._network
+        assert network.n == int(vertices.replace(",", "")), name
+        if listed.replace(",", "").isdigit():
+            assert network.origin.records == int(listed.replace(",", "")), name
