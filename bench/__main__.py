@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import click
 
-from bench import dense, sparse
+from bench import dense, everyday, gpu, large, papers, sparse
 from bench.harness import describe_machine
 
 
@@ -14,8 +14,11 @@ from bench.harness import describe_machine
 @click.option("--peers/--no-peers", default=True, help="The peers take most of the time.")
 @click.option("--chart", metavar="FILE", help="Draws the sparse table.")
 def main(parts: tuple[str, ...], only: str, peers: bool, chart: str | None) -> None:
-    """Verifies, then times. PARTS are any of dense, sparse, methods, predecessors, awkward,
-    threads, growth; all of these by default. Real graphs are read from $GPUAPSP_GRAPHS."""
+    """Verifies, then times. Real graphs are read from the folder $GPUAPSP_GRAPHS.
+
+    PARTS are any of dense, sparse, methods, predecessors, awkward, threads, growth, papers, large,
+    ranks, reading and ecosystem, which all run by default; and gpu, which needs one.
+    """
     known: dict[str, Callable[[], None]] = {
         "dense": lambda: dense.run(peers),
         "sparse": lambda: sparse.suite(only, peers, chart),
@@ -24,11 +27,17 @@ def main(parts: tuple[str, ...], only: str, peers: bool, chart: str | None) -> N
         "awkward": lambda: sparse.awkward(peers),
         "threads": lambda: sparse.threads(only),
         "growth": sparse.growth,
+        "papers": lambda: papers.run(peers),
+        "large": lambda: large.run(only),
+        "ranks": large.ranks,
+        "reading": everyday.reading,
+        "ecosystem": everyday.ecosystem,
+        "gpu": lambda: gpu.run(only),
     }
     if unknown := set(parts) - set(known):
         raise click.UsageError(f"unknown parts: {', '.join(unknown)}")
     print(describe_machine())
-    for part in parts or known:
+    for part in parts or [name for name in known if name != "gpu"]:
         known[part]()
 
 

@@ -6,7 +6,16 @@ import numpy as np
 from scipy.sparse import csgraph
 
 import gpuapsp
-from bench.harness import Table, best_of, sampled_rows, seconds, side_by_side, timed, verify
+from bench.harness import (
+    Table,
+    best_of,
+    sampled_rows,
+    seconds,
+    side_by_side,
+    timed,
+    times_faster,
+    verify,
+)
 from bench.limits import add_and_min
 
 
@@ -57,7 +66,7 @@ def run(with_peers: bool) -> None:
             work = f"{label}, n = 2048, {kind} weights ({result.plan.method}, {result.plan.dtype})"
             shown = target if label != "auto" else ""
             table.row(
-                work, seconds(ours), f"{name} {seconds(rival)}", f"{rival / ours:.0f}x", shown
+                work, seconds(ours), f"{name} {seconds(rival)}", times_faster(rival, ours), shown
             )
 
     a, b = np.random.default_rng(0).random((2, 2048, 2048), np.float32)
@@ -70,4 +79,4 @@ def run(with_peers: bool) -> None:
         rival = best_of(partial(tropical_gemm.minplus_matmul_2d, a, b))
     ours = best_of(partial(gpuapsp.minplus, a, b))
     against = f"tropical-gemm {seconds(rival)}"
-    table.row("minplus, n = 2048, float32", seconds(ours), against, f"{rival / ours:.1f}x", "3x")
+    table.row("minplus, n = 2048, float32", seconds(ours), against, times_faster(rival, ours), "3x")

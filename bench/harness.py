@@ -85,9 +85,15 @@ def in_new_process(*arguments: object) -> tuple[float, int, str]:
 
 
 def seconds(value: float | None) -> str:
-    if value is None:
+    if value is None or math.isnan(value):
         return ""
     return f"{value:.3g} s" if value >= 0.9995 else f"{value * 1e3:.3g} ms"
+
+
+def times_faster(theirs: float, ours: float) -> str:
+    """Empty if the peer was not run."""
+    ratio = theirs / ours
+    return "" if math.isnan(ratio) else f"{ratio:.0f}x" if ratio >= 10 else f"{ratio:.1f}x"
 
 
 def megabytes(size: float) -> str:

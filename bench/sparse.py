@@ -20,6 +20,7 @@ from bench.harness import (
     seconds,
     side_by_side,
     timed,
+    times_faster,
     verify,
 )
 from bench.limits import fill_once
@@ -83,7 +84,7 @@ def suite(only: str, with_peers: bool, chart: str | None) -> None:
             method,
             seconds(ours),
             *rivals,
-            f"{ratio:.0f}x",
+            times_faster(ratio, 1),
             seconds(floor),
             f"{ours / floor:.2f}x",
         )
@@ -148,8 +149,8 @@ def predecessors(only: str, with_peers: bool) -> None:
         if with_peers:
             rival = timed(partial(csgraph.dijkstra, work.matrix, return_predecessors=True))[0]
         ratios.append(rival / ours)
-        table.row(name, seconds(ours), seconds(rival), f"{ratios[-1]:.0f}x")
-    print(f"\nGeometric mean: {geometric_mean(ratios):.0f}x")
+        table.row(name, seconds(ours), seconds(rival), times_faster(rival, ours))
+    print(f"\nGeometric mean: {times_faster(geometric_mean(ratios), 1)}")
 
 
 def _repeated(call: Callable[[], Any], times: int) -> Callable[[], None]:

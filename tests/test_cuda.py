@@ -365,3 +365,12 @@ def test_the_common_suite_under_address_and_undefined_sanitizers(emulate):
     )
     assert done.returncode == 0, done.stdout[-3000:] + done.stderr[-3000:]
     assert " passed" in done.stdout
+
+
+@emulated
+def test_the_gpu_benchmark_runs(emulate, capsys):
+    from bench import gpu
+
+    emulate()
+    gpu.kernels(70)  # it verifies its own results; the emulator's times mean nothing
+    assert capsys.readouterr().out.count("%") == 3

@@ -173,8 +173,15 @@ def getDevice():
 
 def getDeviceProperties(device):
     major, minor = divmod(machine.capability, 10)
-    facts = {"major": major, "minor": minor, "multiProcessorCount": 1, "clockRate": 1_000_000}
+    facts = {"major": major, "minor": minor, "multiProcessorCount": 1}
     return {"name": b"emulated GPU", **facts}
+
+
+cudaDevAttrClockRate = 13
+
+
+def deviceGetAttribute(attrib, device):
+    return {cudaDevAttrClockRate: 1_000_000}[attrib]
 
 
 def memGetInfo():

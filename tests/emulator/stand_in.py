@@ -23,10 +23,11 @@ def module():
             **_picked(runtime, "get_current_stream get_elapsed_time"),
             MemoryPointer=arrays.MemoryPointer,
             runtime=SimpleNamespace(
+                **_picked(runtime, "deviceGetAttribute cudaDevAttrClockRate"),
                 **_picked(
                     runtime,
                     "getDeviceCount getDevice getDeviceProperties memGetInfo CUDARuntimeError",
-                )
+                ),
             ),
             driver=SimpleNamespace(CUDADriverError=runtime.CUDADriverError),
             compiler=SimpleNamespace(CompileException=runtime.CompileException),

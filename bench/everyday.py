@@ -1,0 +1,141 @@
+"""Reading files, starting up, and the ways in from other libraries."""
+
+import tempfile
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
+
+import gpuapsp
+from bench import graphs
+from bench.harness import (
+    Table,
+    best_of,
+    in_new_process,
+    megabytes,
+    seconds,
+    side_by_side,
+    timed,
+    times_faster,
+    verify,
+)
+from examples import isomap
+
+
+def _write_edges(path: Path, count: int, prefix: str, real: bool) -> None:
+    rng = np.random.default_rng(0)
+    with open(path, "w") as file:
+        for _ in range(count // 100_000):
+            ends = rng.integers(count // 10, size=(2, 100_000)).tolist()
+            weights = (
+                rng.integers(1, 10**5, 100_000) / 1000 if real else rng.integers(1, 100, 100_000)
+            ).tolist()
+            file.writelines(
+                f"{prefix}{a},{prefix}{b},{w}\n" for a, b, w in zip(*ends, weights, strict=True)
+            )
+
+
+def reading() -> None:
+    import pandas
+
+    table = Table(
+        "Reading an edge list", "Edges", "read_graph", "pandas.read_csv", "Over pandas", "Memory"
+    )
+    start = "import gpuapsp; gpuapsp.read_graph"
+    baseline = in_new_process("-c", start)[1]
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "edges.csv")
+        for count, prefix, real in (
+            (500_000, "", False),
+            (5_000_000, "", False),
+            (5_000_000, "v", True),
+        ):
+            _write_edges(path, count, prefix, real)
+            graph, frame = gpuapsp.read_graph(path), pandas.read_csv(path, header=None)
+            first = frame[frame[0] == frame[0][0]].groupby(1)[2].min()
+            arcs, position = graph._network.arcs, graph._network.labels.position(frame[0][0])
+            row = arcs.rows(np.array([position]))
+            assert (
+                dict(zip(graph.labels[row.heads].tolist(), row.weights, strict=True))
+                == first.to_dict()
+            )
+            del graph, frame, arcs
+            ours, theirs = side_by_side(
+                [partial(gpuapsp.read_graph, path), partial(pandas.read_csv, path, header=None)],
+                3,
+                4,
+            )
+            peak = in_new_process("-c", f"{start}({str(path)!r})")[1] - baseline
+            kind = "text labels, real weights" if prefix else "integers"
+            table.row(
+                f"{count:,}, {kind}",
+                seconds(ours),
+                seconds(theirs),
+                f"{ours / theirs:.2f}x",
+                megabytes(peak),
+            )
+    commands = ("-m", "gpuapsp", "--help"), ("-c", "import scipy.sparse.csgraph")
+    ours, theirs = side_by_side([partial(in_new_process, *command) for command in commands], 5)
+    print(
+        f"\n`gpuapsp --help` takes {seconds(ours)}, and importing SciPy's csgraph {seconds(theirs)}."
+    )
+
+
+def _molecule(rng: np.random.Generator) -> sparse.csr_array:
+    n = rng.integers(10, 51)
+    tails = np.append(np.arange(1, n), rng.integers(n, size=3))
+    heads = np.append(rng.integers(np.arange(1, n)), rng.integers(n, size=3))
+    bonds = np.zeros((n, n))
+    bonds[tails, heads] = bonds[heads, tails] = 1
+    return sparse.csr_array(bonds)
+
+
+def ecosystem() -> None:
+    import networkx
+
+    table, rng = (
+        Table("From other libraries", "Work", "gpuapsp", "Theirs", "Ratio"),
+        np.random.default_rng(0),
+    )
+    molecules = [_molecule(rng) for _ in range(5000)]
+    for form, batch in (("CSR", molecules), ("dense", [matrix.toarray() for matrix in molecules])):
+        loop = partial(lambda items: [csgraph.shortest_path(item) for item in items], batch)
+        for found, expected in zip(gpuapsp.solve_batch(batch), loop(), strict=True):
+            verify(found, expected)
+        ours, theirs = side_by_side([partial(gpuapsp.solve_batch, batch), loop])
+        table.row(
+            f"5,000 graphs of 10 to 50 vertices, {form}",
+            seconds(ours),
+            f"SciPy loop {seconds(theirs)}",
+            times_faster(theirs, ours),
+        )
+
+    power = networkx.from_scipy_sparse_array(graphs.SUITE["power"]().matrix)
+    theirs, mean = timed(partial(networkx.average_shortest_path_length, power))
+
+    def converted_afresh() -> float:
+        power.__networkx_cache__.clear()
+        return networkx.average_shortest_path_length(power, backend="gpuapsp")
+
+    assert converted_afresh() == mean
+    ours = best_of(converted_afresh)
+    table.row(
+        "average_shortest_path_length, power",
+        seconds(ours),
+        f"NetworkX {seconds(theirs)}",
+        times_faster(theirs, ours),
+    )
+
+    neighbours = isomap.neighbour_graph(isomap.swiss_roll(8000)[0])
+    theirs, geodesics = timed(partial(csgraph.shortest_path, neighbours, directed=False))
+    step = partial(isomap.shortest_path, neighbours, directed=False)
+    verify(isomap.embed(step()), isomap.embed(geodesics), atol=1e-8)
+    ours = best_of(step)
+    table.row(
+        "Isomap geodesics, 8,000 points",
+        seconds(ours),
+        f"SciPy {seconds(theirs)}",
+        times_faster(theirs, ours),
+    )
