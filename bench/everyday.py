@@ -78,9 +78,7 @@ def reading() -> None:
             )
     commands = ("-m", "gpuapsp", "--help"), ("-c", "import scipy.sparse.csgraph")
     ours, theirs = side_by_side([partial(in_new_process, *command) for command in commands], 5)
-    print(
-        f"\n`gpuapsp --help` takes {seconds(ours)}, and importing SciPy's csgraph {seconds(theirs)}."
-    )
+    print(f"\n`gpuapsp --help`: {seconds(ours)}. Importing SciPy's csgraph: {seconds(theirs)}.")
 
 
 def _molecule(rng: np.random.Generator) -> sparse.csr_array:

@@ -2,6 +2,7 @@
 
 import math
 from functools import partial
+from typing import Any
 
 import numpy as np
 from scipy.sparse import csgraph
@@ -83,7 +84,10 @@ def trees() -> None:
 
 def scans() -> None:
     block, cache, sample = 256, 1 << 12, 60
-    title = f"AP-BFS (blocks a source, over the first {sample}; blocks of {block} words, cache of {cache:,})"
+    title = (
+        f"AP-BFS (blocks a source, over the first {sample};"
+        f" blocks of {block} words, cache of {cache:,})"
+    )
     table = Table(title, "Graph", *SCANS, "report's seconds", *(f"{name} blocks" for name in SCANS))
     made = {
         f"G(1000, {m:,})": generators.gnm(1000, m, np.random.default_rng(100)) for m in REPORTED
@@ -117,7 +121,7 @@ def closures(with_peers: bool) -> None:
         graph, acyclic = (
             gpuapsp.Graph.from_edges(*np.nonzero(part), n=n) for part in (cells, np.triu(cells, 1))
         )
-        runs = [
+        runs: list[tuple[Any, dict[str, Any]]] = [
             (graph, {}),
             (graph, {"method": "warshall"}),
             *((graph, {"stripes": p, "contract": False}) for p in stripes),
