@@ -45,6 +45,7 @@ def minplus(
     Entries may be negative; inf, or a masked cell, is absent. The result is float32 if both
     operands are, and float64 otherwise. With `witnesses`, it returns (c, argmin), where
     argmin[i, j] is the lowest k that attains c[i, j], or -1 if c[i, j] is inf.
+    method="polynomial" is Williams' randomised product, for small integers: see docs/methods.md.
 
     >>> import gpuapsp
     >>> gpuapsp.minplus([[0, 5]], [[9], [1]], witnesses=True)

@@ -20,7 +20,7 @@ from gpuapsp._planning.backends import host_backend
 from gpuapsp._problem.problem import Problem
 from gpuapsp._stripes.mpi import joined
 
-_BLOCK_BYTES, _SKETCH_SIDE = 128 << 20, 256
+_BLOCK_BYTES, _SKETCH_SIDE = 96 << 20, 256
 
 
 class Histogram(NamedTuple):

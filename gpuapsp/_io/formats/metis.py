@@ -22,19 +22,19 @@ def read(text: Text, request: Request) -> Network:
     leading = sized + vertex_weighted * (count(fields[3], first) if len(fields) == 4 else 1)
     weighted = request.takes_only_weight(bool(edge_weighted))
 
-    rows = [(line, row.split()) for line, row in text.lines(text.offset(first + 1))]
-    rows = [(line, cells) for line, cells in rows if not cells or cells[0][0] not in "%#"]
+    rows = [(line, row.strip()) for line, row in text.lines(text.offset(first + 1))]
+    rows = [(line, row) for line, row in rows if not row.startswith(("%", "#"))]
     filled = [row for row in rows if row[1]]
     # An empty line is a vertex without neighbours, unless the others are already enough.
     if len(filled) == len(labels):
         rows = filled
-    for line, cells in rows[len(labels) :]:
-        if cells:
+    for line, row in rows[len(labels) :]:
+        if row:
             raise LineError(line, f"only {len(labels):,} vertices are declared; see --format")
 
     edges = Edges.collector(weighted)
-    for vertex, (line, cells) in enumerate(rows[: len(labels)]):
-        cells = cells[leading:]
+    for vertex, (line, row) in enumerate(rows[: len(labels)]):
+        cells = row.split()[leading:]
         if edge_weighted and len(cells) % 2:
             raise LineError(line, "the last neighbour has no weight")
         for i in range(0, len(cells), 1 + edge_weighted):
