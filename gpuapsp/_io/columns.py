@@ -148,6 +148,10 @@ def find_columns(table: Table, request: Request, weighted: bool = True) -> Colum
     if fields < 2:
         raise LineError(first_line, "an edge needs two columns; is this an edge list? See --format")
     ends = named_ends(names) or ((1, 2) if names[:1] == [""] and fields > 2 else (0, 1))
+    heading = rows[max(skipped - 1, 0)]
+    only_weight = len(heading.cells) == 2 and plain_name(heading.cells[1]) == "weight"
+    if only_weight and request.header is not False and _mostly_numbers(rows[1:], 1):
+        raise LineError(heading.line, "the header lacks a column for an end of the edge")
     if names and not named_ends(names):
         notes.append(f"edges run from {names[ends[0]]!r} to {names[ends[1]]!r}")
     weight = _weight(names, fields, ends, body, request) if weighted or request.weight else None

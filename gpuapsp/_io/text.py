@@ -4,6 +4,7 @@ import codecs
 import io
 import math
 import re
+import unicodedata
 from collections.abc import Iterator
 from typing import Any
 
@@ -59,10 +60,21 @@ class Text:
                 raise GraphError(f"it is not {name} text ({error})") from None
             if declared and not declared[1].lower().startswith(b"utf"):
                 return self._recode(data, declared[1].decode())
-            self.notes.append("not UTF-8, so read as Windows-1252 (--encoding names another)")
-            text = codecs.charmap_decode(data, "strict", _WESTERN)[0]
+            text = self._as_western(data)
+        if not any(unicodedata.is_normalized(form, text) for form in ("NFC", "NFD")):
+            self.notes.append("accents are stored in two ways, which were taken as the same")
+            text = unicodedata.normalize("NFC", text)
         # Files that were joined together have marks in the middle.
         return text.replace("\ufeff", "").encode(errors="replace")
+
+    def _as_western(self, data: bytes) -> str:
+        text = data.decode(errors="surrogateescape")
+        sound = data.decode(errors="ignore")
+        if len(sound) - len(sound.encode("ascii", "ignore")) >= len(text) - len(sound):
+            self.notes.append("UTF-8 with stray bytes, which were read as Windows-1252")
+            return text.translate({0xDC00 + byte: _WESTERN[byte] for byte in range(128, 256)})
+        self.notes.append("not UTF-8, so read as Windows-1252 (--encoding names another)")
+        return codecs.charmap_decode(data, "strict", _WESTERN)[0]
 
     def lines(self, start: int = 0) -> Iterator[tuple[int, str]]:
         """From a byte offset: each line's number, and its text without the newline."""

@@ -45,10 +45,34 @@ def _top_labels(rows: list[Row], complete: bool) -> list[str] | None:
     return None
 
 
+def _echoes_its_heading(rows: list[Row]) -> bool:
+    """Whether the names in the first row come again down an edge of a block of numbers."""
+    names, body = {cell.casefold() for cell in rows[0].cells if cell}, rows[1:12]
+    if any(map(decimals.looks_numeric, names)):
+        return False
+    for side in (0, -1):
+        echoes = {
+            row.cells[side].casefold()
+            for row in body
+            if sum(map(decimals.looks_numeric, row.cells[:50])) >= 2
+        }
+        if len(names & echoes) >= max(3, 0.6 * len(body)):
+            return True
+    return False
+
+
 def is_matrix(table: Table) -> bool:
     rows = _without_title(table.sample)
     if len(rows) < 2:
         return False
+    if heading := next((rows[i] for i in (0, 1) if _echoes_its_heading(rows[i:])), None):
+        if _top_labels(rows, complete=False):
+            return True
+        raise LineError(
+            heading.line,
+            "this looks like a labelled matrix, but its first row and first column do not hold "
+            "just the same labels; if it is a list of edges, say so with --format edgelist",
+        )
     first = rows[0].cells
     numbers = all(
         cell.casefold() in _ABSENT or decimals.looks_numeric(cell)

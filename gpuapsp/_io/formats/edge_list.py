@@ -1,6 +1,7 @@
 """Edge lists and edge tables: SNAP, KONECT, NetworkX, Gephi and spreadsheets."""
 
 import re
+import unicodedata
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -59,7 +60,7 @@ def read(text: Text, request: Request, table: Table | None = None) -> Network:
     labels = _number(edges, names, declared.bipartite)
     if request.header is None and columns.first_line == table.sample[0].line:
         _check_first_row(edges, labels, columns, text)
-    text.notes += columns.notes
+    text.notes += [*columns.notes, *_look_alikes(names)]
     weight = None if columns.weight is None else columns.weight_name
     return edges.network(labels, request, weight, declared.undirected or both_ways)
 
@@ -144,6 +145,16 @@ def _number(edges: Edges, names: list[str], bipartite: bool) -> Labels:
     else:
         labels, (edges.tails, edges.heads) = number_ids(edges.tails, edges.heads)
     return labels
+
+
+def _look_alikes(names: list[str]) -> list[str]:
+    """A note, since they may be slips of typing or may be different ids."""
+    seen: dict[str, str] = {}
+    for name in names:
+        plain = unicodedata.normalize("NFKC", name).casefold().rstrip(".")
+        if (other := seen.setdefault(plain, name)) != name:
+            return [f"labels that look alike, such as {other!r} and {name!r}, were kept apart"]
+    return []
 
 
 def _check_first_row(edges: Edges, labels: Labels, columns: Columns, text: Text) -> None:
