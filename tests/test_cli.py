@@ -12,7 +12,7 @@ from click.testing import CliRunner
 from scipy import sparse
 
 import gpuapsp
-from gpuapsp._cli.main import main
+from gpuapsp._cli.main import COMMANDS, main
 from gpuapsp._core import machine
 
 ROOT = Path(__file__).parents[1]
@@ -207,7 +207,7 @@ def test_doctor_reports_a_device_that_is_wrong(run, emulate):
 
 
 def test_every_help_page_has_examples(run):
-    for command in ([], *([name] for name in main.commands)):
+    for command in ([], *([name] for name in COMMANDS)):
         assert "Examples:" in run(*command, "--help")
 
 

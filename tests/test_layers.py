@@ -65,6 +65,11 @@ def test_a_solve_imports_no_extra():
     assert not modules & {"cupy", "mpi4py", "zarr", "networkx", "matplotlib"}
 
 
+def test_the_first_help_page_does_not_wait_for_numpy():
+    modules = loaded_by("from gpuapsp._cli.main import main; main(['-h'], standalone_mode=False)")
+    assert "click" in modules and "numpy" not in modules
+
+
 def test_what_networkx_imports_is_light():
     modules = loaded_by("import gpuapsp._compat.networkx_info")
     assert "gpuapsp" in modules

@@ -20,7 +20,7 @@ from gpuapsp._io.reading import stem
 from gpuapsp._io.results import check_destination
 
 
-@click.command(short_help="Find which vertices reach which, one bit a pair.")
+@click.command()
 @click.argument("graph")
 @output_option(SUFFIXES, "NAME.closure.npz")
 @click.option("--reflexive", is_flag=True, help="Every vertex reaches itself.")

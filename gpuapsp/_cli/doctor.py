@@ -10,7 +10,7 @@ from gpuapsp._cli.report import Report
 from gpuapsp._core.machine import format_size
 
 
-@click.command(short_help="Report the backends and devices, and test their kernels.")
+@click.command()
 @json_option
 def doctor(as_json: bool) -> None:
     """Report what can run here, test every kernel against the reference, and time the product.

@@ -46,7 +46,7 @@ def _save(graph: Generated, output: str, rng: Any, weights: str = "", max_weight
     )
 
 
-@click.group(short_help="Write a synthetic graph.")
+@click.group()
 def generate() -> None:
     """Write a synthetic graph. The same seed gives the same graph.
 

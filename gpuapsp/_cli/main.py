@@ -1,5 +1,6 @@
 """The `gpuapsp` command, and the one place where failures become messages and exit codes."""
 
+import importlib
 import os
 import signal
 import sys
@@ -10,14 +11,18 @@ from typing import Any, NoReturn
 import click
 
 from gpuapsp import __version__
-from gpuapsp._cli.closure import closure
-from gpuapsp._cli.doctor import doctor
-from gpuapsp._cli.generate import generate
-from gpuapsp._cli.path import path
-from gpuapsp._cli.report import printable, speaks
-from gpuapsp._cli.solve import solve
-from gpuapsp._cli.stats import stats
+from gpuapsp._cli.terminal import printable, speaks
 from gpuapsp._core.errors import Error
+
+# Each is imported when it runs, so that --help does not wait for NumPy.
+COMMANDS = {
+    "solve": "Find the distances between all pairs, and store them.",
+    "path": "Print one shortest route, and its length.",
+    "stats": "Print the diameter, centralities and more, without storing distances.",
+    "closure": "Find which vertices reach which, one bit a pair.",
+    "generate": "Write a synthetic graph.",
+    "doctor": "Report the backends and devices, and test their kernels.",
+}
 
 
 def _fail(message: object, status: int = 1) -> NoReturn:
@@ -35,6 +40,18 @@ def _show_warning(message: object, *details: object, **more: object) -> None:
 
 
 class Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in COMMANDS:
+            return None
+        return getattr(importlib.import_module(f"gpuapsp._cli.{cmd_name}"), cmd_name)
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        with formatter.section("Commands"):
+            formatter.write_dl(list(COMMANDS.items()))
+
     def invoke(self, ctx: click.Context) -> Any:
         if threading.current_thread() is threading.main_thread():
             previous = signal.signal(signal.SIGTERM, _terminate)
@@ -58,7 +75,6 @@ class Commands(click.Group):
 
 @click.group(
     cls=Commands,
-    commands=[solve, path, stats, closure, generate, doctor],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(__version__, prog_name="gpuapsp")

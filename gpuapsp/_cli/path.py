@@ -14,7 +14,6 @@ from gpuapsp._io.results import is_result
 
 
 @click.command(
-    short_help="Print one shortest route, and its length.",
     context_settings={"ignore_unknown_options": True},  # a label may be -1
 )
 @click.argument("graph")

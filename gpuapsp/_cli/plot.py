@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from gpuapsp._api.summary import Summary
-from gpuapsp._cli.report import number, printable
+from gpuapsp._cli.terminal import printable
 from gpuapsp._core.errors import Error
 from gpuapsp._core.header import Selection
 from gpuapsp._io.writing import replacing
@@ -38,7 +38,7 @@ def draw(
     left.set_xlabel(unit, parse_math=False)
     left.set(
         ylabel="pairs",
-        title=f"{summary.reachable_pairs:,} pairs; diameter {number(summary.diameter)}",
+        title=f"{summary.reachable_pairs:,} pairs; diameter {summary.diameter:,.7g}",
     )
     left.spines[["top", "right"]].set_visible(False)
     if summary.reachable_pairs:

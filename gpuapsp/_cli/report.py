@@ -8,19 +8,9 @@ from typing import Any
 import click
 import numpy as np
 
+from gpuapsp._cli.terminal import printable, speaks
 from gpuapsp._core.network import Network
 from gpuapsp._core.plan import Plan
-
-
-def speaks() -> bool:
-    """Of several MPI ranks, only the first prints."""
-    context = click.get_current_context(silent=True)
-    return not (context and context.meta.get("gpuapsp.quiet"))
-
-
-def printable(text: str) -> str:
-    """Labels come from files, and must not be able to steer the terminal."""
-    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
 
 
 def counted(count: int, noun: str, plural: str = "") -> str:

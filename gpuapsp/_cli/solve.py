@@ -23,7 +23,7 @@ from gpuapsp._io.results import STORES
 _TYPE_NAMES = ["compact", *(dtype.name for dtype in RESULT_TYPES)]
 
 
-@click.command(short_help="Find the distances between all pairs, and store them.")
+@click.command()
 @click.argument("graph")
 @output_option(tuple(STORES), "NAME.apsp.npz")
 @click.option(

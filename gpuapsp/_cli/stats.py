@@ -16,11 +16,12 @@ from gpuapsp._cli.options import (
     running,
     solving_options,
 )
-from gpuapsp._cli.report import Report, number, speaks
+from gpuapsp._cli.report import Report, number
+from gpuapsp._cli.terminal import speaks
 from gpuapsp._io.results import check_destination
 
 
-@click.command(short_help="Print the diameter, centralities and more, without storing distances.")
+@click.command()
 @click.argument("graph")
 @click.option(
     "--plot", "picture", metavar="FILE", help="Draw the distances to a .png, .svg or .pdf."
