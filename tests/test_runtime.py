@@ -148,3 +148,17 @@ def test_progress_goes_to_standard_error(capsys):
     assert_distances(gpuapsp.solve(case.graph, progress=True), case.distances)
     out, error = capsys.readouterr()
     assert (out, "solving" in error) == ("", True)
+
+
+@pytest.mark.parametrize(("n", "count"), [(32_769, 50), (65_536, 200_000), (70_001, 1_100_000)])
+@pytest.mark.parametrize("dtype", [np.float64, np.int64])
+def test_many_unsorted_rows_are_built_as_the_reference_does(compiled, monkeypatch, n, count, dtype):
+    rng = np.random.default_rng(n)
+    # Most ends are among the last few vertices, which makes hubs, loops and parallel arcs.
+    tails, heads = n - 1 - (n * rng.random((2, count)) ** 6).astype(int)
+    edges = n, tails, heads, rng.integers(-9, 99, count).astype(dtype)
+    found = Arcs.build(*edges)
+    monkeypatch.setattr(native, "graph_kernels", lambda: None)
+    expected = Arcs.build(*edges)
+    for part in "offsets", "heads", "weights":
+        np.testing.assert_array_equal(getattr(found, part), getattr(expected, part))

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from gpuapsp._core import native
+from gpuapsp._core import machine, native
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,7 +24,8 @@ class Arcs:
         kernels = native.graph_kernels()
         if kernels and weights.dtype.char in "dlq":
             weights = np.ascontiguousarray(weights)
-            return Arcs(*kernels.sort_arcs(kernels.Team(1), n, tails, heads, weights))
+            team = kernels.Team(machine.cores() if len(tails) > 1 << 20 else 1)
+            return Arcs(*kernels.sort_arcs(team, n, tails, heads, weights))
         proper = tails != heads
         keys = tails[proper].astype(np.int64) * n + heads[proper]
         order = np.argsort(keys, kind="stable")

@@ -108,7 +108,7 @@ class PlainTable:
         kernels = native.graph_kernels()
         if kernels is None or text.data.find(b'"', start) >= 0:
             return None
-        room = text.data.count(b"\n", start)
+        room = text.count_lines(start)
         ends = np.empty((2, room), np.int64)
         weights = np.empty(room if self.weight >= 0 else 0)
         team = kernels.Team(machine.cores())

@@ -13,7 +13,7 @@ import numpy as np
 from gpuapsp._core.errors import GraphError
 from gpuapsp._core.labels import Labels
 from gpuapsp._core.network import check_vertex_count
-from gpuapsp._core.numbers import EXACT_FLOAT64, INT64_MAX
+from gpuapsp._core.numbers import EXACT_FLOAT64, INT64_MAX, spans
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -88,6 +88,13 @@ class Text:
         for number, line in self.lines(start):
             if (line := line.strip()) and line[0] not in comments:
                 yield number, line
+
+    def count_lines(self, start: int) -> int:
+        """From a byte offset. NumPy counts several times faster than bytes.count."""
+        codes = np.frombuffer(self.data, np.uint8)[start:]
+        return sum(
+            int(np.count_nonzero(codes[part] == ord("\n"))) for part in spans(len(codes), 1 << 16)
+        )
 
     def offset(self, line: int) -> int:
         """Of the start of a line; the end of the text if there is no such line."""

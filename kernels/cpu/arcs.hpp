@@ -3,12 +3,13 @@
 
 #include <cmath>
 #include <numeric>
+#include <utility>
 
 #include "team.hpp"
 
 namespace gpuapsp {
 
-constexpr Index kPollArcs = 1 << 20;
+constexpr Index kPollArcs = 1 << 20, kCachedRows = 1 << 15;
 
 // Groups arcs by row, keeping their order. each(visit) calls visit(row, head, weight) on them all.
 template <class W, class Each>
@@ -44,6 +45,76 @@ OwnedArcs<W> reverse_arcs(Team& team, Arcs<W> arcs) {
     });
 }
 
+// As sort_arcs, for so many rows that a jump to each would miss the cache. One pass deals the arcs
+// into a few hundred buckets of rows, and each bucket is then sorted within the cache.
+template <class W>
+OwnedArcs<W> sort_in_buckets(Team& team, Index n, Index count, const Vertex* tails,
+                             const Vertex* heads, const W* weights) {
+    struct Arc {
+        Vertex tail, head;
+        W weight;
+    };
+    int shift = 0;
+    while (n >> shift >= 256) ++shift;
+    const Index buckets = (n >> shift) + 1, pieces = ceil_div(count, kPollArcs);
+    const auto each_arc = [&](const auto& visit) {
+        team.run(pieces, [&](Index piece, const Worker&) {
+            for (Index e = piece * kPollArcs; e < std::min(count, (piece + 1) * kPollArcs); ++e)
+                if (tails[e] != heads[e]) visit(piece * buckets + (tails[e] >> shift), e);
+        });
+    };
+    std::vector<Index> next(pieces * buckets), starts(buckets + 1);
+    each_arc([&](Index slot, Index) { ++next[slot]; });
+    for (Index bucket = 0, total = 0; bucket < buckets; starts[++bucket] = total)
+        for (Index piece = 0; piece < pieces; ++piece)
+            total += std::exchange(next[piece * buckets + bucket], total);
+    Buffer<Arc> dealt(starts[buckets]);
+    each_arc([&](Index slot, Index e) {
+        dealt.data()[next[slot]++] = {tails[e], heads[e], weights[e]};
+    });
+
+    OwnedArcs<W> out;
+    out.offsets.assign(n + 1, 0);
+    PerWorker<std::vector<std::pair<Vertex, W>>> spaces(team);
+    team.run(buckets, [&](Index bucket, const Worker& worker) {
+        Arc *const begin = dealt.data() + starts[bucket], *const end =
+                                                              dealt.data() + starts[bucket + 1];
+        const Index first = bucket << shift, rows = std::min(Index(1) << shift, n - first);
+        std::vector<Index> ends(rows + 1);
+        for (const Arc* arc = begin; arc < end; ++arc) ++ends[arc->tail - first + 1];
+        std::partial_sum(ends.begin(), ends.end(), ends.begin());
+        auto& cells = spaces.get(worker);
+        cells.resize(end - begin);
+        for (const Arc* arc = begin; arc < end; ++arc)
+            cells[ends[arc->tail - first]++] = {arc->head, arc->weight};
+        Arc* kept = begin;
+        for (Index row = 0, e = 0; row < rows; ++row) {
+            std::sort(cells.begin() + e, cells.begin() + ends[row],
+                      [](const auto& a, const auto& b) { return a.first < b.first; });
+            const Arc* const row_start = kept;
+            for (; e < ends[row]; ++e) {
+                const auto [head, weight] = cells[e];
+                if (kept > row_start && kept[-1].head == head)
+                    kept[-1].weight = std::min(kept[-1].weight, weight);
+                else *kept++ = {Vertex(first + row), head, weight};
+            }
+            out.offsets[first + row + 1] = kept - row_start;
+        }
+    });
+    std::partial_sum(out.offsets.begin(), out.offsets.end(), out.offsets.begin());
+    out.heads.resize(out.offsets[n]);
+    out.weights.resize(out.offsets[n]);
+    team.run(buckets, [&](Index bucket, const Worker&) {
+        const Arc* arc = dealt.data() + starts[bucket];
+        const Index end = out.offsets[std::min(n, (bucket + 1) << shift)];
+        for (Index e = out.offsets[bucket << shift]; e < end; ++e, ++arc) {
+            out.heads[e] = arc->head;
+            out.weights[e] = arc->weight;
+        }
+    });
+    return out;
+}
+
 // Sorted rows without self-loops, in which the lightest of parallel arcs remains.
 template <class W>
 OwnedArcs<W> sort_arcs(Team& team, Index n, Index count, const Vertex* tails, const Vertex* heads,
@@ -58,6 +129,7 @@ OwnedArcs<W> sort_arcs(Team& team, Index n, Index count, const Vertex* tails, co
     for (Index e = 1; e < count && in_order; ++e)
         in_order = tails[e - 1] < tails[e] || (tails[e - 1] == tails[e] && heads[e - 1] < heads[e]);
     if (in_order) return group_by(tails, heads);
+    if (n > kCachedRows) return sort_in_buckets(team, n, count, tails, heads, weights);
 
     OwnedArcs<W> out = reverse_arcs(team, group_by(heads, tails).view());
     Index kept = 0;
