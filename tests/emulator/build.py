@@ -14,7 +14,7 @@ from gpuapsp._backends.cuda import loader
 HEADER = Path(__file__).with_name("cuda.hpp")
 CACHE = Path(tempfile.gettempdir(), f"gpuapsp-emulator-{os.getuid()}")
 COMPILER = os.environ.get("CXX", "g++")
-SANITIZE = ("-fsanitize=address,undefined", "-fno-sanitize-recover=all", "-O1", "-g")
+SANITIZE = ("-fsanitize=address,undefined", "-fno-sanitize-recover=all", "-Og", "-g1")
 _FLAGS = [
     *("-std=c++17", "-O2", "-shared", "-fPIC", "-fno-strict-aliasing", "-fcf-protection=none"),
     *("-fvisibility=hidden", "-Wall", "-Wextra", "-Werror", "-Wno-unknown-pragmas"),
