@@ -37,7 +37,7 @@ function(add_kernels name)
   target_compile_options(${name} PRIVATE -Wall -Wextra -fno-trapping-math -ffp-contract=off
                          $<$<BOOL:${GPUAPSP_STRICT}>:-Werror> ${arg_FLAGS})
   if(GPUAPSP_SANITIZE)
-    target_compile_options(${name} PRIVATE -fsanitize=${GPUAPSP_SANITIZE} -g -O1)
+    target_compile_options(${name} PRIVATE -fsanitize=${GPUAPSP_SANITIZE} -g1 -Og)
     target_link_options(${name} PRIVATE -fsanitize=${GPUAPSP_SANITIZE})
   endif()
   target_link_libraries(${name} PRIVATE Threads::Threads)

@@ -87,6 +87,8 @@ def in_new_process(*arguments: object) -> tuple[float, int, str]:
 def seconds(value: float | None) -> str:
     if value is None or math.isnan(value):
         return ""
+    if value >= 100:
+        return f"{value:,.0f} s"
     return f"{value:.3g} s" if value >= 0.9995 else f"{value * 1e3:.3g} ms"
 
 
