@@ -49,7 +49,7 @@ TABLES = {
     "networkx": "a b {'weight': 1.5}\nb c {'c': 'x, }', 'weight': 2}\nc a {'weight': np.float64(1200.0)}\nc d {'weight': 4}\n",
     "matrix": ",a,b,c,d\na,0,1.5,0,0\nb,0,0,2,0\nc,1200,0,0,4\nd,0,0,0,0\n",
     "matrix with gaps, rows reordered": "x;a;b;c;d\nb;;;2\na;;1,5\nd\nc;1200;;;4\n",
-    "gzip": gzip.compress(CSV.encode()),
+    "gzip": gzip.compress(CSV.encode(), mtime=0),  # or the bytes change every second
     "bz2": bz2.compress(CSV.encode("utf-16")),
     "xz": lzma.compress(CSV.encode()),
 }

@@ -222,7 +222,7 @@ def test_what_is_ambiguous_names_the_flag_that_settles_it(read, content, flag, o
         (bytes(range(256)), "g.bin", "not a text file"),
         (CSV, "g.npz", "not an .npz"),
     ],
-    ids=lambda value: repr(value)[:24],
+    ids=lambda value: "bytes" if isinstance(value, bytes) else repr(value)[:24],
 )
 def test_bad_files(read, content, name, message):
     with pytest.raises(GraphError, match=message) as caught:
