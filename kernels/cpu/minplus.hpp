@@ -10,7 +10,7 @@ namespace gpuapsp {
 
 // Both operands are packed before anything is written, so up to this depth C may overlap them.
 constexpr Index kPanelDepth = 256;
-constexpr Index kBandBytes = 128 << 10;
+constexpr Index kBandBytes = kVectorBytes << 12;
 
 template <class T, int Rows, int Vectors>
 struct TileShape {
@@ -25,8 +25,11 @@ struct TileShape {
     }
 };
 
+// A core that is shared runs short of issue slots before adders, so a tile needs few other
+// instructions: with free broadcasts, only the loads of B are left.
 template <class T>
-using ProductTile = TileShape<T, 6, kRegisters == 32 ? 4 : 2>;
+using ProductTile = std::conditional_t<kFreeBroadcast<T>, TileShape<T, 12, 2>,
+                                       TileShape<T, 6, kRegisters == 32 ? 4 : 2>>;
 template <class T>
 using WitnessTile = TileShape<T, kRegisters == 32 ? 5 : 2, 2>;
 
@@ -45,12 +48,11 @@ class Panels {
         char* memory = team.scratch(b_bytes + a_count_ * Shape::rows * depth * sizeof(Packed));
         b_ = reinterpret_cast<T*>(memory);
         a_ = reinterpret_cast<Packed*>(memory + b_bytes);
-        constexpr Index a_group = 32, b_group = 4;
+        constexpr Index a_group = 16, b_group = 2048 / (Shape::columns * sizeof(T));
         const Index b_tasks = ceil_div(b_count_, b_group);
         team.run(b_tasks + ceil_div(a_count_, a_group), [&](Index task, const Worker&) {
             if (task < b_tasks) {
-                for (Index p = task * b_group; p < std::min(b_count_, (task + 1) * b_group); ++p)
-                    finite_[a_count_ + p] = pack_b(b, p);
+                pack_b(b, task * b_group, std::min(b_count_, (task + 1) * b_group));
             } else {
                 task -= b_tasks;
                 for (Index p = task * a_group; p < std::min(a_count_, (task + 1) * a_group); ++p)
@@ -91,7 +93,9 @@ class Panels {
         const Index top = panel * Shape::rows, steps = depth;
         Packed* __restrict out = a_ + top * steps;
         const Packed none = Shape::repeat(infinity<T>());
-        if (a.rows - top >= Shape::rows) {
+        if (a.rows - top >= Shape::rows && a.column_stride == 1 && sizeof(T) >= 4) {
+            transpose(a.part(top, 0, Shape::rows, steps), reinterpret_cast<T*>(out), Shape::rows);
+        } else if (a.rows - top >= Shape::rows) {
             for (Index k = 0; k < steps; ++k) {
                 GPUAPSP_UNROLL
                 for (int i = 0; i < Shape::rows; ++i)
@@ -106,20 +110,24 @@ class Panels {
         return any_finite(out, steps * Shape::rows, none);
     }
 
-    bool pack_b(Matrix<T> b, Index panel) const {
-        const Index left = panel * Shape::columns;
-        const Index width = std::min<Index>(Shape::columns, b.columns - left);
-        T* const out = b_ + left * depth;
+    // Several panels at a time, so that B is read in runs that the hardware prefetches.
+    void pack_b(Matrix<T> b, Index first, Index last) {
         for (Index k = 0; k < depth; ++k) {
-            T* row = out + k * Shape::columns;
-            if (b.column_stride == 1 && width == Shape::columns) {
-                std::memcpy(row, &b(k, left), Shape::columns * sizeof(T));
-            } else {
-                for (Index j = 0; j < width; ++j) row[j] = b(k, left + j);
-                std::fill(row + width, row + Shape::columns, infinity<T>());
+            for (Index left = first * Shape::columns; left < last * Shape::columns;
+                 left += Shape::columns) {
+                const Index width = std::min<Index>(Shape::columns, b.columns - left);
+                T* const row = b_ + left * depth + k * Shape::columns;
+                if (b.column_stride == 1 && width == Shape::columns) {
+                    std::memcpy(row, &b(k, left), Shape::columns * sizeof(T));
+                } else {
+                    for (Index j = 0; j < width; ++j) row[j] = b(k, left + j);
+                    std::fill(row + width, row + Shape::columns, infinity<T>());
+                }
             }
         }
-        return any_finite(out, depth * Shape::columns, infinity<T>());
+        const Index size = depth * Shape::columns;
+        for (Index panel = first; panel < last; ++panel)
+            finite_[a_count_ + panel] = any_finite(b_ + panel * size, size, infinity<T>());
     }
 
     const Index a_count_, b_count_;
@@ -138,16 +146,19 @@ __attribute__((noinline)) void product_tile(Index depth, const typename ProductT
         GPUAPSP_UNROLL
         for (int j = 0; j < Shape::vectors; ++j) best[i][j] = splat(infinity<T>());
     }
-    constexpr Index line = 64 / sizeof(T), stretch = 16;
-    for (Index first = 0; first < depth; first += stretch) {
-        // A row of C at a time: fetching them all at once would stall the loads of B.
-        if (first < stretch * Shape::rows) {
-            const T* row = c + first / stretch * stride;
-            for (Index j = 0; j <= Shape::columns; j += line) __builtin_prefetch(row + j, 1, 2);
-        }
-        const T* const stop = b + std::min(stretch, depth - first) * Shape::columns;
+    // Under two names an entry of A is read twice, not loaded to a register and shared.
+    const typename Shape::Packed* twin = a;
+    if constexpr (kFreeBroadcast<T>) asm("" : "+r"(twin));
+    constexpr Index line = 64 / sizeof(T), stretch = 16 * Shape::columns;
+    const T* const end = b + depth * Shape::columns;
+    // A row of C is fetched at a time: all at once would stall the loads of B.
+    for (Index row = 0; b != end; ++row) {
+        GPUAPSP_UNROLL
+        for (Index j = 0; j <= Shape::columns; j += line)
+            __builtin_prefetch(c + row * stride + j, 1, 2);
+        const T* const stop = row + 1 < Shape::rows && end - b > stretch ? b + stretch : end;
 #pragma GCC unroll 2
-        for (; b < stop; a += Shape::rows, b += Shape::columns) {
+        for (; b != stop; a += Shape::rows, twin += Shape::rows, b += Shape::columns) {
             GPUAPSP_UNROLL
             for (Index j = 0; j < Shape::columns; j += line)
                 __builtin_prefetch(b + 8 * Shape::columns + j);
@@ -156,10 +167,9 @@ __attribute__((noinline)) void product_tile(Index depth, const typename ProductT
             for (int j = 0; j < Shape::vectors; ++j) right[j] = load(b + j * kWidth<T>);
             GPUAPSP_UNROLL
             for (int i = 0; i < Shape::rows; ++i) {
-                const Vec<T> left = Vec<T>(splat(a[i]));
                 GPUAPSP_UNROLL
                 for (int j = 0; j < Shape::vectors; ++j)
-                    best[i][j] = lesser(best[i][j], left + right[j]);
+                    best[i][j] = lesser(best[i][j], Vec<T>(splat((j ? twin : a)[i])) + right[j]);
             }
         }
     }

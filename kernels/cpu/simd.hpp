@@ -27,6 +27,10 @@ constexpr int kVectorBytes = 16, kRegisters = 32;
 constexpr int kVectorBytes = 16, kRegisters = 16;
 #endif
 
+// Whether an addition can broadcast a T from memory by itself, at no cost.
+template <class T>
+constexpr bool kFreeBroadcast = kVectorBytes == 64 && sizeof(T) >= 4;
+
 template <class T>
 struct VecOf {
     typedef T type __attribute__((vector_size(kVectorBytes)));
