@@ -1,15 +1,16 @@
 """Dense matrices: what each cell means is settled here, on the host or on a device."""
 
 import math
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from gpuapsp._core.arcs import Arcs, offsets_of
 from gpuapsp._core.errors import GraphError
-from gpuapsp._core.machine import require_memory
+from gpuapsp._core.machine import cores, require_memory
 from gpuapsp._core.numbers import (
     FLOAT32,
     FLOAT64,
@@ -22,6 +23,7 @@ from gpuapsp._core.numbers import (
     to_host,
 )
 
+_BLOCKS_A_THREAD = 16
 _AMBIGUOUS = (
     "the matrix has both 0 and inf off the diagonal, so a 0 may or may not be an edge; say which "
     "with Graph.from_dense(matrix, missing=np.inf) (0 is an edge) or missing=0 (it is not), "
@@ -106,15 +108,27 @@ def bad_weight(tail: object, head: object, weight: object) -> GraphError:
     )
 
 
+class Cells(NamedTuple):
+    """The edges of a block of rows."""
+
+    size: int
+    lowest: float
+    highest: float
+
+
+def _joined(matrix: Array, blocks: list[Cells]) -> Dense:
+    sizes, lows, highs = zip(Cells(0, math.inf, -math.inf), *blocks, strict=True)
+    return Dense(matrix, sum(sizes), min(lows), max(highs))
+
+
 class CellReader:
-    """Applies the rules for absent edges to blocks of rows, and gathers facts about the rest."""
+    """Applies the rules for absent edges to blocks of rows, which threads may read at once."""
 
     def __init__(self, source: Array, mask: np.ndarray | None, missing: float | None) -> None:
         self.source, self.mask = source, mask
         self.dtype = FLOAT32 if is_single(source.dtype) else FLOAT64
         self.plain = missing is None and mask is None
         self.missing = 0 if self.plain else math.inf if missing is None else missing
-        self.size, self.lowest, self.highest = 0, math.inf, -math.inf
         self._has_zero = self._has_inf = False
 
     def diagonal(self) -> np.ndarray:
@@ -126,7 +140,7 @@ class CellReader:
             raise bad_weight(vertex, vertex, values[vertex])
         return values
 
-    def read(self, rows: slice, out: Array) -> None:
+    def read(self, rows: slice, out: Array) -> Cells:
         """Fills `out`, which is contiguous, with these rows."""
         xp, n = namespace(out), out.shape[1]
         out[...] = self.source[rows]
@@ -151,8 +165,7 @@ class CellReader:
             block = to_host(out)
             row, column = np.argwhere(~(block > -math.inf))[0].tolist()
             raise bad_weight(rows.start + row, column, block[row, column])
-        self.size += size
-        self.lowest, self.highest = min(self.lowest, lowest), max(self.highest, highest)
+        return Cells(size, lowest, highest)
 
     def cells(self, rows: slice, columns: slice) -> np.ndarray:
         cells = np.array(self.source[rows, columns], self.dtype, order="C")
@@ -166,23 +179,35 @@ class CellReader:
     def _note_ambiguity(self, cells: Array, diagonal: Array, highest: float) -> None:
         if self.plain:
             diagonal[...] = 1
-            self._has_zero = self._has_zero or bool((cells == 0).any())
-            self._has_inf |= highest == math.inf
+            if not self._has_zero and bool((cells == 0).any()):
+                self._has_zero = True
+            if highest == math.inf:
+                self._has_inf = True
             if self._has_zero and self._has_inf:
                 raise GraphError(_AMBIGUOUS)
 
     def dense(self) -> Dense:
         matrix = _allocate(namespace(self.source), len(self.source), self.dtype)
-        for rows in row_spans(matrix):
-            self.read(rows, matrix[rows])
-        return Dense(matrix, self.size, self.lowest, self.highest)
+        blocks = list(row_spans(matrix))
+        shares = 1 if on_device(matrix) else min(cores(), len(blocks) // _BLOCKS_A_THREAD or 1)
+
+        def read_share(share: slice) -> list[Cells]:
+            return [self.read(rows, matrix[rows]) for rows in blocks[share]]
+
+        if shares == 1:
+            return _joined(matrix, read_share(slice(None)))
+        with ThreadPoolExecutor(shares) as pool:
+            found = pool.map(read_share, spans(len(blocks), -(-len(blocks) // shares)))
+            return _joined(matrix, [cells for share in found for cells in share])
 
     def stored(self) -> Dense:
         """For a source in a file: it is checked now, and read again whenever rows are needed."""
         n = self.source.shape[0]
-        for rows in spans(n, (1 << 21) // max(n, 1)):
+        found = [
             self.read(rows, np.empty((rows.stop - rows.start, n), self.dtype))
-        return Dense(StoredMatrix(self), self.size, self.lowest, self.highest)
+            for rows in spans(n, (1 << 21) // max(n, 1))
+        ]
+        return _joined(StoredMatrix(self), found)
 
     def arcs(self) -> Arcs:
         """The same edges without a copy of the matrix."""
