@@ -203,11 +203,13 @@ def test_results_equal_networkxs_own(name, kernels, monkeypatch):
         if key in parameters
     ]
     for graph in some_graphs():
-        if (name == "all_pairs_bellman_ford_path" and not isinstance(graph, nx.DiGraph)) or (
-            name == "all_pairs_bellman_ford_path" and graph.is_multigraph()
-        ):
+        if name == "all_pairs_bellman_ford_path" and type(graph) is not nx.DiGraph:
             continue  # its ties follow the order of a queue
         for options in variants:
+            if name == "all_pairs_all_shortest_paths" and options and graph.is_multigraph():
+                with pytest.raises(NotImplementedError):  # some of its edges weigh nothing
+                    outcome(name, graph, backend="gpuapsp", **options)
+                continue
             exactly = name.startswith("all_pairs") or name in EXACT
             assert_same(
                 outcome(name, graph, backend="gpuapsp", **options),

@@ -1,6 +1,7 @@
 """What NetworkX reads whenever it is imported, so this imports nothing."""
 
 FUNCTIONS = (
+    "all_pairs_all_shortest_paths",
     "all_pairs_bellman_ford_path",
     "all_pairs_bellman_ford_path_length",
     "all_pairs_dijkstra",

@@ -79,6 +79,31 @@ def all_pairs_bellman_ford_path(G: Any, weight: Any = "weight") -> Pairs:
     return _searches(Weighted.of(G, weight, negative=True), None, lengths=False, paths=True)
 
 
+def all_pairs_all_shortest_paths(G: Any, weight: Any = None, method: str = "dijkstra") -> Pairs:
+    if weight is not None and method not in ("unweighted", "dijkstra", "bellman-ford"):
+        raise ValueError(f"method not supported: {method}")
+    graph = Weighted.of(G, None if method == "unweighted" else weight)
+    weights = graph.arcs.weights
+    if (weights <= np.spacing(2 * weights.sum())).any():
+        raise NotImplementedError("an edge that adds nothing to a path could close a cycle of ties")
+    return _every_path(graph)
+
+
+def _every_path(graph: Weighted) -> Pairs:
+    arcs, distances = graph.arcs, np.empty(graph.arcs.n)
+    for found, _ in ordered_trees(arcs, range(arcs.n), math.inf):
+        for own in map(slice, found.offsets[:-1], found.offsets[1:]):
+            settled = found.heads[own]
+            distances[settled], leaving = found.weights[own], arcs.rows(settled)
+            tails, heads = settled[leaving.tails], leaving.heads
+            tight = distances[tails] + leaving.weights == distances[heads]
+            node = graph.nodes[settled[0]]
+            routes = {key: [] for key in [node, *graph.labels[heads].tolist()]} | {node: [[node]]}
+            for tail, head in graph.labels[np.column_stack([tails, heads])[tight]].tolist():
+                routes[head] += [[*route, head] for route in routes[tail]]
+            yield node, routes
+
+
 def johnson(G: Any, weight: Any = "weight") -> dict[Any, Any]:
     return dict(all_pairs_bellman_ford_path(G, weight))
 
