@@ -38,6 +38,18 @@ def test_closure(backend, n, options):
     assert_closure(reflexive, expected(case) | np.eye(n, dtype=bool))
 
 
+@pytest.mark.parametrize("n", [576, 2112])
+def test_rows_that_fill_up_beside_others_that_do_not(host, n):
+    rng = np.random.default_rng(n)
+    tails, heads = rng.integers(n, size=(2, 40 * n))
+    kept = (heads != n - 1) & (tails < n - 20)  # only one vertex reaches the last
+    graph = Graph.from_edges([*tails[kept], n - 2], [*heads[kept], n - 1], n=n)
+    truth = np.zeros((n, n), bool)
+    truth[: n - 20] = truth[n - 2, n - 1] = True
+    for options in ({"method": "warshall"}, {"stripes": 3, "contract": False}):
+        assert_closure(transitive_closure(graph, backend=host, **options), truth)
+
+
 def test_rows_wider_than_the_vector_stretch(host):
     case = random_case(1, 2200, 1.1, "unit")
     truth = expected(case)

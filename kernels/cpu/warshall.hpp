@@ -15,29 +15,42 @@ inline void close_bit_tile(Matrix<Word> tile) {
             if (tile(i, 0) >> k & 1) tile(i, 0) |= tile(k, 0);
 }
 
+// ORs some vectors of the picked rows into those of `row`, from word j, until these are full.
+template <int Vectors>
+GPUAPSP_INLINE void unite(Word* row, const Word* const* picked, int count, Index j) {
+    Bits sum[Vectors];
+    for (int v = 0; v < Vectors; ++v) sum[v] = load(row + j + v * kWidth<Word>);
+    for (int first = 0; first < count; first += 16) {
+        Bits missing{};
+        for (int v = 0; v < Vectors; ++v) missing |= ~sum[v];
+        if (!any(missing)) break;
+        for (int k = first; k < std::min(first + 16, count); ++k)
+            for (int v = 0; v < Vectors; ++v) sum[v] |= load(picked[k] + j + v * kWidth<Word>);
+    }
+    for (int v = 0; v < Vectors; ++v) store(row + j + v * kWidth<Word>, sum[v]);
+}
+
 // C |= A B. Neither operand overlaps C.
 inline void accumulate_bits(Team& team, Matrix<Word> c, Matrix<Word> a, Matrix<Word> b) {
-    constexpr Index vectors = 4, stretch = vectors * kWidth<Word>;
-    const Index grain = std::clamp<Index>((1 << 16) / (c.columns + 1) / (a.columns + 1), 4, 1024);
+    constexpr Index width = kWidth<Word>;
+    const Index grain = std::clamp<Index>((1 << 16) / (c.columns + 1) / (a.columns + 1), 16, 1024);
     team.run_ranges(c.rows, grain, [&](Index top, Index bottom, const Worker&) {
         const Word* picked[64];
         for (Index word = 0; word < a.columns; ++word) {  // these 64 rows of B stay in the cache
             for (Index i = top; i < bottom; ++i) {
+                Word* const row = c.row(i);
+                const auto is_full = [](Word bits) { return bits == ~Word(0); };
+                if (!a(i, word) || std::all_of(row, row + c.columns, is_full)) continue;
                 int count = 0;
                 for (Word bits = a(i, word); bits; bits &= bits - 1)
                     picked[count++] = b.row(64 * word + __builtin_ctzll(bits));
-                Word* const row = c.row(i);
-                Index j = count ? 0 : c.columns;
-                for (; j + stretch <= c.columns; j += stretch) {
-                    Bits sum[vectors];
-                    for (int v = 0; v < vectors; ++v) sum[v] = load(row + j + v * kWidth<Word>);
-                    for (int k = 0; k < count; ++k)
-                        for (int v = 0; v < vectors; ++v)
-                            sum[v] |= load(picked[k] + j + v * kWidth<Word>);
-                    for (int v = 0; v < vectors; ++v) store(row + j + v * kWidth<Word>, sum[v]);
-                }
-                for (int k = 0; k < count && j < c.columns; ++k)
-                    for (Index rest = j; rest < c.columns; ++rest) row[rest] |= picked[k][rest];
+                Index j = 0;
+                for (; j + 4 * width <= c.columns; j += 4 * width) unite<4>(row, picked, count, j);
+                // The last vector may overlap the one before, which does no harm.
+                for (; j < c.columns && c.columns >= width; j += width)
+                    unite<1>(row, picked, count, std::min(j, c.columns - width));
+                for (; j < c.columns; ++j)
+                    for (int k = 0; k < count; ++k) row[j] |= picked[k][j];
             }
         }
     });
