@@ -298,6 +298,7 @@ def test_routes_do_not_pass_through_zones(read, backend):
     )
     reach = gpuapsp.transitive_closure(graph, backend="numpy", reflexive=True)
     assert reach.to_dense().tolist() == np.isfinite(expected).tolist()
+    assert reach.plan.reason == "4 strong components"
     assert (
         gpuapsp.solve(read(ZONED, through_zones=True, weight="length"), backend="numpy").distance(
             1, 4

@@ -84,7 +84,8 @@ def close_network(
     places = np.arange(arcs.n)
     if contract:
         places, arcs = closure.contract(arcs, host)
-    reason = f"{arcs.n:,} strong components" if contract else "on the vertices as they are"
+    components = np.count_nonzero(np.bincount(places[: network.n]))  # not the copies of zones
+    reason = f"{components:,} strong components" if contract else "on the vertices as they are"
     cyclic = np.bincount(places)[places] > 1
     rounds, first = None, 0
     if stripes:
