@@ -18,6 +18,7 @@ import zarr
 
 import gpuapsp
 from gpuapsp import Graph, GraphError, load, solve
+from gpuapsp._api import within
 from gpuapsp._api.job import Job
 from gpuapsp._io import npy
 from gpuapsp._io.stores import numpy_files, zarr_group
@@ -254,6 +255,7 @@ def test_a_failed_write_leaves_the_earlier_result(tmp_path, monkeypatch, suffix)
 KILLED = """
 import os, signal, sys
 import gpuapsp
+from gpuapsp._api import within
 from gpuapsp._io.stores.zarr_group import ZarrStore
 from tests.test_streaming import CASE
 
@@ -343,7 +345,9 @@ def test_summaries_of_nothing_and_of_subsets():
 @pytest.mark.parametrize(
     ("kind", "cutoff"), [("tiny-integers", 1), ("decimals", 3.005), ("reals", 0.4), ("negative", 2)]
 )
-def test_solve_within(host, method, kind, cutoff):
+def test_solve_within(host, method, kind, cutoff, monkeypatch):
+    monkeypatch.setattr(within, "_CACHED_VERTICES", 0 if kind == "reals" else 400)
+    monkeypatch.setattr(within, "_CLUSTER", 16)
     case = grid_case(4, 20, "reals" if kind == "negative" else kind, directed=True)
     expected = case.distances
     if kind == "negative":

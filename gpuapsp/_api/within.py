@@ -17,6 +17,7 @@ from gpuapsp._core.options import Options
 from gpuapsp._core.progress import Progress, progress_bar
 
 _PAIRS_A_STEP = 1 << 21
+_CACHED_VERTICES, _CLUSTER = 1 << 15, 1 << 10
 # A search costs so much more a pair than a dense row that it wins only below this share.
 _SEARCHED_SHARE = 1 / 32
 
@@ -83,10 +84,16 @@ def _searched(job: Job, progress: Progress) -> Iterator[Arcs]:
     problem, precision, selection = job.problem, job.precision, job.selection
     arcs, sources = problem.forward_arcs(precision.work), problem.departures(selection.sources)
     columns = columns_by_vertex(selection.targets, problem.n)
+    # Searches from sources that lie close together find each other's vertices in the cache.
+    ranks = np.arange(problem.n)
+    if 8 * job.height > problem.n > _CACHED_VERTICES:
+        ranks = problem.host.cluster_ranks(problem.arcs, problem.arcs.reversed, _CLUSTER)
     first, count = 0, 64
     while first < job.height:
         rows = slice(first, first + count)
-        found = problem.host.reach_within(arcs, precision.limit, sources[rows], columns)
+        order = np.argsort(ranks[sources[rows]])
+        found = problem.host.reach_within(arcs, precision.limit, sources[rows][order], columns)
+        found = found.rows(np.argsort(order))
         if selection.network.barred:  # a zone's search starts from a copy of it
             found = _with_diagonal(found, columns.rows(selection.sources[rows]), job.width)
         cells, zero = np.empty((1, found.size), job.dtype), np.zeros(1, np.int64)
@@ -94,10 +101,8 @@ def _searched(job: Job, progress: Progress) -> Iterator[Arcs]:
         problem.host.write_rows(found.weights[None], zero, block)
         yield found.with_weights(cells[0])
         progress.advance(found.n / job.height)
-        first, count = (
-            first + count,
-            min(4 * count, max(_PAIRS_A_STEP * count // (found.size + count), 1)),
-        )
+        first += count
+        count = min(4 * count, max(_PAIRS_A_STEP * count // (found.size + count), 1))
 
 
 def _with_diagonal(found: Arcs, own: Arcs, width: int) -> Arcs:
