@@ -10,6 +10,7 @@ from scipy import sparse
 
 import gpuapsp
 from gpuapsp import Graph, GraphError, NegativeCycleError, solve
+from gpuapsp._core import dense
 from tests.oracle import Case, assert_distances, assert_path, random_case
 
 inf = np.inf
@@ -119,6 +120,21 @@ def test_zero_and_inf_far_apart_are_still_ambiguous():
     matrix[0, 1], matrix[599, 0] = 0, inf
     with pytest.raises(GraphError, match="missing="):
         solve(matrix)
+
+
+def test_a_matrix_that_several_threads_read(monkeypatch):
+    monkeypatch.setattr(dense, "cores", lambda: 3)
+    monkeypatch.setattr(dense, "_BLOCKS_A_THREAD", 1)
+    matrix = np.ones((600, 600))
+    matrix[5, 6], matrix[300, 1], matrix[599, 0] = 0, 0.25, 7
+    edges = Graph.from_dense(matrix)._network.edges
+    assert (edges.size, edges.lowest, edges.highest) == (600 * 599 - 1, 0.25, 7)
+    matrix[598, 0] = inf
+    with pytest.raises(GraphError, match="missing="):
+        Graph.from_dense(matrix)
+    matrix[250, 3] = matrix[590, 2] = np.nan
+    with pytest.raises(GraphError, match="from 250 to 3"):
+        Graph.from_dense(matrix, missing=inf)
 
 
 def test_the_diagonal_of_a_matrix():
