@@ -85,9 +85,9 @@ def _traversal(
     if method == "mr-bfs":
         return each_alone, None
     parents, ranks = spanning_forest(arcs)
-    return along_tour if method == "ap-bfs" else partial(
-        along_plan, parents=parents, workers=workers
-    ), ranks
+    if method == "ap-bfs":
+        return along_tour, ranks
+    return partial(along_plan, parents=parents, workers=workers), ranks
 
 
 def prepare(method: str, task: Task, progress: Progress) -> Solver:

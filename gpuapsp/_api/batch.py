@@ -115,9 +115,8 @@ def _solve_all(items: list[Any], options: Options) -> list[Any]:
         result = options.dtype or (FLOAT32 if single else FLOAT64)
         for few in spans(len(indices), _GROUP):
             edges = _EDGES[kind]([items[index] for index in indices[few]])
-            for index, matrix in zip(
-                indices[few], _close(edges, result, backend, options), strict=True
-            ):
+            closed = _close(edges, result, backend, options)
+            for index, matrix in zip(indices[few], closed, strict=True):
                 matrices[index] = matrix
     return [
         _alone(index, items[index], options) if matrix is None else matrix
@@ -150,10 +149,8 @@ def _dense_edges(matrices: list[np.ndarray]) -> _Edges:
 
 
 def _sparse_edges(matrices: list[Any]) -> _Edges:
-    sizes, data = (
-        np.array([matrix.shape[0] for matrix in matrices]),
-        [matrix.data for matrix in matrices],
-    )
+    sizes = np.array([matrix.shape[0] for matrix in matrices])
+    data = [matrix.data for matrix in matrices]
     counts = np.array([len(weights) for weights in data])
     doubtful = np.zeros(len(sizes), bool)
     if matrices[0].format == "coo":
@@ -168,17 +165,10 @@ def _sparse_edges(matrices: list[Any]) -> _Edges:
     if not len(tails) == len(heads) == counts.sum():  # one has spare room in its arrays
         return _Edges(sizes, *(np.zeros(0, int),) * 3, np.zeros(0), ~doubtful)
     graphs = np.arange(len(sizes)).repeat(counts)
-    doubtful[
-        graphs[(np.minimum(tails, heads) < 0) | (np.maximum(tails, heads) >= sizes[graphs])]
-    ] = True
-    return _Edges(
-        sizes,
-        graphs,
-        tails,
-        heads,
-        np.concatenate(data, dtype=np.float64, casting="unsafe"),
-        doubtful,
-    )
+    outside = (np.minimum(tails, heads) < 0) | (np.maximum(tails, heads) >= sizes[graphs])
+    doubtful[graphs[outside]] = True
+    weights = np.concatenate(data, dtype=np.float64, casting="unsafe")
+    return _Edges(sizes, graphs, tails, heads, weights, doubtful)
 
 
 _EDGES = {"dense": _dense_edges, "csr": _sparse_edges, "coo": _sparse_edges}
@@ -190,12 +180,10 @@ def _close(edges: _Edges, dtype: np.dtype, backend: Backend, options: Options) -
     if options.unweighted:
         weights = np.where(np.isfinite(weights), 1.0, weights)
     plain = (weights >= 0) & (weights <= (EXACT_FLOAT32 // TILE if dtype == FLOAT32 else HEAVIEST))
-    if dtype != FLOAT64:
-        plain &= (
-            (weights == 0) | (weights >= FLOAT32_TINY)
-            if dtype == FLOAT32
-            else weights == np.rint(weights)
-        )
+    if dtype == FLOAT32:
+        plain &= (weights == 0) | (weights >= FLOAT32_TINY)
+    elif dtype.kind != "f":
+        plain &= weights == np.rint(weights)
     doubtful[graphs[~plain & (weights != math.inf)]] = True
     kept = plain & (tails != heads) & ~doubtful[graphs]
     if not kept.all():
@@ -205,9 +193,8 @@ def _close(edges: _Edges, dtype: np.dtype, backend: Backend, options: Options) -
     cells = np.full(starts[-1], math.inf)
     for a, b in [(tails, heads), (heads, tails)][: 1 if options.directed in (None, True) else 2]:
         np.minimum.at(cells, starts[graphs] + a * sizes[graphs] + b, weights)
-    cells[
-        starts[:-1].repeat(sizes) + ranges(np.zeros_like(sizes), sizes) * (sizes + 1).repeat(sizes)
-    ] = 0
+    vertices = ranges(np.zeros_like(sizes), sizes)
+    cells[starts[:-1].repeat(sizes) + vertices * (sizes + 1).repeat(sizes)] = 0
     with backend.active():
         backend.close_many(cells, starts[:-1], sizes)
 

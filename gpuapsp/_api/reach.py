@@ -94,13 +94,9 @@ class Reach:
 
     def _save_together(self, path: str, comm: Any) -> None:
         """Each rank writes its own rows to a draft, which the first turns into the file."""
-        destination, n = (
-            results.check_destination(path, self._network, closure_files.SUFFIXES),
-            self._network.n,
-        )
-        draft = RowFile(
-            comm.gather(draft_path(destination))[0], (n, -(-n // 8)), np.dtype(np.uint8)
-        )
+        destination = results.check_destination(path, self._network, closure_files.SUFFIXES)
+        n, shared_name = self._network.n, comm.gather(draft_path(destination))[0]
+        draft = RowFile(shared_name, (n, -(-n // 8)), np.dtype(np.uint8))
         try:
             if comm.rank == 0:
                 draft.create()

@@ -107,9 +107,7 @@ def with_settled_type(job: Job) -> Job:
         extremes.see(distances)
         if extremes.settled:
             break
-    for lowest, highest in job.comm.gather((extremes.lowest, extremes.highest)) if job.comm else ():
-        extremes.lowest, extremes.highest = (
-            min(extremes.lowest, lowest),
-            max(extremes.highest, highest),
-        )
+    if job.comm:
+        extremes.lowest = min(job.comm.gather(extremes.lowest))
+        extremes.highest = max(job.comm.gather(extremes.highest))
     return Job(job.selection, replace(job.options, dtype=extremes.smallest), job.problem)

@@ -42,9 +42,8 @@ def read(graph: Any, directed: bool) -> Network:
         cells[np.ma.getmaskarray(graph) | np.isnan(cells)] = math.inf
     else:
         for rows in row_spans(cells):
-            cells[rows][~(np.abs(cells[rows]) > _NULL_TOLERANCE) | (cells[rows] == -math.inf)] = (
-                math.inf
-            )
+            block = cells[rows]
+            block[~(np.abs(block) > _NULL_TOLERANCE) | (block == -math.inf)] = math.inf
     return networks.from_dense(cells, math.inf).with_direction(bool(directed))
 
 

@@ -41,9 +41,7 @@ class Origin:
 class Network:
     labels: Labels
     edges: Arcs | Dense  # without self-loops; both ways if undirected
-    loops: np.ndarray = field(
-        default_factory=lambda: _NO_LOOPS
-    )  # the vertices that have a self-loop
+    loops: np.ndarray = field(default_factory=lambda: _NO_LOOPS)  # the vertices that have one
     loop_weights: np.ndarray = field(default_factory=lambda: _NO_LOOPS)
     directed: bool = True
     single: bool = False  # the weights came as float32

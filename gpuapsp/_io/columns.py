@@ -21,6 +21,8 @@ _ENDS = (
     ("(?:node|vertex|id|v|n)[1a]", "(?:node|vertex|id|v|n)[2b]"),
 )
 _MOST_TITLE_ROWS = 12
+# A column such as "3 km" is meant as a weight, so it must fail rather than be ignored.
+_AMOUNT = re.compile(r"[-+$\u20ac\u00a3]?[.,]?\d|(inf|nan)$", re.I)
 
 
 @dataclass(frozen=True)
@@ -58,8 +60,12 @@ def _usual_width(rows: list[Row]) -> int:
     return Counter(len(row.cells) for row in rows[::-1]).most_common(1)[0][0]
 
 
+def _cells(rows: list[Row], column: int) -> list[str]:
+    return [row.cells[column] for row in rows if column < len(row.cells)]
+
+
 def _mostly_numbers(rows: list[Row], column: int) -> bool:
-    cells = [row.cells[column] for row in rows if column < len(row.cells) and row.cells[column]]
+    cells = [cell for cell in _cells(rows, column) if cell]
     return 2 * sum(map(looks_numeric, cells)) >= max(len(cells), 1)
 
 
@@ -183,36 +189,23 @@ def _weight(
                 body[0].line if body else 1, f"{request.weight!r} is an end of the edge"
             )
         return weight
-    # A column such as "3 km" is meant as a weight, so it must fail rather than be ignored.
     numeric = [
-        i
-        for i in range(fields)
-        if i not in ends
-        and any(
-            re.match(r"[-+$\u20ac\u00a3]?[.,]?\d|(inf|nan)$", cell, re.I)
-            for row in body
-            for cell in row.cells[i : i + 1]
-        )
+        i for i in range(fields) if i not in ends and any(map(_AMOUNT.match, _cells(body, i)))
     ]
     if not names:
         return 2 if 2 in numeric else None
-    dated = [
-        i
-        for i in numeric
-        if any(
-            re.match(r"\d+([-/.])\d+\1\d+", c)
-            for r in body
-            for c in r.cells[i : i + 1]
-            if not looks_numeric(c)
-        )
-    ]
     others = ["" if i in ends else name for i, name in enumerate(names)]
-    return request.choose_weight(others, [i for i in numeric if i not in dated])
+    undated = [i for i in numeric if not any(map(_is_date, _cells(body, i)))]
+    return request.choose_weight(others, undated)
+
+
+def _is_date(cell: str) -> bool:
+    return bool(re.match(r"\d+([-/.])\d+\1\d+", cell)) and not looks_numeric(cell)
 
 
 def _direction(candidates: list[int], body: list[Row]) -> int | None:
     for column in candidates:
-        values = {cell.casefold() for row in body for cell in row.cells[column : column + 1]}
+        values = {cell.casefold() for cell in _cells(body, column)}
         if values & {"directed", "undirected"}:
             return column
     return None

@@ -79,10 +79,8 @@ def predecessors(work: np.dtype, backend: Backend) -> bool:
 
 def _agree(backend: Backend, operation: Callable[..., object], *arrays: np.ndarray) -> bool:
     """operation(backend, *arrays) must change the arrays as it does on the reference."""
-    theirs, ours = (
-        [array.copy() for array in arrays],
-        [backend.upload(array.copy()) for array in arrays],
-    )
+    theirs = [array.copy() for array in arrays]
+    ours = [backend.upload(array.copy()) for array in arrays]
     operation(NumpyBackend(), *theirs)
     operation(backend, *ours)
     return all(np.array_equal(to_host(a), b) for a, b in zip(ours, theirs, strict=True))
@@ -131,10 +129,9 @@ def warshall(backend: Backend) -> bool:
 
 def everything() -> Iterator[tuple[str, Check]]:
     for name, entry in METHODS.items():
-        for work in (UNSIGNED[1:3] if name in ("bfs", "pst") else WORK_TYPES) * (
-            "cuda" in entry.backends
-        ):
-            yield f"{name} in {work}", partial(method, name, work)
+        if "cuda" in entry.backends:
+            for work in UNSIGNED[1:3] if name in ("bfs", "pst") else WORK_TYPES:
+                yield f"{name} in {work}", partial(method, name, work)
     for check, types in (
         (conversion, WORK_TYPES),
         (predecessors, WORK_TYPES[1:]),

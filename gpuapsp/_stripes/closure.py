@@ -59,10 +59,8 @@ def _round(rows: Array, columns: Array, backend: Backend, comm: Communicator) ->
     for distance in range(comm.size):
         peer = (comm.rank + distance) % comm.size
         sent[...] = 0
-        their_rows, their_columns = (
-            sent[: rows.size].reshape(rows.shape),
-            sent[rows.size :].reshape(columns.shape),
-        )
+        their_rows = sent[: rows.size].reshape(rows.shape)
+        their_columns = sent[rows.size :].reshape(columns.shape)
         backend.accumulate_bits(their_rows, inward[peer * size :][:size], outward)
         backend.accumulate_bits(their_columns, inward, outward[:, peer * width :][:, :width])
         if distance:

@@ -77,8 +77,8 @@ OwnedArcs<W> sort_in_buckets(Team& team, Index n, Index count, const Vertex* tai
     out.offsets.assign(n + 1, 0);
     PerWorker<std::vector<std::pair<Vertex, W>>> spaces(team);
     team.run(buckets, [&](Index bucket, const Worker& worker) {
-        Arc *const begin = dealt.data() + starts[bucket], *const end =
-                                                              dealt.data() + starts[bucket + 1];
+        Arc* const begin = dealt.data() + starts[bucket];
+        const Arc* const end = dealt.data() + starts[bucket + 1];
         const Index first = bucket << shift, rows = std::min(Index(1) << shift, n - first);
         std::vector<Index> ends(rows + 1);
         for (const Arc* arc = begin; arc < end; ++arc) ++ends[arc->tail - first + 1];

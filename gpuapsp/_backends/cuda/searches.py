@@ -77,11 +77,8 @@ def _settle(device: Device, tile: Array, arcs: Arcs) -> None:
     cupy, lanes = device.cupy, tile.shape[1]
     count = arcs.n * lanes // WARP
     marks, next_marks = cupy.full(count, 1, np.uint8), cupy.zeros(count, np.uint8)
-    graph, last_change = (
-        (*device.arcs(arcs.reversed), *device.pattern(arcs)),
-        cupy.zeros(1, np.int64),
-    )
-    wave = 0
+    graph = *device.arcs(arcs.reversed), *device.pattern(arcs)
+    wave, last_change = 0, cupy.zeros(1, np.int64)
     while wave % _CHECK_EVERY or last_change.get()[0] == wave:
         wave += 1
         state = marks, next_marks, wave, last_change

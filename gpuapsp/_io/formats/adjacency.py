@@ -21,11 +21,9 @@ _SURELY_WIDE = 8
 
 
 def matrix_network(matrix: np.ndarray, labels: Labels, request: Request) -> Network:
-    if not request.takes_only_weight(True):
-        network = from_dense(matrix, request.missing).without_weights()
-    else:
-        network = from_dense(matrix, request.missing)
-    return replace(network, labels=labels)
+    weighted = request.takes_only_weight(True)
+    network = replace(from_dense(matrix, request.missing), labels=labels)
+    return network if weighted else network.without_weights()
 
 
 def _without_title(rows: list[Row]) -> list[Row]:
@@ -63,28 +61,34 @@ def _echoes_its_heading(rows: list[Row]) -> bool:
 
 def is_matrix(table: Table) -> bool:
     rows = _without_title(table.sample)
-    if len(rows) < 2:
-        return False
-    if heading := next((rows[i] for i in (0, 1) if _echoes_its_heading(rows[i:])), None):
-        if _top_labels(rows, complete=False):
-            return True
+    return len(rows) > 1 and (_is_labelled(rows) or _is_square_of_numbers(rows))
+
+
+def _holds_numbers(rows: list[Row]) -> bool:
+    cells = (cell for row in rows[1:6] for cell in row.cells[1:50])
+    return all(cell.casefold() in _ABSENT or decimals.looks_numeric(cell) for cell in cells)
+
+
+def _is_labelled(rows: list[Row]) -> bool:
+    """A damaged one is an error, since it would also read as a list of edges."""
+    first = rows[0].cells
+    heading = next((rows[i] for i in (0, 1) if _echoes_its_heading(rows[i:])), None)
+    if heading is None:  # it may still be one whose labels are numbers, or that has few cells
+        plausible = _holds_numbers(rows) and not decimals.looks_numeric(first[0])
+        return plausible and bool(_top_labels(rows, complete=len(first) < 5))
+    if not _top_labels(rows, complete=False):
         raise LineError(
             heading.line,
             "this looks like a labelled matrix, but its first row and first column do not hold "
             "just the same labels; if it is a list of edges, say so with --format edgelist",
         )
+    return True
+
+
+def _is_square_of_numbers(rows: list[Row]) -> bool:
     first = rows[0].cells
-    numbers = all(
-        cell.casefold() in _ABSENT or decimals.looks_numeric(cell)
-        for row in rows[1:6]
-        for cell in row.cells[1:50]
-    )
-    if not numbers:
-        return False
-    if not decimals.looks_numeric(first[0]) and _top_labels(rows, len(first) < 5):
-        return True
     width = len(first)
-    if width < 3 or any(len(row.cells) != width for row in rows):
+    if width < 3 or not _holds_numbers(rows) or any(len(row.cells) != width for row in rows):
         return False
     if not all(map(decimals.looks_numeric, first)):
         return width == len(rows) - 1 > 3 and _zero_diagonal(rows[1:])

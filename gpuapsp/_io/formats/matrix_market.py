@@ -21,7 +21,7 @@ from gpuapsp._io.text import (
     weight_array,
 )
 
-BANNER = re.compile(r"%+\s*MatrixMarket\b(.*)", re.I)
+_BANNER = re.compile(r"%+\s*MatrixMarket\b(.*)", re.I)
 _KINDS = (
     {"matrix"},
     {"coordinate", "array"},
@@ -32,7 +32,7 @@ _KINDS = (
 
 def read(text: Text, request: Request) -> Network:
     first_line, first = next(text.content(), (1, ""))
-    banner = BANNER.match(first)
+    banner = _BANNER.match(first)
     kind = banner[1].lower().split() if banner else []
     for word, known in zip(kind, _KINDS, strict=False):
         if word not in known:

@@ -160,12 +160,11 @@ class ZarrStore(Store):
                 overwrite=True,
                 config={"write_empty_chunks": True},
             )
-            for rows in (
-                spans(len(array), (1 << 22) // max(array.shape[-1], 1))
-                if array.ndim == 2
-                else [...]
-            ):
-                stored[rows] = array[rows]
+            if array.ndim < 2:
+                stored[...] = array
+            else:
+                for rows in spans(len(array), (1 << 22) // max(array.shape[1], 1)):
+                    stored[rows] = array[rows]
         for name, dtype in self._arrays.items():
             (self._folder / name / ".zarray").unlink(missing_ok=True)
             group.create_array(
