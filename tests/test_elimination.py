@@ -1,13 +1,16 @@
 """Elimination at every depth and with both cores, whatever the planner would choose."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 
 import gpuapsp
+from gpuapsp._algorithms import elimination
 from gpuapsp._algorithms.elimination import Reduction
 from gpuapsp._planning import planner
 from gpuapsp._planning.trial import Trial
-from tests.oracle import Case, assert_distances, grid_case, path_case, random_case
+from tests.oracle import Case, assert_distances, assert_trees, grid_case, path_case, random_case
 
 
 @pytest.fixture(params=[(2, False), (2, True), (7, False), (7, True), (10**6, False)], ids=str)
@@ -41,6 +44,40 @@ def test_all_pairs_and_subsets(backend, forced, name):
     assert_distances(gpuapsp.solve(case.graph, **options), expected)
     result = gpuapsp.solve(case.graph, sources=[9, 3, 9], targets=[70, 3, 1, 70], **options)
     assert_distances(result, expected[np.ix_([9, 3, 9], [70, 3, 1, 70])])
+
+
+@pytest.mark.parametrize("name", ["mesh-of-ties", "one-way-grid", "absorbed"])
+def test_a_sweep_by_regions(backend, forced, name, monkeypatch):
+    monkeypatch.setattr(elimination, "_CACHED_VERTICES", 0)
+    monkeypatch.setattr(elimination, "_REGION", 16)
+    case, options = CASES[name](), {"method": "elimination", "backend": backend}
+    assert_distances(gpuapsp.solve(case.graph, **options), case.distances)
+    result = gpuapsp.solve(case.graph, sources=range(20), targets=[70, 3, 1] * 3, **options)
+    assert_distances(result, case.distances[:20, [70, 3, 1] * 3])
+
+
+@pytest.mark.parametrize("kind", ["reals", "reals-with-zeros", "wide-reals", "float32"])
+def test_a_symmetric_matrix_from_one_triangle(host, forced, kind):
+    """The sizes leave the first pass full, nearly empty, and longer than a row."""
+    for n in (3, 9, 16, 129, 300):
+        case = random_case(n, n, 1.1 + n % 2, kind, directed=False)
+        solve = partial(gpuapsp.solve, case.graph, method="elimination", backend=host)
+        result = solve(threads=1, predecessors=True)
+        assert_distances(result, case.distances)
+        assert_trees(case, result)
+        np.testing.assert_array_equal(result.distances, result.distances.T)
+        np.testing.assert_array_equal(solve(threads=5, progress=True).distances, result.distances)
+
+
+def test_a_triangle_with_a_cutoff_or_another_type(host, forced):
+    case = grid_case(8, 15)
+    solve = partial(gpuapsp.solve, case.graph, method="elimination", backend=host)
+    within = np.where(case.distances <= 2, case.distances, np.inf)
+    for options in ({}, {"predecessors": True}, {"dtype": "float32"}):
+        assert_distances(solve(cutoff=2, **options), within)
+    huge = Case(case.n, case.tails, case.heads, case.weights * 1e306, directed=False)
+    result = gpuapsp.solve(huge.graph, method="elimination", backend=host)
+    np.testing.assert_allclose(result.distances, case.distances * 1e306, rtol=1e-13)
 
 
 def test_cutoff_and_integers_beyond_float64(backend, forced):

@@ -123,6 +123,13 @@ def test_ctrl_c_ends_a_call_and_the_next_one_works(compiled, method, backend):
     assert_distances(gpuapsp.solve(case.graph, method=method, backend=backend), case.distances)
 
 
+def test_a_failed_pass_of_a_triangle_frees_those_that_wait_for_it(compiled):
+    case = grid_case(5, 25)
+    graph = gpuapsp.Graph.from_edges(case.tails, case.heads, case.weights * 1e308, directed=False)
+    with pytest.raises(gpuapsp.GraphError, match="does not fit float64"):
+        gpuapsp.solve(graph, method="elimination", threads=4)
+
+
 def _total(seed):
     return gpuapsp.solve(grid_case(seed, 20, "integers").graph, threads=3).distances.sum()
 

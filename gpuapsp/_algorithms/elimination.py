@@ -11,19 +11,22 @@ Papers: Delling, Goldberg, Nowatzyk and Werneck, "PHAST" (2011); Sao, Kannan, Ge
 "A supernodal all-pairs shortest path algorithm" (2020).
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import pairwise
 
 import numpy as np
 
-from gpuapsp._algorithms import floyd_warshall
+from gpuapsp._algorithms import floyd_warshall, triangle
 from gpuapsp._algorithms.solver import Solver, Task, clustered
 from gpuapsp._backends.interface import PANEL
 from gpuapsp._core.arcs import Arcs, offsets_of
 from gpuapsp._core.hierarchy import Hierarchy
 from gpuapsp._core.numbers import FLOAT64, UNSIGNED, to_work
 from gpuapsp._core.progress import Progress
+
+# Past this many vertices the lanes of a pass leave the cache, so it sweeps a region at a time.
+_CACHED_VERTICES, _REGION = 1 << 15, 1 << 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +37,12 @@ class Level:
     up: Arcs
     down: Arcs
 
+    def sorted_by(self, keys: np.ndarray) -> "Level":
+        order = np.argsort(keys[self.vertices], kind="stable")
+        up = self.up.rows(order)
+        down = up if self.down is self.up else self.down.rows(order)
+        return Level(self.vertices[order], up, down)
+
 
 @dataclass(frozen=True, eq=False)
 class Reduction:
@@ -43,7 +52,7 @@ class Reduction:
     core: np.ndarray  # the vertices that are left
     forward: Arcs
     backward: Arcs
-    down_size: int = 0
+    swept: float = 0  # the arcs that a pass takes downward, on average
 
     @staticmethod
     def start(task: Task) -> "Reduction":
@@ -60,8 +69,17 @@ class Reduction:
         if step.down is not step.up:
             down = Arcs(step.down.offsets, self.core[step.down.heads], step.down.weights)
         levels = (*self.levels, Level(self.core[step.removed], up, down))
-        size = self.down_size + down.size
-        return Reduction(levels, self.core[step.kept], step.forward, step.backward, size)
+        share = (len(self.core) + len(step.kept)) / (2 * task.problem.n) if task.square else 1
+        swept = self.swept + share * down.size
+        return Reduction(levels, self.core[step.kept], step.forward, step.backward, swept)
+
+    def with_hubs_first(self) -> "Reduction":
+        """Of a symmetric graph: the core renumbered by falling degree, with sorted rows."""
+        arcs = self.forward
+        order = np.argsort(-arcs.degrees, kind="stable")
+        ranks = np.argsort(order)
+        arcs = Arcs.build(arcs.n, ranks[arcs.tails], ranks[arcs.heads], arcs.weights)
+        return replace(self, core=self.core[order], forward=arcs, backward=arcs)
 
     def _affordable(self) -> int:
         """The most shortcuts that a vertex of this round may make."""
@@ -73,16 +91,24 @@ class Reduction:
 
 def prepare(task: Task, progress: Progress, reduction: Reduction, dense_core: bool) -> Solver:
     backend = task.backend
+    if task.square and not dense_core:
+        reduction = reduction.with_hubs_first()
     hierarchy = _assemble(task, reduction, dense_core)
-    return clustered(task, partial(backend.sweep, hierarchy), backend.pass_size(task.work))
+    fill = partial(backend.sweep, hierarchy)
+    if task.square:
+        return Solver(fill, ranks=hierarchy.places, square=partial(triangle.fill, task, hierarchy))
+    return clustered(task, fill, backend.pass_size(task.work))
 
 
 def _assemble(task: Task, reduction: Reduction, dense_core: bool) -> Hierarchy:
     n, work, backend = task.problem.n, task.work, task.backend
     levels, core_size = reduction.levels[::-1], len(reduction.core)
+    regions = _regions(task, reduction) if n > _CACHED_VERTICES else None
+    if regions is not None:
+        levels = tuple(level.sorted_by(regions) for level in levels)
     parts = [reduction.core, *(level.vertices for level in levels)]
-    places = np.empty(n, np.int32)
-    places[np.concatenate(parts)] = np.arange(n)
+    vertices, places = np.concatenate(parts), np.empty(n, np.int32)
+    places[vertices] = np.arange(n)
     bounds = np.cumsum([len(part) for part in parts])
 
     def stacked(rows: list[Arcs]) -> Arcs:
@@ -105,7 +131,19 @@ def _assemble(task: Task, reduction: Reduction, dense_core: bool) -> Hierarchy:
     needed = np.arange(core_size, n, dtype=np.int32)
     if task.columns is not None and 2 * len(task.columns) < n:
         needed = needed[_ancestors(down, bounds, places[task.columns])[core_size:]]
-    return Hierarchy(places, bounds, up, down, core, closed, needed)
+    schedule = needed
+    if regions is not None:
+        schedule = needed[np.argsort(regions[vertices[needed]], kind="stable")]
+    return Hierarchy(places, bounds, up, down, core, closed, needed, schedule)
+
+
+def _regions(task: Task, reduction: Reduction) -> np.ndarray:
+    """Cuts the graph in compact parts, and gives each vertex the first whose sweep needs it."""
+    arcs = task.problem.arcs
+    regions = task.backend.host.cluster_ranks(arcs, arcs.reversed, _REGION) // _REGION
+    for level in reduction.levels:
+        np.minimum.at(regions, level.down.heads, regions[level.vertices][level.down.tails])
+    return regions
 
 
 def _ancestors(down: Arcs, bounds: np.ndarray, wanted: np.ndarray) -> np.ndarray:

@@ -10,10 +10,13 @@ problem" (2010).
 
 from functools import partial
 
+from gpuapsp._algorithms import elimination
 from gpuapsp._algorithms.solver import Solver, Task, clustered
 from gpuapsp._core.progress import Progress
 
 
 def prepare(task: Task, progress: Progress) -> Solver:
+    if task.square:  # as an elimination of nothing
+        return elimination.prepare(task, progress, elimination.Reduction.start(task), False)
     fill = partial(task.backend.relax, task.problem.forward_arcs(task.work))
     return clustered(task, fill, task.backend.pass_size(task.work))

@@ -9,6 +9,7 @@ import numpy as np
 from gpuapsp._backends.interface import Backend
 from gpuapsp._core.block import Block
 from gpuapsp._core.numbers import Array
+from gpuapsp._core.progress import Progress
 from gpuapsp._problem.problem import Problem
 
 
@@ -21,6 +22,7 @@ class Task:
     rows: int  # how many sources will be asked for
     columns: np.ndarray | None  # the vertices wanted, or None for all
     parts: int = 1  # the devices or ranks that share the work
+    square: bool = False  # a whole symmetric matrix will be asked for at once, on the host
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +34,7 @@ class Solver:
     ranks: np.ndarray | None = None  # by vertex: sources of near ranks are cheaper together
     matrix: Array | None = None  # all distances as work values, if the method holds them
     parents: Callable[[Block], None] | None = None  # if the method has trees of its own
+    square: Callable[[Block, Progress], None] | None = None  # a faster fill for a square task
 
 
 def matrix_solver(matrix: Array, backend: Backend) -> Solver:

@@ -12,16 +12,27 @@ from gpuapsp._core.progress import Progress
 from gpuapsp._problem.precision import Precision
 
 SCRATCH_BYTES = 48 << 20
-_PROGRESS_STEPS = 40
 
 
 def distances(task: Task, solver: Solver, block: Block, progress: Progress) -> None:
-    if not progress.shown:
-        return solver.fill(block)
     count = len(block.sources)
-    for slots in spans(count, solver.batch * math.ceil(count / (_PROGRESS_STEPS * solver.batch))):
+    for slots in spans(count, solver.batch * math.ceil(count / (progress.steps * solver.batch))):
         solver.fill(block.part(slots))
         progress.advance((slots.stop - slots.start) / count)
+
+
+def square(
+    parents: Array | None, task: Task, solver: Solver, block: Block, progress: Progress
+) -> None:
+    """If there are to be predecessors, the cells must be work values."""
+    assert solver.square
+    solver.square(block, progress.part(1 if parents is None else 0.5))
+    if parents is not None:
+        arcs, n = task.problem.work_arcs(task.work), task.problem.n
+        whole = Block(np.arange(n, dtype=np.int32), np.arange(n), None, parents, PARENTS)
+        for rows in spans(n, math.ceil(n / progress.steps)):
+            task.backend.predecessors(*arcs, block.out[rows], whole.part(rows))
+            progress.advance(0.5 * (rows.stop - rows.start) / n)
 
 
 def trees(
@@ -36,11 +47,8 @@ def trees(
     backend, n, count = task.backend, task.problem.n, len(block.sources)
     wide, undecoded = precision.raw()
     forward, backward = task.problem.work_arcs(wide)
-    size = max(
-        int(min(SCRATCH_BYTES, backend.room() / 8 if count * n > 1 << 12 else math.inf))
-        // (n * wide.itemsize),
-        1,
-    )
+    room = backend.room() / 8 if count * n > 1 << 12 else math.inf  # asking takes time too
+    size = max(int(min(SCRATCH_BYTES, room)) // (n * wide.itemsize), 1)
     size = min(size // solver.batch * solver.batch or size, count)
     scratch = backend.empty((size, n), wide)
     for slots in spans(count, size):

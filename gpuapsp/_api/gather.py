@@ -77,7 +77,9 @@ def gather(selection: Selection, options: Options) -> Result:
             job = Job(selection, options, Problem(selection.network, options.unweighted, host))
             if options.compact:
                 require_room(selection, job.height * job.row_bytes, options)
-            job.plan(job.height * job.row_bytes, reusable=distances is None, free=free)
+            job.plan(
+                job.height * job.row_bytes, at_once=True, reusable=distances is None, free=free
+            )
             progress = job.prepare(progress)
         if distances is not None or (distances := job.finished_matrix()) is None:
             distances, predecessors = job.allocate(job.height, distances=distances)

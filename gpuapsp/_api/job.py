@@ -59,27 +59,27 @@ class Job:
         self._shares = partition(self.height, self.comm.size if self.comm else 1, multiple)
         self.own = self._shares[self.comm.rank if self.comm else 0]
 
-    def plan(self, held_bytes: int, *, reusable: bool = False, free: float | None = None) -> None:
+    def plan(
+        self,
+        held_bytes: int,
+        *,
+        at_once: bool = False,
+        reusable: bool = False,
+        free: float | None = None,
+    ) -> None:
         """Chooses the method, given how much of the result is in memory at once.
 
-        With `reusable`, the caller would take `finished_matrix` in place of an array of its own.
+        With `at_once`, one `fill` will ask for all rows. With `reusable`, the caller would take
+        `finished_matrix` in place of an array of its own.
         """
-        problem, precision = self.problem, self.precision
+        problem, work, limit = self.problem, self.precision.work, self.precision.limit
         sources, columns = self._sources, None if self.options.predecessors else self._columns
         if self._turned:
             problem, sources, columns = problem.turned(), self.selection.targets, self._sources
-        task = Task(
-            problem,
-            problem.host,
-            precision.work,
-            precision.limit,
-            len(sources),
-            columns,
-            len(self._shares),
-        )
-        room = Room(
-            held_bytes, self.options.memory_limit, reusable and self._cells_are_work_values(), free
-        )
+        parts, square = len(self._shares), at_once and self._is_square()
+        task = Task(problem, problem.host, work, limit, len(sources), columns, parts, square)
+        reusable = reusable and self._takes_matrix()
+        room = Room(held_bytes, self.options.memory_limit, reusable, free)
         self._choose = partial(choose, task, sources, room)
         self.choice = self._choose(self.options)
         if self.comm:
@@ -169,7 +169,23 @@ class Job:
             and self._decoding.is_cast
             and precision.limit == math.inf
             and selection.everything
-            and not (selection.network.barred or self.options.predecessors or self.comm)
+            and not selection.network.barred
+        )
+
+    def _takes_matrix(self) -> bool:
+        return self._cells_are_work_values() and not (self.options.predecessors or self.comm)
+
+    def _is_square(self) -> bool:
+        """Whether the triangle may serve: with integers, moving cells would cost more."""
+
+        selection, work = self.selection, self.precision.work
+        return (
+            selection.everything
+            and not (selection.network.barred or selection.network.on_device)
+            and work.kind == "f"
+            and work.itemsize <= self.dtype.itemsize
+            and (not self.options.predecessors or self._cells_are_work_values())
+            and self.problem.symmetric
         )
 
     def finished_matrix(self) -> Array | None:
@@ -177,7 +193,7 @@ class Job:
         matrix = self._crew.solvers[0].matrix if self._crew else None
         if matrix is None or on_device(matrix) != self.selection.network.on_device:
             return None
-        if not self._cells_are_work_values() or (on_device(matrix) and self.options.devices):
+        if not self._takes_matrix() or (on_device(matrix) and self.options.devices):
             return None
         if not self.selection.network.directed:
             self._mirror(matrix)
@@ -214,6 +230,9 @@ class Job:
     ) -> None:
         assert self._crew
         sources = self._sources[rows]
+        if self._crew.solvers[0].square:
+            block = self._block(sources, None, distances, self._decoding)
+            return self._crew.fill(block, partial(fills.square, parents), progress)
         # Real sums depend on their direction, so one triangle is computed and copied.
         everything = isinstance(rows, slice) and len(sources) == self.height
         mirrored = everything and not self.problem.encoding.integer and self.selection.symmetric

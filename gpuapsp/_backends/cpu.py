@@ -93,11 +93,12 @@ class CpuBackend(Host):
         self._write(self._vector.relax, arcs, block)
 
     def sweep(self, hierarchy: Hierarchy, block: Block) -> None:
-        sources, columns = (
-            hierarchy.places[block.sources],
-            hierarchy.places[block.column_vertices()],
-        )
+        sources = hierarchy.places[block.sources]
+        columns = hierarchy.places[block.column_vertices()]
         self._write(self._vector.sweep, hierarchy, sources, columns, block)
+
+    def triangle(self, hierarchy: Hierarchy, places: slice, block: Block) -> None:
+        self._write(self._vector.triangle, hierarchy, places.start, places.stop, block)
 
     def dijkstra(self, arcs: Arcs, block: Block) -> None:
         self._write(self._vector.dijkstra, arcs, block)

@@ -202,6 +202,15 @@ class Host(Backend):
     def dijkstra(self, arcs: Arcs, block: Block) -> None: ...
 
     @abstractmethod
+    def triangle(self, hierarchy: Hierarchy, places: slice, block: Block) -> None:
+        """Writes these places' rows of a symmetric block, which has every vertex in order of place.
+
+        Calls take the places in order, and each leaves a multiple of `pass_size`. Until a row is
+        written it is scratch, so cells must be at least as wide as the work type, which is real.
+        A core that is not closed must have sorted rows.
+        """
+
+    @abstractmethod
     def reach_within(self, arcs: Arcs, limit: Any, sources: np.ndarray, columns: Arcs) -> Arcs:
         """A row for each source: the columns below `limit`, ascending, and their distances.
 

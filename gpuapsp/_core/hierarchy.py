@@ -34,3 +34,4 @@ class Hierarchy:
     core: Arcs
     closed_core: Array | None  # all distances in the core; None if the core is to be relaxed
     needed: np.ndarray  # the places outside the core that the wanted columns depend on, ascending
+    schedule: np.ndarray  # the same, region by region, yet each after those that it depends on

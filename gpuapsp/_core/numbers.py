@@ -123,6 +123,12 @@ def spans(count: int, size: int) -> Iterator[slice]:
     return (slice(first, min(first + size, count)) for first in range(0, count, size))
 
 
+def spans_to_end(start: int, stop: int, size: int) -> Iterator[slice]:
+    """With the short one first."""
+    ends = reversed(range(stop, start, -size))
+    return (slice(max(last - size, start), last) for last in ends)
+
+
 def row_spans(array: Array) -> Iterator[slice]:
     """Runs of rows that stay in the cache on the host, and that repay a launch on a device."""
     cells = 1 << 24 if on_device(array) else 1 << 16

@@ -14,8 +14,9 @@ class Progress:
     share: float = 1.0
 
     @property
-    def shown(self) -> bool:
-        return self.update is not None
+    def steps(self) -> int:
+        """Into how many pieces to cut work that could be done in one."""
+        return 40 if self.update else 1
 
     def advance(self, fraction: float) -> None:
         if self.update:

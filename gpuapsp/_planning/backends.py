@@ -119,7 +119,8 @@ def choose(task: Task, sources: np.ndarray, room: Room, options: Options) -> Cho
 def _on_gpu(task: Task, sources: np.ndarray, room: Room, options: Options) -> Choice:
     backends = gpu_backends(options, task.problem.host)
     work = backends[0].work_type(task.work)
-    task = replace(task, backend=backends[0], work=work, parts=task.parts * len(backends))
+    parts = task.parts * len(backends)
+    task = replace(task, backend=backends[0], work=work, parts=parts, square=False)
     planner = Planner(task, sources, room)
     choice = planner.choose(options.method)
     seconds = 0 if options.on_gpu else planner.seconds(choice) + planner.costs.transfer()

@@ -71,6 +71,7 @@ RATES = {
     ),
 }
 _TRANSFER_BYTE = 0.1 * NANO
+_TRIANGLE_SHARE = 0.35
 _EXTRACT_CELL, _EXTRACT_ARC = 1.2 * NANO, 40 * NANO
 
 
@@ -130,14 +131,16 @@ class Costs:
     def relax(self, search: Probe, n: int) -> float:
         visits = 2 + search.hops / (15 if self.facts.unit else 6)
         arcs, vertices = visits * search.arcs, visits * search.vertices + n / 4
-        return self._lane_passes(self.rates.relax_arc, arcs, vertices, search.hops)
+        seconds = self._lane_passes(self.rates.relax_arc, arcs, vertices, search.hops)
+        # Only the passes of these n vertices relax, and only the arcs among later ones.
+        return seconds * (_TRIANGLE_SHARE * n / self.facts.n if self.facts.square else 1)
 
     def round(self, arcs: int, vertices: int) -> float:
         rates, degree = self.host_rates, arcs / max(vertices, 1)
         work = (arcs * (1 + min(degree, 200) / 12) + 2 * vertices) * rates.round_arc
         return rates.step + work * (0.3 + 0.7 / self.host_workers)
 
-    def sweep(self, arcs: int, vertices: int, levels: int) -> float:
+    def sweep(self, arcs: float, vertices: int, levels: int) -> float:
         wanted = min(1, 0.05 + 4 * self.facts.columns / self.facts.n)
         return self._lane_passes(self.rates.sweep_arc, wanted * arcs, wanted * vertices, 2 * levels)
 
@@ -145,7 +148,8 @@ class Costs:
         # A pass enters the core at about as many vertices as a few neighbourhoods hold.
         entries = min(size, self.lanes + 2 * arcs / max(size, 1))
         lookups = self._lane_passes(self.rates.sweep_arc / 2, entries * size, 0, 1)
-        return self.floyd_warshall(size, self.facts.symmetric and size > 2 * PANEL) + lookups
+        closing = self.floyd_warshall(size, self.facts.symmetric and size > 2 * PANEL)
+        return closing if self.facts.square else closing + lookups
 
     def relaxed_core(self, size: int, arcs: int) -> float:
         facts = self.facts

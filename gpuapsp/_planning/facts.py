@@ -19,6 +19,7 @@ class Facts:
         self.columns = self.n if task.columns is None else len(task.columns)
         self.cell_bytes = task.work.itemsize
         self.unit = task.problem.unit
+        self.square = task.square
 
     @cached_property
     def arcs(self) -> int:

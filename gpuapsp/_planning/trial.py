@@ -28,7 +28,7 @@ class Trial:
 
 def _appraise(reduction: Reduction, task: Task, costs: Costs, room: Room) -> Trial:
     size, arcs = len(reduction.core), reduction.forward.size
-    sweep = costs.sweep(reduction.down_size, task.problem.n - size, len(reduction.levels))
+    sweep = costs.sweep(reduction.swept, task.problem.n - size, len(reduction.levels))
     closed, relaxed = costs.closed_core(size, arcs), costs.relaxed_core(size, arcs)
     dense = closed < relaxed and room.has(2 * size * size * task.work.itemsize)
     return Trial(reduction, dense, sweep, closed if dense else relaxed)

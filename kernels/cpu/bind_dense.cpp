@@ -17,12 +17,11 @@ void bind_dense(nb::module_& module) {
     });
     module.def("accumulate_witnesses", [](Team& team, AnyArray c, AnyArray witnesses, AnyArray a,
                                           AnyArray b) {
-        const auto run = [&](auto tag) {
+        with_real_type(type_of(c), [&](auto tag) {
             using T = decltype(tag);
             released(accumulate_witnesses<T>, team, matrix<T>(c), matrix<Index>(witnesses),
                      strided_matrix<T>(a), strided_matrix<T>(b));
-        };
-        type_of(c) == Type::f32 ? run(float()) : run(double());
+        });
     });
     module.def("close_tile", [](AnyArray tile) {
         if (Index(tile.shape(0)) > kClosedTile) throw std::invalid_argument("tile too large");
@@ -49,12 +48,11 @@ void bind_dense(nb::module_& module) {
                [](Team& team, AnyArray out, AnyArray weights, double multiplier, double divisor) {
                    with_work_type(type_of(out), [&](auto tag) {
                        using W = decltype(tag);
-                       const auto run = [&](auto in) {
+                       with_real_type(type_of(weights), [&](auto in) {
                            using In = decltype(in);
                            released(encode<W, In>, team, matrix<W>(out), matrix<In>(weights),
                                     multiplier, divisor);
-                       };
-                       type_of(weights) == Type::f32 ? run(float()) : run(double());
+                       });
                    });
                });
     module.def("scatter", [](Team& team, AnyArray out, nb::handle arcs, Index first) {

@@ -2,7 +2,7 @@
 #include "bfs.hpp"
 #include "bind_vector.hpp"
 #include "predecessors.hpp"
-#include "sweep.hpp"
+#include "triangle.hpp"
 
 namespace gpuapsp {
 namespace {
@@ -20,13 +20,13 @@ void dijkstra_rows(Team& team, Arcs<W> arcs, const Block& block) {
 
 template <class W>
 Hierarchy<W> hierarchy_of(nb::handle source) {
-    const nb::object closed = source.attr("closed_core"), needed = source.attr("needed");
+    const nb::object closed = source.attr("closed_core"), schedule = source.attr("schedule");
     return {arcs_of<W>(source.attr("up")),
             arcs_of<W>(source.attr("down")),
             arcs_of<W>(source.attr("core")),
             closed.is_none() ? nullptr : matrix<W>(any_array(closed)).data,
-            data_of<Vertex>(needed),
-            Index(nb::len(needed))};
+            data_of<Vertex>(schedule),
+            Index(nb::len(schedule))};
 }
 
 }  // namespace
@@ -63,6 +63,16 @@ void bind_sparse(nb::module_& module) {
             using W = decltype(tag);
             released(sweep<W>, team, hierarchy_of<W>(hierarchy), sources.data(), columns.data(),
                      block_of(block));
+        });
+    });
+    module.def("triangle", [](Team& team, nb::handle hierarchy, Index from, Index until,
+                              nb::handle block) {
+        const auto bounds = nb::cast<Vector<Index>>(hierarchy.attr("levels"), false);
+        const std::vector<Index> levels(bounds.data(), bounds.data() + bounds.size());
+        with_real_type(weight_type(hierarchy.attr("up")), [&](auto tag) {
+            using W = decltype(tag);
+            released(triangle<W>, team, hierarchy_of<W>(hierarchy), levels,
+                     data_of<Vertex>(hierarchy.attr("places")), from, until, block_of(block));
         });
     });
     module.def("predecessors", [](Team& team, nb::handle forward, nb::handle backward,

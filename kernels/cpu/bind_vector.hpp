@@ -28,6 +28,13 @@ void with_wide_type(Type type, const Body& body) {
     });
 }
 
+template <class Body>
+void with_real_type(Type type, const Body& body) {
+    if (type == Type::f32) body(float());
+    else if (type == Type::f64) body(double());
+    else throw std::invalid_argument("expected float32 or float64");
+}
+
 inline Block block_of(nb::handle source) {
     const nb::object rule = source.attr("decoding"), limit = rule.attr("limit");
     const AnyArray out = any_array(source.attr("out"));

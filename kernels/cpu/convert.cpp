@@ -163,12 +163,11 @@ template <class W>
 void RowWriter<W>::write(Index slot, Index first, const W* values, Index count, Index ahead) const {
     count = std::min(count, block.width_of(slot) - first);
     if (count <= 0) return;
-    const Place to{block.out + block.rows[slot] * block.row_bytes, first, ahead};
+    const Place to{block.row(slot), first, ahead};
     const Vertex source = block.sources[slot];
     if (block.exact) return write_decoded<std::int64_t>(block, source, values, count, limit_, to);
+    if (block.is_cast()) return cast(block, values, count, limit_, to);
     if (block.checked) check_scale(block, values, count, limit_);
-    else if (!block.source_potentials && block.step == 1 && block.divisor == 1)
-        return cast(block, values, count, limit_, to);
     if (block.type != Type::f64)
         return write_decoded<double>(block, source, values, count, limit_, to);
     double* const out = reinterpret_cast<double*>(to.row) + first;

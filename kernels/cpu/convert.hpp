@@ -65,6 +65,9 @@ struct Block {
     Vertex column(Index j) const { return columns ? columns[j] : Vertex(j); }
     Index width_of(Index slot) const { return lower ? std::min(width, rows[slot] + 1) : width; }
 
+    char* row(Index slot) const { return out + rows[slot] * row_bytes; }
+    bool is_cast() const { return !checked && !source_potentials && step == 1 && divisor == 1; }
+
     // Work values from here up mean "unreachable".
     template <class W>
     W limit(W none = infinity<W>()) const {

@@ -70,16 +70,51 @@ class LaneRows {
         Index width = 0;
         for (Index slot = first; slot < last; ++slot)
             width = std::max(width, writer.block.width_of(slot));
-        for (Index left = 0; left < width; left += kColumns) {
-            const Index count = std::min(kColumns, width - left);
-            if (places) gather(count, [=](Index j) -> auto& { return tile[places[left + j]]; });
-            else gather(count, [=](Index j) -> auto& { return tile[left + j]; });
-            for (Index slot = first; slot < last; ++slot)
-                writer.write(slot, left, row(slot - first), count);
-        }
+        const auto write_from = [&](const auto& lanes_of) {
+            const Index copied = copy(writer.block, first, last, width, lanes_of);
+            for (Index left = copied; left < width; left += kColumns) {
+                const Index count = std::min(kColumns, width - left);
+                gather(count, [=](Index j) -> auto& { return lanes_of(left + j); });
+                for (Index slot = first; slot < last; ++slot)
+                    writer.write(slot, left, row(slot - first), count);
+            }
+        };
+        if (places) write_from([=](Index j) -> auto& { return tile[places[j]]; });
+        else write_from([=](Index j) -> auto& { return tile[j]; });
     }
 
   private:
+    // Reals that need no decoding go straight to their rows. Returns how many columns did.
+    template <class LanesOf>
+    static Index copy(const Block& block, Index first, Index last, Index width, LanesOf lanes_of) {
+        constexpr int lanes = Lanes<W>::count, side = kWidth<W>;
+        if constexpr (std::is_floating_point_v<W>) {
+            const bool same = block.type == (sizeof(W) == 4 ? Type::f32 : Type::f64) &&
+                              block.is_cast() && block.limit<W>() == infinity<W>();
+            if (!same || last - first < lanes) return 0;
+            W* out[lanes];
+            for (int lane = 0; lane < lanes; ++lane)
+                out[lane] = reinterpret_cast<W*>(block.row(first + lane));
+            Index j = 0;
+            for (; j + side <= width; j += side) {
+                for (int part = 0; part < Lanes<W>::parts; ++part) {
+                    Vec<W> square[side];
+                    GPUAPSP_UNROLL
+                    for (int k = 0; k < side; ++k) square[k] = lanes_of(j + k).part[part];
+                    transpose_squares<W>(square);
+                    GPUAPSP_UNROLL
+                    for (int k = 0; k < side; ++k) {
+                        if (j % lanes == 0)
+                            __builtin_prefetch(out[part * side + k] + j + 4 * lanes, 1);
+                        store(out[part * side + k] + j, square[k]);
+                    }
+                }
+            }
+            return j;
+        }
+        return 0;
+    }
+
     static constexpr Index kStride = kColumns + 64 / sizeof(W);  // off the cache's set stride
     Buffer<W> rows_{Lanes<W>::count * kStride};
 };

@@ -43,8 +43,11 @@ class ParentFinder {
             const Index count = std::min(rows_.kColumns, block.width - left);
             rows_.gather(count, [&](Index j) -> auto& { return parents_[block.column(left + j)]; });
             for (Index slot = first; slot < last; ++slot) {
-                char* row = block.out + block.rows[slot] * block.row_bytes;
-                std::copy_n(rows_.row(slot - first), count, reinterpret_cast<Vertex*>(row) + left);
+                Vertex* const out = reinterpret_cast<Vertex*>(block.row(slot)) + left;
+                const Vertex* const next =
+                    reinterpret_cast<Vertex*>(block.row(std::min(slot + 1, last - 1)));
+                for (Index j = 0; j < count; j += 16) __builtin_prefetch(next + left + j, 1);
+                std::copy_n(rows_.row(slot - first), count, out);
             }
         }
     }
@@ -58,6 +61,31 @@ class ParentFinder {
 
     static GPUAPSP_INLINE bool any_open(Vec<Parent> parents) { return any(Bits(parents == kOpen)); }
 
+    static GPUAPSP_INLINE Vec<Parent> nearer_parent(Arcs<W> in, const Lanes<W>* tile, Vertex v,
+                                                    int k) {
+        const Vec<W> own = tile[v].part[k], far = splat(infinity<W>());
+        Vec<W> best = far, best_nearer = far, from = std::is_integral_v<W> ? own : Vec<W>{};
+        Vec<Parent> parent = splat(kOpen);
+        for (Index e = in.begin(v), end = in.end(v); e < end; ++e) {
+            const Vec<W> theirs = tile[in.heads[e]].part[k], sum = theirs + in.weights[e];
+            const Vec<Parent> tail = splat(Parent(in.heads[e]));
+            if constexpr (std::is_integral_v<W>) {  // the best arcs are those that add up exactly
+                const Vec<W> tight = sum == own ? theirs : far;
+                parent = tight < from ? tail : parent;
+                from = lesser(from, tight);
+            } else {
+                const Vec<W> nearer = theirs < own ? sum : far;
+                const Vec<W> rival = nearer == best_nearer ? theirs : far;
+                const auto wins = (nearer < best_nearer) | (rival < from);
+                parent = wins ? tail : parent;
+                from = wins ? theirs : from;
+                best_nearer = lesser(best_nearer, nearer);
+                best = lesser(best, sum);
+            }
+        }
+        return best_nearer <= loosen(best) ? parent : splat(kOpen);
+    }
+
     void take_nearer(const Worker& worker) {
         const Arcs<W> in = backward_;
         const Lanes<W>* const tile = tile_.data();
@@ -65,23 +93,14 @@ class ParentFinder {
         open_.clear();
         for (Vertex v = 0; v < in.n; ++v) {
             if (v % 4096 == 0) worker.tick();
+            if (!tile[v].differs(Lanes<W>::all(infinity<W>()))) {
+                parents_[v] = Lanes<Parent>::all(kNone);
+                continue;
+            }
             bool open = false;
             for (int k = 0; k < Lanes<W>::parts; ++k) {
-                const Vec<W> own = tile[v].part[k];
-                Vec<W> best = far, best_nearer = far, from = {};
-                Vec<Parent> parent = splat(kOpen);
-                for (Index e = in.begin(v), end = in.end(v); e < end; ++e) {
-                    const Vec<W> theirs = tile[in.heads[e]].part[k], sum = theirs + in.weights[e];
-                    const Vec<W> nearer = theirs < own ? sum : far;
-                    const Vec<W> rival = nearer == best_nearer ? theirs : far;
-                    const auto wins = (nearer < best_nearer) | (rival < from);
-                    parent = wins ? splat(Parent(in.heads[e])) : parent;
-                    from = wins ? theirs : from;
-                    best_nearer = lesser(best_nearer, nearer);
-                    best = lesser(best, sum);
-                }
-                parent = best_nearer <= loosen(best) ? parent : splat(kOpen);
-                parents_[v].part[k] = own < far ? parent : splat(kNone);
+                const Vec<Parent> parent = nearer_parent(in, tile, v, k);
+                parents_[v].part[k] = tile[v].part[k] < far ? parent : splat(kNone);
                 open |= any_open(parents_[v].part[k]);
             }
             if (open) open_.push_back(v);

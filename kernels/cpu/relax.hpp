@@ -17,8 +17,13 @@ class Relaxer {
         if (!std::exchange(marks_.flags()[v], true)) wave_[count_++] = v;
     }
 
+    // In place of `mark`, a caller with many marks may set these, and then call `collect`.
+    bool* flags() const { return marks_.flags(); }
+    void collect() { count_ = marks_.scan(wave_.data()); }
+
     // Relaxes the arcs of the marked vertices, and of all that they change, to the fixed point.
-    __attribute__((noinline)) void run(Lanes<W>* tile, const Worker& worker) {
+    // Vertices below `final` are left alone; if there are any, the rows must be sorted.
+    __attribute__((noinline)) void run(Lanes<W>* tile, const Worker& worker, Vertex final = 0) {
         const Arcs<W> arcs = arcs_;
         bool* const changed = marks_.flags();
         for (Index visits = 0; count_ > 0; std::swap(wave_, next_wave_)) {
@@ -30,8 +35,9 @@ class Relaxer {
                 const Lanes<W> from = tile[v];
                 changed[v] = false;
                 size += arcs.degree(v);
-                for (Index e = arcs.begin(v), end = arcs.end(v); e < end; ++e) {
+                for (Index e = arcs.end(v) - 1, begin = arcs.begin(v); e >= begin; --e) {
                     const Vertex u = arcs.heads[e];
+                    if (u < final) break;
                     const Lanes<W> before = tile[u], after = before.relaxed(from, arcs.weights[e]);
                     tile[u] = after;
                     changed[u] |= after.differs(before);

@@ -86,17 +86,33 @@ GPUAPSP_INLINE bool any(Bits bits) {
 #endif
 }
 
-// Interleaves the low (Half = 0) or high halves of every 16 bytes of a and b.
-template <class T, int Half, std::size_t... I>
+// Interleaves the low (Half = 0) or high halves of every `Group` lanes of a and b.
+template <class T, int Group, int Half, std::size_t... I>
 GPUAPSP_INLINE Vec<T> interleave(Vec<T> a, Vec<T> b, std::index_sequence<I...>) {
-    constexpr int group = 16 / sizeof(T);
-#define GPUAPSP_PICK (I / group * group + Half * group / 2 + I % group / 2 + I % 2 * kWidth<T>)
+#define GPUAPSP_PICK (I / Group * Group + Half * Group / 2 + I % Group / 2 + I % 2 * kWidth<T>)
 #if defined(__clang__) || __GNUC__ >= 12
     return __builtin_shufflevector(a, b, GPUAPSP_PICK...);
 #else
     return __builtin_shuffle(a, b, decltype(a < b){GPUAPSP_PICK...});
 #endif
 #undef GPUAPSP_PICK
+}
+
+// Transposes each square of Count lanes of Count vectors.
+template <class T, int Count>
+GPUAPSP_INLINE void transpose_squares(Vec<T> (&rows)[Count]) {
+    constexpr auto lanes = std::make_index_sequence<kWidth<T>>();
+    GPUAPSP_UNROLL
+    for (int round = 1; round < Count; round *= 2) {
+        Vec<T> mixed[Count];
+        GPUAPSP_UNROLL
+        for (int i = 0; i < Count / 2; ++i) {
+            mixed[2 * i] = interleave<T, Count, 0>(rows[i], rows[i + Count / 2], lanes);
+            mixed[2 * i + 1] = interleave<T, Count, 1>(rows[i], rows[i + Count / 2], lanes);
+        }
+        GPUAPSP_UNROLL
+        for (int i = 0; i < Count; ++i) rows[i] = mixed[i];
+    }
 }
 
 template <class T>
@@ -107,18 +123,7 @@ constexpr int kStrip = 16 / sizeof(T);
 template <class T>
 GPUAPSP_INLINE void transpose_strip(Vec<T> (&strip)[kStrip<T>], T* out, Index row_stride) {
     constexpr int count = kStrip<T>;
-    constexpr auto lanes = std::make_index_sequence<kWidth<T>>();
-    GPUAPSP_UNROLL
-    for (int round = 1; round < count; round *= 2) {
-        Vec<T> mixed[count];
-        GPUAPSP_UNROLL
-        for (int i = 0; i < count / 2; ++i) {
-            mixed[2 * i] = interleave<T, 0>(strip[i], strip[i + count / 2], lanes);
-            mixed[2 * i + 1] = interleave<T, 1>(strip[i], strip[i + count / 2], lanes);
-        }
-        GPUAPSP_UNROLL
-        for (int i = 0; i < count; ++i) strip[i] = mixed[i];
-    }
+    transpose_squares<T>(strip);
     GPUAPSP_UNROLL
     for (int i = 0; i < count; ++i) {
         GPUAPSP_UNROLL

@@ -8,11 +8,11 @@ namespace gpuapsp {
 
 template <class W>
 struct Hierarchy {
-    Arcs<W> up, down;      // rows are places; both lead to lower places
-    Arcs<W> core;          // places 0 .. core.n
-    const W* closed_core;  // the core's distances, or null if it is to be relaxed
-    const Vertex* needed;  // the places outside the core that the columns depend on, ascending
-    Index needed_count;
+    Arcs<W> up, down;        // rows are places; both lead to lower places
+    Arcs<W> core;            // places 0 .. core.n
+    const W* closed_core;    // the core's distances, or null if it is to be relaxed
+    const Vertex* schedule;  // the places to sweep, each after those that it depends on
+    Index schedule_size;
 };
 
 template <class W>
@@ -111,11 +111,11 @@ class Sweeper {
 
     __attribute__((noinline)) void descend() {
         const Arcs<W> down = hierarchy_.down;
-        const Vertex* const needed = hierarchy_.needed;
+        const Vertex* const schedule = hierarchy_.schedule;
         const Lanes<W> none = Lanes<W>::all(limit_);
         Lanes<W>* const tile = tile_.data();
-        for (Index i = 0, count = hierarchy_.needed_count; i < count; ++i) {
-            const Vertex v = needed[i];
+        for (Index i = 0, count = hierarchy_.schedule_size; i < count; ++i) {
+            const Vertex v = schedule[i];
             Lanes<W> best = none;
             if (__builtin_expect(climbed(v), false)) best = tile[v];
             for (Index e = down.begin(v), end = down.end(v); e < end; ++e)

@@ -18,6 +18,7 @@ from gpuapsp._backends.numpy import (
     summary,
     survey,
     sweep,
+    triangle,
     warshall,
 )
 
@@ -37,6 +38,7 @@ class NumpyBackend(Host):
     bfs = staticmethod(bfs.bfs)
     relax = staticmethod(relax.relax)
     sweep = staticmethod(sweep.sweep)
+    triangle = staticmethod(triangle.triangle)
     ordered_trees = staticmethod(dijkstra.ordered_trees)
     reach_within = staticmethod(dijkstra.reach_within)
     dijkstra = staticmethod(dijkstra.dijkstra)
@@ -57,4 +59,4 @@ class NumpyBackend(Host):
     cluster_ranks = staticmethod(survey.cluster_ranks)
 
     def pass_size(self, work: np.dtype | None) -> int:
-        return 512 if work is None else 128
+        return 512 if work is None else relax.PASS_SIZE

@@ -7,6 +7,8 @@ from gpuapsp._backends.numpy.frontier import by_head, combine, distinct, passes
 from gpuapsp._core.arcs import Arcs
 from gpuapsp._core.block import Block
 
+PASS_SIZE = 128
+
 
 def start_tile(n: int, sources: np.ndarray, work: np.dtype, limit: float) -> np.ndarray:
     tile = np.full((n, len(sources)), limit, work)
@@ -36,7 +38,7 @@ def settle(tile: np.ndarray, arcs: Arcs, vertices: np.ndarray) -> int:
 
 def relax(arcs: Arcs, block: Block) -> None:
     work = arcs.weights.dtype
-    for part in passes(block, arcs.n, work.itemsize, 128):
+    for part in passes(block, arcs.n, work.itemsize, PASS_SIZE):
         tile = start_tile(arcs.n, part.sources, work, block.decoding.limit)
         settle(tile, arcs, distinct([part.sources]))
         write_tile(tile, part)

@@ -8,8 +8,16 @@ from gpuapsp._backends.numpy.convert import write_tile
 from gpuapsp._backends.numpy.frontier import arc_batches, combine, passes
 from gpuapsp._backends.numpy.minplus import accumulate
 from gpuapsp._backends.numpy.relax import push, settle, start_tile
+from gpuapsp._core.arcs import Arcs
 from gpuapsp._core.block import Block
 from gpuapsp._core.hierarchy import Hierarchy
+
+
+def pull(tile: np.ndarray, down: Arcs, level: np.ndarray) -> None:
+    for indices, owners in arc_batches(down, level, tile[0].nbytes + 48):
+        offers = tile[down.heads[indices]] + down.weights[indices, None]
+        places, best = combine(np.minimum, offers, level[owners])
+        tile[places] = np.minimum(tile[places], best)
 
 
 def sweep(hierarchy: Hierarchy, block: Block) -> None:
@@ -30,9 +38,5 @@ def sweep(hierarchy: Hierarchy, block: Block) -> None:
             accumulate(tile[: core.n], hierarchy.closed_core[entries].T, tile[entries])
 
         for first, last in pairwise(needed.searchsorted(hierarchy.levels)):
-            level = needed[first:last]
-            for indices, owners in arc_batches(down, level, tile[0].nbytes + 48):
-                offers = tile[down.heads[indices]] + down.weights[indices, None]
-                places, best = combine(np.minimum, offers, level[owners])
-                tile[places] = np.minimum(tile[places], best)
+            pull(tile, down, needed[first:last])
         write_tile(tile, part, hierarchy.places)
