@@ -62,9 +62,9 @@ def test_a_symmetric_matrix_from_one_triangle(host, forced, kind):
     for n in (3, 9, 16, 129, 300):
         case = random_case(n, n, 1.1 + n % 2, kind, directed=False)
         solve = partial(gpuapsp.solve, case.graph, method="elimination", backend=host)
-        result = solve(threads=1, predecessors=True)
+        result = solve(threads=1)
         assert_distances(result, case.distances)
-        assert_trees(case, result)
+        assert_trees(case, solve(predecessors=True))
         np.testing.assert_array_equal(result.distances, result.distances.T)
         np.testing.assert_array_equal(solve(threads=5, progress=True).distances, result.distances)
 

@@ -177,16 +177,17 @@ class Job:
 
     def _is_square(self) -> bool:
         """Whether the triangle may serve: with integers, moving cells would cost more."""
-
         selection, work = self.selection, self.precision.work
-        return (
-            selection.everything
-            and not (selection.network.barred or selection.network.on_device)
-            and work.kind == "f"
-            and work.itemsize <= self.dtype.itemsize
-            and (not self.options.predecessors or self._cells_are_work_values())
-            and self.problem.symmetric
-        )
+        if not selection.everything or selection.network.barred or selection.network.on_device:
+            return False
+        if work.kind != "f" or work.itemsize > self.dtype.itemsize:
+            return False
+        # Its cells round apart from each other, which would hide the weightless arcs of a tree.
+        if self.options.predecessors and (
+            self.problem.can_absorb(work) or not self._cells_are_work_values()
+        ):
+            return False
+        return self.problem.symmetric
 
     def finished_matrix(self) -> Array | None:
         """The whole result, if the method's own matrix already is that."""

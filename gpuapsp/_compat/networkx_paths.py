@@ -98,7 +98,8 @@ def _every_path(graph: Weighted) -> Pairs:
             tails, heads = settled[leaving.tails], leaving.heads
             tight = distances[tails] + leaving.weights == distances[heads]
             node = graph.nodes[settled[0]]
-            routes = {key: [] for key in [node, *graph.labels[heads].tolist()]} | {node: [[node]]}
+            routes: dict[Any, list[list[Any]]] = {node: [[node]]}
+            routes |= {head: [] for head in graph.labels[heads[heads != settled[0]]].tolist()}
             for tail, head in graph.labels[np.column_stack([tails, heads])[tight]].tolist():
                 routes[head] += [[*route, head] for route in routes[tail]]
             yield node, routes

@@ -151,6 +151,10 @@ class Problem:
         """The least size of a weight other than zero."""
         return smallest_positive(self._weights, self._lowest)
 
+    def can_absorb(self, work: np.dtype) -> bool:
+        """Whether a real sum in this type might not grow along some arc."""
+        return self._lowest <= float(np.finfo(work).eps) * self.encoding.weight(self.loose_bound)
+
     @property
     def loose_bound(self) -> float:
         """On every finite distance, in codes."""

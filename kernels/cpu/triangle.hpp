@@ -7,8 +7,7 @@
 
 namespace gpuapsp {
 
-// The slots of the block are the places. Only the first pass may lack some lanes: it needs no
-// shelf.
+// The block has a slot a place. Only the first pass, which needs no shelf, may be short.
 template <class W>
 class Shelves {
     static constexpr Index kLanes = Lanes<W>::count;
@@ -48,8 +47,8 @@ class Shelves {
     // A shelf runs through the rows of its pass, so the lanes of from .. until may lie in several.
     template <class Visit>
     void pieces(Index from, Index until, const Visit& visit) const {
-        for (Index done = 0, total = (until - from) * kLaneBytes, size; done < total;
-             done += size) {
+        const Index total = (until - from) * kLaneBytes;
+        for (Index done = 0, size; done < total; done += size) {
             const Index start = from * kLaneBytes + done, offset = start % row_size_;
             size = std::min(total - done, row_size_ - offset);
             visit(start / row_size_, offset, done, size);
@@ -159,8 +158,9 @@ void triangle(Team& team, const Hierarchy<W>& hierarchy, const std::vector<Index
     PerWorker<LaneRows<W>> rows(team);
     std::atomic<Index> shelved{from};
     team.run(passes, [&](Index pass, const Worker& worker) {
-        const Index last = until - (passes - 1 - pass) * lanes,
-                    first = std::max(last - lanes, from);
+        const Index last = until - (passes - 1 - pass) * lanes;
+        const Index first = std::max(last - lanes, from);
+        // The sources' ancestors, which a downward sweep cannot reach, lie before their round.
         const auto level = std::upper_bound(levels.begin(), levels.end(), last - 1);
         const Index ancestors = level == levels.begin() ? 0 : level[-1];
         const Index known = std::max<Index>(first - gap, std::min(ancestors, first));
