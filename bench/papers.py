@@ -44,6 +44,8 @@ PUBLISHED = {
 }
 # The report's mean seconds in Java for MR-BFS, AP-BFS and AP-BFS with the plan.
 REPORTED = {50_000: (3.54, 6.81, 6.78), 200_000: (44.0, 63.1, 63.1), 400_000: (226, 301, 297)}
+# Alves et al. plot their times; this one, on a 2.2 GHz Opteron, is also in their text.
+CLOSURE_SECONDS = {2048: 70.95}
 SCANS = ("mr-bfs", "ap-bfs", "ap-bfs-plan")
 
 
@@ -113,9 +115,8 @@ def scans() -> None:
 def closures(with_peers: bool) -> None:
     stripes = (2, 4, 8)
     columns = (f"{p} stripes, uncontracted" for p in stripes)
-    table = Table(
-        "Closure at 20% density", "n", "default", "warshall", *columns, "8 stripes, acyclic"
-    )
+    rest = "8 stripes, acyclic", "paper's rounds", "paper, one processor"
+    table = Table("Closure at 20% density", "n", "default", "warshall", *columns, *rest)
     for n in (512, 1024, 2048, 4096, 6144):
         cells = np.random.default_rng(0).random((n, n), np.float32) < 0.2
         graph, acyclic = (
@@ -136,7 +137,7 @@ def closures(with_peers: bool) -> None:
             row.append(
                 seconds(time) + ("" if reach.rounds is None else f", rounds: {reach.rounds}")
             )
-        table.row(n, *row)
+        table.row(n, *row, "below log p", seconds(CLOSURE_SECONDS.get(n)))
 
     table = Table(
         "Closure of real graphs", "Graph", "Pairs", "gpuapsp", "SciPy", "Ratio", "Peak memory"
