@@ -78,7 +78,7 @@ __attribute__((noinline)) void decode(const Block& block, Vertex source, Index f
         fill(out, count, ahead, [=](Index j) {
             const bool finite = Wide<W>(values[j]) < Wide<W>(limit);
             const Number value = restore(j, Number(finite ? Wide<W>(values[j]) : Wide<W>(0)));
-            return finite & (value <= cutoff) ? value : none;
+            return (finite & (value <= cutoff)) ? value : none;
         });
     };
     const auto scaled = [&](auto shift) {

@@ -124,7 +124,7 @@ class ParentFinder {
                         const Vec<W> theirs = tile_[u].part[k];
                         const auto fits = (theirs == own) & (parents_[u].part[k] != kOpen) &
                                           (theirs + backward_.weights[e] <= loosen(own));
-                        parent = fits & (parent == kOpen) ? splat(Parent(u)) : parent;
+                        parent = (fits & (parent == kOpen)) ? splat(Parent(u)) : parent;
                     }
                     changed |= any(Bits(parent ^ parents_[v].part[k]));
                     parents_[v].part[k] = parent;

@@ -33,7 +33,7 @@ void total_rows(Team& team, Matrix<T> cells, T none, Matrix<double> totals) {
                         part += value < far ? value : V{};
                         harmonic += 1 / (value == 0 ? splat(far) : value);
                         least = lesser(least, value);
-                        greatest = (value < far) & (value > greatest) ? value : greatest;
+                        greatest = ((value < far) & (value > greatest)) ? value : greatest;
                     }
                     sum += part;
                 }
