@@ -113,6 +113,7 @@ class Tensor:
 
     def __init__(self, array):
         self.__dlpack__, self.__dlpack_device__ = array.__dlpack__, array.__dlpack_device__
+        self.shape = array.shape
 
 
 def test_tensors_come_in_through_dlpack():
@@ -122,6 +123,16 @@ def test_tensors_come_in_through_dlpack():
     assert_distances(gpuapsp.solve(Tensor(matrix)), expected)
     assert gpuapsp.Graph.from_edges(Tensor(np.array([4])), Tensor(np.array([6]))).n == 2
     assert gpuapsp.minplus(Tensor(np.ones((1, 1))), Tensor(np.ones((1, 1)))) == 2
+
+
+def test_labels_and_a_cutoff_may_be_tensors():
+    graph = gpuapsp.Graph.from_edges([4, 6], [6, 9], [2, 5])
+    four, six, nine = (Tensor(np.array(value)) for value in (4, 6, 9))
+    result = gpuapsp.solve(graph, sources=Tensor(np.array([6, 4])), targets=[nine], cutoff=six)
+    assert result.distances.tolist() == [[5], [np.inf]]
+    assert (result.distance(six, nine), result.path(np.array(6), nine)) == (5, [6, 9])
+    with pytest.raises(gpuapsp.GraphError, match="no vertex 4:"):
+        gpuapsp.solve([[0]], sources=[four])
 
 
 def _total(count):

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpuapsp._api.graph import as_array, as_network, is_sparse
+from gpuapsp._api.graph import as_network, is_sparse
 from gpuapsp._api.small import HEAVIEST
 from gpuapsp._api.solve import solve_selection
 from gpuapsp._backends.interface import TILE, Backend
@@ -33,6 +33,7 @@ from gpuapsp._core.numbers import (
     unreachable,
 )
 from gpuapsp._core.options import Options
+from gpuapsp._core.tensors import as_array
 from gpuapsp._planning.backends import check_method, gpu_backends, host_backend
 
 _GROUP = 512

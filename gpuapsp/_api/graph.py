@@ -10,11 +10,9 @@ import numpy as np
 from gpuapsp._core import network as networks
 from gpuapsp._core.errors import GraphError
 from gpuapsp._core.network import Network
-from gpuapsp._core.numbers import on_device
+from gpuapsp._core.tensors import as_array
 from gpuapsp._io.reading import read_network
 from gpuapsp._io.request import Request
-
-_DLPACK_CUDA = 2
 
 
 class Graph:
@@ -110,24 +108,6 @@ def read_graph(
 def is_sparse(value: Any) -> bool:
     sparse = sys.modules.get("scipy.sparse")
     return sparse is not None and sparse.issparse(value)
-
-
-def as_array(value: Any) -> Any:
-    """Another library's tensor as a NumPy or CuPy array; anything else as it is."""
-    if isinstance(value, np.ndarray) or on_device(value) or not hasattr(value, "__dlpack__"):
-        return value
-    if getattr(value, "requires_grad", False):
-        value = value.detach()
-    try:
-        if value.__dlpack_device__()[0] != _DLPACK_CUDA:
-            return np.from_dlpack(value)
-        import cupy
-
-        return cupy.from_dlpack(value)
-    except (BufferError, ImportError, RuntimeError, TypeError) as error:
-        raise GraphError(
-            f"cannot take this {type(value).__name__} through DLPack: {error}"
-        ) from None
 
 
 def as_network(

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from gpuapsp._algorithms import polynomial
-from gpuapsp._api.graph import as_array, is_sparse
+from gpuapsp._api.graph import is_sparse
 from gpuapsp._backends.cuda.device import has_cupy
 from gpuapsp._backends.interface import Backend
 from gpuapsp._core.errors import BackendError, DeviceError, GraphError
@@ -26,6 +26,7 @@ from gpuapsp._core.numbers import (
     usable_on_device,
 )
 from gpuapsp._core.options import Options, check_choice
+from gpuapsp._core.tensors import as_array
 from gpuapsp._planning import backends, checks
 from gpuapsp._planning.backends import host_backend
 from gpuapsp._planning.costs import RATES

@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from gpuapsp._core.errors import GraphError
-from gpuapsp._core.numbers import MAX_VERTICES
+from gpuapsp._core.numbers import MAX_VERTICES, to_host
+from gpuapsp._core.tensors import as_array, as_scalar
 
 
 class Labels:
@@ -53,13 +54,15 @@ class Labels:
     def position(self, label: Any) -> int:
         found = self.find(label)
         if found is None:
+            label = as_scalar(label)
+            found = self.find(label)
+        if found is None:
             raise self._unknown(label)
         return found
 
     def positions(self, labels: Any, what: str) -> np.ndarray:
         """Of a sequence of labels, or of one."""
-        if hasattr(labels, "__cuda_array_interface__"):
-            labels = labels.get()
+        labels = to_host(as_array(labels))
         if isinstance(labels, np.ndarray):
             if labels.ndim > 1 or labels.dtype.kind == "b":
                 raise GraphError(f"{what} must be a list of labels, not a mask or a matrix")
@@ -93,7 +96,6 @@ class Labels:
         raise self._unknown(text)
 
     def _unknown(self, label: Any) -> GraphError:
-        label = label.item() if isinstance(label, np.generic) else label
         message = f"the graph has no vertex {label!r}"
         if not len(self):
             return GraphError(f"{message}: it is empty")

@@ -10,6 +10,7 @@ import numpy as np
 from gpuapsp._core.errors import GraphError
 from gpuapsp._core.machine import parse_size
 from gpuapsp._core.numbers import RESULT_TYPES
+from gpuapsp._core.tensors import as_scalar
 
 BACKENDS = ("auto", "cuda", "cpu", "numpy")
 
@@ -51,7 +52,7 @@ class Options:
         check_choice("backend", self.backend, BACKENDS)
         check_count("threads", self.threads)
         if self.cutoff is not None:
-            self.cutoff = _cutoff(self.cutoff)
+            self.cutoff = _cutoff(as_scalar(self.cutoff))
         if self.dtype is not None and not self.compact:
             self.dtype = _result_type(self.dtype)
         if self.devices is not None:
