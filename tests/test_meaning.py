@@ -5,6 +5,7 @@ import pickle
 
 import networkx as nx
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import sparse
 
@@ -56,6 +57,8 @@ def test_unreachable_is_inf_whatever_the_type():
         (([0], [1], ["x"]), "must be real numbers"),
         (([0], [1], [1j]), "must be real numbers"),
         (([0], [1], [2**70]), "at most 64 bits"),
+        (([0], [1], {0: 2.5}), "must be real numbers"),
+        (({0, 1}, [1, 2]), "one-dimensional"),
         (([0], [None]), "missing"),
         ((np.array([np.nan]), [1]), "NaN"),
     ],
@@ -199,6 +202,41 @@ def test_sparse_zeros_are_edges_and_duplicates_do_not_add_up():
 def test_what_is_not_a_graph(bad):
     with pytest.raises(GraphError):
         solve(bad)
+
+
+def test_a_pandas_table_matches_its_columns_to_its_rows_by_name():
+    table = pd.DataFrame([[0, 1, 0], [0, 0, 2], [5, 0, 0]], list("bac"), list("bac"))
+    for graph in (table, table[["c", "b", "a"]], Graph.from_dense(table[["a", "c", "b"]])):
+        result = solve(graph)
+        assert (result.distances[0].tolist(), result.path("a", "b")) == ([0, 1, 3], ["a", "c", "b"])
+    assert solve(table.reset_index(drop=True)).distance(0, 2) == 3
+    with pytest.raises(GraphError, match="different names"):
+        solve(table.rename(columns={"a": "A"}))
+    with pytest.raises(GraphError, match="are the same"):
+        solve(table.rename(index={"a": "b"}, columns={"a": "b"}))
+
+
+@pytest.mark.parametrize("kind", [list, tuple, np.array, pd.Series, iter])
+def test_a_mask_is_not_taken_for_labels(kind):
+    with pytest.raises(GraphError, match="not a mask"):
+        solve(np.ones((3, 3)), sources=kind([True, False, True]))
+    graph = nx.DiGraph([(False, True, {"weight": 4})])
+    assert solve(graph, sources=kind([False])).distances.tolist() == [[0, 4]]
+
+
+def test_edges_may_come_from_any_iterable():
+    steps = {"a": "b", "b": "c"}
+    graph = Graph.from_edges(steps.keys(), iter(steps.values()), (2 * k for k in (1, 2)))
+    assert solve(graph).distance("a", "c") == 6
+
+
+def test_slips_are_named():
+    with pytest.raises(GraphError, match="id is missing"):
+        Graph.from_edges(pd.array(["a", None], "string"), ["b", "c"])
+    with pytest.raises(GraphError, match="this dict as a graph"):
+        solve({"a": {"b": 1}})
+    with pytest.raises(GraphError, match="directed must be"):
+        solve([[0]], directed="false")
 
 
 def test_networkx_graphs_keep_their_nodes():

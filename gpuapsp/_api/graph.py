@@ -51,11 +51,12 @@ class Graph:
         """A graph from a square matrix, which is copied.
 
         Off the diagonal, inf, masked cells and 0 mean no edge. With `missing`, that value takes
-        the place of 0, so `missing=np.inf` makes 0 an edge, as it is in a masked array.
+        the place of 0, so `missing=np.inf` makes 0 an edge, as it is in a masked array. A
+        pandas table whose rows and columns have the same names keeps them as its labels.
         """
         if is_sparse(matrix):
             raise GraphError("from_dense takes a dense matrix; pass a sparse one to solve as it is")
-        return cls(networks.from_dense(as_array(matrix), missing).with_direction(directed))
+        return cls(_dense_network(matrix, missing).with_direction(directed))
 
     @property
     def n(self) -> int:
@@ -110,6 +111,17 @@ def is_sparse(value: Any) -> bool:
     return sparse is not None and sparse.issparse(value)
 
 
+def _dense_network(matrix: Any, missing: float | None = None) -> Network:
+    if (pandas := sys.modules.get("pandas")) and isinstance(matrix, pandas.DataFrame):
+        return networks.from_frame(matrix, missing)
+    matrix = as_array(matrix)
+    if not isinstance(matrix, list | tuple) and not hasattr(matrix, "shape"):
+        raise GraphError(
+            f"cannot take this {type(matrix).__name__} as a graph; for edges, see Graph.from_edges"
+        )
+    return networks.from_dense(matrix, missing)
+
+
 def as_network(
     graph: Any, directed: bool | None = None, unweighted: bool = False, in_place: bool = False
 ) -> Network:
@@ -125,5 +137,5 @@ def as_network(
     elif type(graph).__module__.startswith("cupyx.scipy.sparse"):
         network = networks.from_sparse(graph.get())
     else:
-        network = networks.from_dense(as_array(graph))
+        network = _dense_network(graph)
     return network.with_direction(directed)

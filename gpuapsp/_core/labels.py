@@ -64,8 +64,8 @@ class Labels:
         """Of a sequence of labels, or of one."""
         labels = to_host(as_array(labels))
         if isinstance(labels, np.ndarray):
-            if labels.ndim > 1 or labels.dtype.kind == "b":
-                raise GraphError(f"{what} must be a list of labels, not a mask or a matrix")
+            if labels.ndim > 1:
+                raise GraphError(f"{what} must be a list of labels, not a matrix")
             if isinstance(self._values, range) and labels.dtype.kind in "iu" and labels.size:
                 self.position(labels.min().item())
                 self.position(labels.max().item())
@@ -73,6 +73,10 @@ class Labels:
             labels = labels.reshape(-1).tolist()
         elif self._is_one(labels):
             labels = [labels]
+        labels = list(labels)
+        # True equals 1, so a mask would pass for labels.
+        if labels and all(map(_is_flag, labels)) and not any(map(_is_flag, self._values)):
+            raise GraphError(f"{what} must be a list of labels, not a mask")
         return np.array([self.position(label) for label in labels], np.int32)
 
     def _is_one(self, labels: Any) -> bool:
@@ -115,6 +119,10 @@ class Labels:
         return GraphError(f"{message}: its labels are like {self[0]!r}")
 
 
+def _is_flag(label: Any) -> bool:
+    return isinstance(label, bool | np.bool_)
+
+
 def label_array(items: list[Any]) -> np.ndarray:
     """The labels in an array that gives each back unchanged."""
     kinds = set(map(type, items))
@@ -152,6 +160,11 @@ def number_ids(tails: np.ndarray, heads: np.ndarray) -> tuple[Labels, list[np.nd
     return labels, np.split(positions, 2)
 
 
+def _is_present(label: Any) -> bool:
+    """NaN is not equal to itself, and pandas' NA does not know."""
+    return label is not None and isinstance(same := label == label, bool | np.bool_) and bool(same)
+
+
 def _sort_ids(ids: np.ndarray) -> tuple[Labels, np.ndarray]:
     if ids.dtype.kind != "O":
         distinct, positions = np.unique(ids, return_inverse=True)
@@ -161,7 +174,7 @@ def _sort_ids(ids: np.ndarray) -> tuple[Labels, np.ndarray]:
         labels = list(dict.fromkeys(items))
     except TypeError as error:
         raise GraphError(f"vertex ids must be hashable ({error})") from None
-    if any(label is None or label != label for label in labels):
+    if not all(map(_is_present, labels)):
         raise GraphError("a vertex id is missing (None or NaN)")
     try:
         labels.sort()

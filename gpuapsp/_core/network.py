@@ -2,6 +2,7 @@
 
 import math
 import numbers
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -68,6 +69,8 @@ class Network:
         return namespace(self.edges.matrix) if isinstance(self.edges, Dense) else np
 
     def with_direction(self, directed: bool | None) -> "Network":
+        if isinstance(directed, str):
+            raise GraphError(f"directed must be True, False or None, not {directed!r}")
         if directed is None or bool(directed) == self.directed:
             return self
         edges = self.edges if directed else self.edges.undirected()
@@ -110,10 +113,18 @@ def from_positions(labels: Labels, tails: np.ndarray, heads: np.ndarray, weights
     return Network(labels, arcs, tails[loops], values[loops], single=single, origin=origin)
 
 
+def _is_plain_iterable(values: Any) -> bool:
+    """Not a mapping or a set, whose items would not line up with the edges."""
+    other = hasattr(values, "__array__") or isinstance(
+        values, str | bytes | Mapping | set | frozenset
+    )
+    return isinstance(values, Iterable) and not other
+
+
 def _ids(values: Any, what: str) -> np.ndarray:
     values = to_host(values)
-    if isinstance(values, list | tuple | range):
-        ids = label_array(list(values))
+    if _is_plain_iterable(values):
+        ids = label_array(values := list(values))
         if ids.dtype.kind == "O" and all(isinstance(item, float | int) for item in values):
             whole = all(item % 1 == 0 for item in values)
             ids = label_array([int(item) for item in values]) if whole else np.array(values)
@@ -139,6 +150,7 @@ def check_positions(ids: np.ndarray, n: int) -> None:
 
 def from_edges(tails: Any, heads: Any, weights: Any = None, n: int | None = None) -> Network:
     tails, heads, weights = _ids(tails, "tails"), _ids(heads, "heads"), to_host(weights)
+    weights = list(weights) if _is_plain_iterable(weights) else weights
     if len(tails) != len(heads):
         raise GraphError(f"there are {len(tails):,} tails but {len(heads):,} heads")
     if np.ma.isMaskedArray(weights) and np.ma.is_masked(weights):
@@ -202,6 +214,24 @@ def from_dense(matrix: Any, missing: float | None = None) -> Network:
         return from_positions(labels, tails, heads, matrix[present])
     reader = CellReader(matrix, mask, missing)
     return from_cells(reader, reader.arcs() if reader.looks_sparse() else reader.dense(), single)
+
+
+def from_frame(frame: Any, missing: float | None = None) -> Network:
+    """A pandas table. If its rows and columns have the same names, they match by name."""
+    rows, columns = frame.index.tolist(), frame.columns.tolist()
+    require_square(frame.shape)
+    if set(rows) != set(columns):
+        numbered = list(range(len(rows)))
+        if numbered not in (rows, columns):
+            raise GraphError(
+                "the table's rows and columns have different names; to match them by position, "
+                "pass its .to_numpy()"
+            )
+        return from_dense(frame.to_numpy(), missing)
+    if len(set(rows)) < len(rows):
+        raise GraphError("two of the table's labels are the same")
+    cells = frame.to_numpy()[:, frame.columns.get_indexer(frame.index)]
+    return replace(from_dense(cells, missing), labels=Labels.of(rows))
 
 
 def from_cells(reader: CellReader, edges: Arcs | Dense, single: bool) -> Network:
