@@ -8,6 +8,15 @@
 
 namespace gpuapsp {
 
+// In a directed graph, whole runs of a row are often out of reach.
+template <class T>
+bool all_equal(const T* cells, Index count, T none) {
+    if (cells[0] != none) return false;
+    unsigned char others = 0;
+    for (Index j = 0; j < count; ++j) others |= cells[j] != none;
+    return !others;
+}
+
 // Row i of `totals` gets the row's count, sum, sum of reciprocals, least and greatest value.
 template <class T>
 void total_rows(Team& team, Matrix<T> cells, T none, Matrix<double> totals) {
@@ -22,6 +31,7 @@ void total_rows(Team& team, Matrix<T> cells, T none, Matrix<double> totals) {
                 for (Index first = 0; first < cells.columns; first += chunk) {
                     const T* __restrict const from = cells.row(i) + first;
                     const Index size = std::min(chunk, cells.columns - first);
+                    if (all_equal(from, size, none)) continue;
                     double values[chunk];
                     for (Index j = 0; j < size; ++j)
                         values[j] = from[j] == none ? far : double(from[j]);
@@ -65,6 +75,7 @@ void count_cells(Team& team, Matrix<T> cells, T none, double bin_width, double f
                 for (Index first = 0; first < cells.columns; first += chunk) {
                     const T* __restrict const from = cells.row(i) + first;
                     const Index size = std::min(chunk, cells.columns - first);
+                    if (all_equal(from, size, none)) continue;
                     std::int32_t slots[chunk];
                     for (Index j = 0; j < size; ++j) {
                         const double bin = std::floor(double(from[j]) * scale) - first_bin;
