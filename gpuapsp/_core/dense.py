@@ -23,7 +23,7 @@ from gpuapsp._core.numbers import (
     to_host,
 )
 
-_BLOCKS_A_THREAD = 16
+_CELLS_A_THREAD, _THREADED_BLOCK = 1 << 20, 1 << 18
 _AMBIGUOUS = (
     "the matrix has both 0 and inf off the diagonal, so a 0 may or may not be an edge; say which "
     "with Graph.from_dense(matrix, missing=np.inf) (0 is an edge) or missing=0 (it is not), "
@@ -187,9 +187,11 @@ class CellReader:
                 raise GraphError(_AMBIGUOUS)
 
     def dense(self) -> Dense:
-        matrix = _allocate(namespace(self.source), len(self.source), self.dtype)
-        blocks = list(row_spans(matrix))
-        shares = 1 if on_device(matrix) else min(cores(), len(blocks) // _BLOCKS_A_THREAD or 1)
+        n = len(self.source)
+        matrix = _allocate(namespace(self.source), n, self.dtype)
+        shares = 1 if on_device(matrix) else min(cores(), matrix.size // _CELLS_A_THREAD or 1)
+        # Threads take turns between NumPy's calls, so theirs are longer.
+        blocks = list(row_spans(matrix) if shares == 1 else spans(n, _THREADED_BLOCK // n))
 
         def read_share(share: slice) -> list[Cells]:
             return [self.read(rows, matrix[rows]) for rows in blocks[share]]

@@ -100,7 +100,8 @@ class RowWriter {
 // out = weights * scale, with everything from infinity<W> up made infinite.
 template <class W, class In>
 void encode(Team& team, Matrix<W> out, Matrix<In> weights, double multiplier, double divisor) {
-    const Index grain = ceil_div(1 << 17, out.columns + 1);
+    // Tasks of a huge page or more: threads that meet on a fresh one would each clear it.
+    const Index grain = ceil_div((2 << 20) / sizeof(W), out.columns + 1);
     team.run_ranges(out.rows, grain, [=](Index top, Index bottom, const Worker&) {
         const auto each = [=](auto scale) {
             for (Index i = top; i < bottom; ++i) {

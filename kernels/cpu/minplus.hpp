@@ -66,7 +66,7 @@ class Panels {
     void for_each_tile(Team& team, const Wanted& wanted, const Visit& visit) const {
         const Index band = std::max<Index>(kBandBytes / (Shape::columns * depth * sizeof(T)), 1);
         const Index bands = ceil_div(b_count_, band);
-        const Index height = std::clamp<Index>(a_count_ * bands / (8 * team.size()), 4, 48);
+        const Index height = std::clamp<Index>(a_count_ * bands / (32 * team.size()), 4, 24);
         const Index groups = ceil_div(a_count_, height);
         team.run(bands * groups, [&](Index task, const Worker&) {
             const Index top = task % groups * height, left = task / groups * band;
