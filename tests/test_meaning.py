@@ -127,7 +127,6 @@ def test_zero_and_inf_far_apart_are_still_ambiguous():
 
 def test_a_matrix_that_several_threads_read(monkeypatch):
     monkeypatch.setattr(dense, "cores", lambda: 3)
-    monkeypatch.setattr(dense, "_CELLS_A_THREAD", 1)
     monkeypatch.setattr(dense, "_THREADED_BLOCK", 60_000)
     matrix = np.ones((600, 600))
     matrix[5, 6], matrix[300, 1], matrix[599, 0] = 0, 0.25, 7

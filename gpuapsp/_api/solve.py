@@ -45,7 +45,7 @@ def solve(
 
     Args:
         graph: A Graph, the path of a graph file, a NumPy or CuPy matrix, a SciPy sparse matrix,
-            or a NetworkX graph.
+            a square pandas table, or a NetworkX graph.
         sources, targets: The labels of the rows and the columns, in order; all by default.
             Routes use the whole graph either way.
         directed: False lets each edge run both ways. By default the graph says.

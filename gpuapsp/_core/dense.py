@@ -23,7 +23,8 @@ from gpuapsp._core.numbers import (
     to_host,
 )
 
-_CELLS_A_THREAD, _THREADED_BLOCK = 1 << 20, 1 << 18
+# Cells. Threads take turns between NumPy's calls, so theirs are long.
+_THREADED_BLOCK = 1 << 19
 _AMBIGUOUS = (
     "the matrix has both 0 and inf off the diagonal, so a 0 may or may not be an edge; say which "
     "with Graph.from_dense(matrix, missing=np.inf) (0 is an edge) or missing=0 (it is not), "
@@ -189,18 +190,12 @@ class CellReader:
     def dense(self) -> Dense:
         n = len(self.source)
         matrix = _allocate(namespace(self.source), n, self.dtype)
-        shares = 1 if on_device(matrix) else min(cores(), matrix.size // _CELLS_A_THREAD or 1)
-        # Threads take turns between NumPy's calls, so theirs are longer.
-        blocks = list(row_spans(matrix) if shares == 1 else spans(n, _THREADED_BLOCK // n))
-
-        def read_share(share: slice) -> list[Cells]:
-            return [self.read(rows, matrix[rows]) for rows in blocks[share]]
-
-        if shares == 1:
-            return _joined(matrix, read_share(slice(None)))
-        with ThreadPoolExecutor(shares) as pool:
-            found = pool.map(read_share, spans(len(blocks), -(-len(blocks) // shares)))
-            return _joined(matrix, [cells for share in found for cells in share])
+        threads = 1 if on_device(matrix) else min(cores(), matrix.size // _THREADED_BLOCK)
+        if threads < 2:
+            return _joined(matrix, [self.read(rows, matrix[rows]) for rows in row_spans(matrix)])
+        with ThreadPoolExecutor(threads) as pool:
+            blocks = spans(n, _THREADED_BLOCK // n)
+            return _joined(matrix, [*pool.map(lambda rows: self.read(rows, matrix[rows]), blocks)])
 
     def stored(self) -> Dense:
         """For a source in a file: it is checked now, and read again whenever rows are needed."""

@@ -115,10 +115,9 @@ def from_positions(labels: Labels, tails: np.ndarray, heads: np.ndarray, weights
 
 def _is_plain_iterable(values: Any) -> bool:
     """Not a mapping or a set, whose items would not line up with the edges."""
-    other = hasattr(values, "__array__") or isinstance(
-        values, str | bytes | Mapping | set | frozenset
-    )
-    return isinstance(values, Iterable) and not other
+    if isinstance(values, str | bytes | Mapping | set | frozenset):
+        return False
+    return isinstance(values, Iterable) and not hasattr(values, "__array__")
 
 
 def _ids(values: Any, what: str) -> np.ndarray:

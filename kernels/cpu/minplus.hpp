@@ -10,7 +10,7 @@ namespace gpuapsp {
 
 // Both operands are packed before anything is written, so up to this depth C may overlap them.
 constexpr Index kPanelDepth = 256;
-constexpr Index kBandBytes = kVectorBytes << 12;
+constexpr Index kBandBytes = (kVectorBytes == 64 ? 256 : 128) << 10;
 
 template <class T, int Rows, int Vectors>
 struct TileShape {
