@@ -31,6 +31,14 @@ struct alignas(64) Lanes {
         return each([&](int i) { return lesser(part[i], from.part[i] + weight); });
     }
 
+    // Likewise over all the arcs into v.
+    GPUAPSP_INLINE Lanes pulled(const Lanes* tile, Arcs<W> into, Index v) const {
+        Lanes best = *this;
+        for (Index e = into.begin(v), end = into.end(v); e < end; ++e)
+            best = best.relaxed(tile[into.heads[e]], into.weights[e]);
+        return best;
+    }
+
     GPUAPSP_INLINE bool differs(const Lanes& other) const {
         Bits changes{};
         GPUAPSP_UNROLL

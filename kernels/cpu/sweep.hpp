@@ -118,9 +118,7 @@ class Sweeper {
             const Vertex v = schedule[i];
             Lanes<W> best = none;
             if (__builtin_expect(climbed(v), false)) best = tile[v];
-            for (Index e = down.begin(v), end = down.end(v); e < end; ++e)
-                best = best.relaxed(tile[down.heads[e]], down.weights[e]);
-            tile[v] = best;
+            tile[v] = best.pulled(tile, down, v);
         }
     }
 

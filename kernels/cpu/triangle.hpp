@@ -87,19 +87,12 @@ class TriangleSweeper {
     }
 
   private:
-    GPUAPSP_INLINE static Lanes<W> pulled(Lanes<W> best, const Lanes<W>* tile, Arcs<W> arcs,
-                                          Index v) {
-        for (Index e = arcs.begin(v), end = arcs.end(v); e < end; ++e)
-            best = best.relaxed(tile[arcs.heads[e]], arcs.weights[e]);
-        return best;
-    }
-
     __attribute__((noinline)) void descend(Index from, Index until) {
         const Arcs<W> down = hierarchy_.down;
         const Lanes<W> none = none_;
         Lanes<W>* const tile = tile_.data();
         for (Index v = std::max(from, hierarchy_.core.n); v < until; ++v)
-            tile[v] = pulled(none, tile, down, v);
+            tile[v] = none.pulled(tile, down, v);
     }
 
     void look_up_core(Index known, Index first, Index last) {
@@ -122,7 +115,7 @@ class TriangleSweeper {
         std::fill(tile + known, tile + arcs.n, none_);
         for (Index v = first; v < last; ++v) tile[v].values()[v - first] = 0;
         for (Index changes = arcs.n; 2 * changes > arcs.n - known; worker.tick()) {
-            for (Index v = known; v < arcs.n; ++v) tile[v] = pulled(tile[v], tile, arcs, v);
+            for (Index v = known; v < arcs.n; ++v) tile[v] = tile[v].pulled(tile, arcs, v);
             changes = 0;
             for (Index v = arcs.n - 1; v >= known; --v) {
                 Lanes<W> best = tile[v];
