@@ -12,7 +12,7 @@ from scipy import sparse
 
 import gpuapsp
 from bench.harness import ROOT
-from gpuapsp._core import generators
+from gpuapsp._graph import generators
 
 FOLDER = Path(os.environ.get("GPUAPSP_GRAPHS", ROOT.parent / "shared" / "graphs"))
 

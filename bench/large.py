@@ -24,7 +24,7 @@ from bench.harness import (
     times_faster,
     verify,
 )
-from gpuapsp._core import generators
+from gpuapsp._graph import generators
 from gpuapsp._io.writing import write_graph
 
 

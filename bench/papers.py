@@ -21,11 +21,11 @@ from bench.harness import (
 )
 from bench.sparse import checked
 from gpuapsp._algorithms import ap_bfs, pst
-from gpuapsp._algorithms.solver import Task
+from gpuapsp._algorithms.workload import Task
 from gpuapsp._api.graph import as_network
-from gpuapsp._core import generators
+from gpuapsp._graph import generators
 from gpuapsp._planning.backends import host_backend
-from gpuapsp._problem.problem import Problem
+from gpuapsp._problem.encoded import Problem
 
 SIZES = (64, 256, 1024, 4096)
 # Yamane and Kobayashi, tables 4.1 to 4.6: alpha of PST, alpha of BFS, and BFS's time over PST's.

@@ -24,7 +24,7 @@ from bench.harness import (
     verify,
 )
 from bench.limits import fill_once
-from gpuapsp._core import generators
+from gpuapsp._graph import generators
 
 Named = dict[str, Callable[[], Workload]]
 

@@ -9,8 +9,8 @@ import pytest
 from mpi4py import MPI
 
 import gpuapsp
-from gpuapsp._api.job import Job
 from gpuapsp._backends.cpu import CpuBackend
+from gpuapsp._engine.query import Job
 from gpuapsp._io.npy import FileMatrix
 from gpuapsp._io.stores.zarr_group import ZarrStore
 from gpuapsp._stripes import floyd_warshall, mpi

@@ -11,9 +11,9 @@ import pytest
 
 import gpuapsp
 from gpuapsp._algorithms import floyd_warshall
-from gpuapsp._backends.cuda import loader, minplus, outbox, searches
+from gpuapsp._backends.block import Block, Decoding
+from gpuapsp._backends.cuda import loader, minplus, searches, staging
 from gpuapsp._backends.cuda.backend import CudaBackend
-from gpuapsp._core.block import Block, Decoding
 from gpuapsp._planning import backends, checks, costs
 from tests.emulator import build, runtime
 from tests.oracle import Case, assert_distances, assert_trees, grid_case, random_case, shifted
@@ -115,7 +115,7 @@ def test_minplus_on_views_of_device_arrays(cupy):
 @pytest.mark.parametrize("method", ["bfs", "relax", "elimination", "floyd-warshall"])
 def test_many_passes_and_batches(cupy, monkeypatch, method):
     monkeypatch.setattr(searches, "PASS_BYTES", 1)
-    monkeypatch.setattr(outbox, "BATCH_BYTES", 4000)
+    monkeypatch.setattr(staging, "BATCH_BYTES", 4000)
     case = grid_case(4, 12, "unit" if method == "bfs" else "reals")
     assert_distances(gpuapsp.solve(case.graph, method=method, backend="cuda"), case.distances)
 

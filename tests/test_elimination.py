@@ -9,7 +9,7 @@ import gpuapsp
 from gpuapsp._algorithms import elimination
 from gpuapsp._algorithms.elimination import Reduction
 from gpuapsp._planning import planner
-from gpuapsp._planning.trial import Trial
+from gpuapsp._planning.candidates import Trial
 from tests.oracle import Case, assert_distances, assert_trees, grid_case, path_case, random_case
 
 

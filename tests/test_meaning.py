@@ -11,7 +11,7 @@ from scipy import sparse
 
 import gpuapsp
 from gpuapsp import Graph, GraphError, NegativeCycleError, solve
-from gpuapsp._core import dense
+from gpuapsp._graph import dense
 from tests.oracle import Case, assert_distances, assert_path, random_case
 
 inf = np.inf

@@ -8,12 +8,12 @@ import pytest
 
 import gpuapsp
 from gpuapsp._algorithms import ap_bfs, polynomial, pst
-from gpuapsp._algorithms.solver import Task
+from gpuapsp._algorithms.workload import Task
 from gpuapsp._backends.numpy import frontier
 from gpuapsp._backends.numpy.scan_bfs import Cache, scan_search
-from gpuapsp._core import generators
+from gpuapsp._graph import generators
 from gpuapsp._planning.backends import host_backend
-from gpuapsp._problem.problem import Problem
+from gpuapsp._problem.encoded import Problem
 from tests.oracle import Case, assert_distances, assert_trees, grid_case, random_case
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import gpuapsp
-from gpuapsp._core import generators
+from gpuapsp._graph import generators
 from tests.oracle import Case, assert_distances, grid_case, path_case, random_case
 
 
@@ -68,7 +68,7 @@ def test_subsets_of_a_big_graph_need_no_square(compiled):
 
 def test_bounds_hold_on_every_kind_of_graph(host):
     from gpuapsp._planning.backends import host_backend
-    from gpuapsp._problem.problem import Problem
+    from gpuapsp._problem.encoded import Problem
 
     for seed in range(60):
         case = random_case(seed, 40, [0.8, 1.3, 2, 30][seed % 4], "integers", directed=seed % 3 > 0)

@@ -11,8 +11,9 @@ import numpy as np
 import pytest
 
 import gpuapsp
-from gpuapsp._core import generators, machine, native
-from gpuapsp._core.arcs import Arcs
+from gpuapsp._core import machine, native
+from gpuapsp._graph import generators
+from gpuapsp._graph.csr import Arcs
 from gpuapsp._planning import backends
 from tests.oracle import assert_distances, grid_case, random_case
 

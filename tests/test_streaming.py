@@ -19,7 +19,7 @@ import zarr
 import gpuapsp
 from gpuapsp import Graph, GraphError, load, solve
 from gpuapsp._api import within
-from gpuapsp._api.job import Job
+from gpuapsp._engine.query import Job
 from gpuapsp._io import npy
 from gpuapsp._io.stores import numpy_files, zarr_group
 from tests.oracle import (

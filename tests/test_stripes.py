@@ -11,11 +11,11 @@ import numpy as np
 import pytest
 
 import gpuapsp
-from gpuapsp._algorithms.solver import Task
+from gpuapsp._algorithms.workload import Task
 from gpuapsp._backends.cuda.backend import CudaBackend
 from gpuapsp._core.progress import SILENT
 from gpuapsp._planning.backends import host_backend
-from gpuapsp._problem.problem import Problem
+from gpuapsp._problem.encoded import Problem
 from gpuapsp._stripes import closure, floyd_warshall
 from gpuapsp._stripes.partition import partition
 from gpuapsp._stripes.threads import run_on_each

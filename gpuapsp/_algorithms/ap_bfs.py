@@ -21,11 +21,11 @@ from itertools import islice
 
 import numpy as np
 
-from gpuapsp._algorithms.solver import Solver, Task
+from gpuapsp._algorithms.workload import Solver, Task
+from gpuapsp._backends.block import Block
 from gpuapsp._backends.numpy.scan_bfs import FAR, Cache, scan_search
-from gpuapsp._core.arcs import Arcs
-from gpuapsp._core.block import Block
 from gpuapsp._core.progress import Progress
+from gpuapsp._graph.csr import Arcs
 
 Search = Callable[[int, np.ndarray | None], np.ndarray]
 Rows = Iterator[tuple[int, np.ndarray]]  # the slot of a source, and its distances

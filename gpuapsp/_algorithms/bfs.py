@@ -9,7 +9,7 @@ Paper: Then et al., "The more the merrier: efficient multi-source graph traversa
 
 from functools import partial
 
-from gpuapsp._algorithms.solver import Solver, Task, clustered
+from gpuapsp._algorithms.workload import Solver, Task, clustered
 from gpuapsp._core.progress import Progress
 
 

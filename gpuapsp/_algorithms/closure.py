@@ -14,8 +14,8 @@ Papers: Purdom, "A transitive closure algorithm" (1970); Warshall, "A theorem on
 import numpy as np
 
 from gpuapsp._backends.interface import Backend, Host
-from gpuapsp._core.arcs import Arcs
 from gpuapsp._core.numbers import Array, spans
+from gpuapsp._graph.csr import Arcs
 
 WORD = 64
 

@@ -10,7 +10,7 @@ Paper: Dijkstra, "A note on two problems in connexion with graphs" (1959).
 
 from functools import partial
 
-from gpuapsp._algorithms.solver import Solver, Task
+from gpuapsp._algorithms.workload import Solver, Task
 from gpuapsp._core.progress import Progress
 
 

@@ -18,12 +18,12 @@ from itertools import pairwise
 import numpy as np
 
 from gpuapsp._algorithms import floyd_warshall, triangle
-from gpuapsp._algorithms.solver import Solver, Task, clustered
+from gpuapsp._algorithms.workload import Solver, Task, clustered
+from gpuapsp._backends.hierarchy import Hierarchy
 from gpuapsp._backends.interface import PANEL
-from gpuapsp._core.arcs import Arcs, offsets_of
-from gpuapsp._core.hierarchy import Hierarchy
 from gpuapsp._core.numbers import FLOAT64, UNSIGNED, to_work
 from gpuapsp._core.progress import Progress
+from gpuapsp._graph.csr import Arcs, offsets_of
 
 # Past this many vertices the lanes of a pass leave the cache, so it sweeps a region at a time.
 _CACHED_VERTICES, _REGION = 1 << 15, 1 << 12

@@ -8,7 +8,7 @@ Wins on dense graphs whose edges mostly matter, and on very small graphs.
 Paper: Venkataraman, Sahni and Mukhopadhyaya, "A blocked all-pairs shortest-paths algorithm" (2003).
 """
 
-from gpuapsp._algorithms.solver import Solver, Task, load_matrix, matrix_solver
+from gpuapsp._algorithms.workload import Solver, Task, load_matrix, matrix_solver
 from gpuapsp._backends.interface import PANEL, TILE, Backend
 from gpuapsp._core.numbers import Array, spans
 from gpuapsp._core.progress import SILENT, Progress

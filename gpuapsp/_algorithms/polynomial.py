@@ -18,7 +18,7 @@ from functools import cache
 import numpy as np
 
 from gpuapsp._algorithms import squaring
-from gpuapsp._algorithms.solver import Solver, Task, load_matrix, matrix_solver
+from gpuapsp._algorithms.workload import Solver, Task, load_matrix, matrix_solver
 from gpuapsp._core.numbers import infinity, spans, to_work
 from gpuapsp._core.progress import Progress
 

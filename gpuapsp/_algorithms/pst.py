@@ -16,8 +16,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from gpuapsp._algorithms.solver import Solver, Task, matrix_solver
-from gpuapsp._core.block import PARENTS, Block
+from gpuapsp._algorithms.workload import Solver, Task, matrix_solver
+from gpuapsp._backends.block import PARENTS, Block
 from gpuapsp._core.numbers import Array, infinity, row_spans
 from gpuapsp._core.progress import SILENT, Progress
 

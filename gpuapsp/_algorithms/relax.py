@@ -11,7 +11,7 @@ problem" (2010).
 from functools import partial
 
 from gpuapsp._algorithms import elimination
-from gpuapsp._algorithms.solver import Solver, Task, clustered
+from gpuapsp._algorithms.workload import Solver, Task, clustered
 from gpuapsp._core.progress import Progress
 
 

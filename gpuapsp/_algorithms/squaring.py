@@ -10,7 +10,7 @@ Paper: Shimbel, "Structure in communication nets" (1955).
 
 from collections.abc import Callable
 
-from gpuapsp._algorithms.solver import Solver, Task, load_matrix, matrix_solver
+from gpuapsp._algorithms.workload import Solver, Task, load_matrix, matrix_solver
 from gpuapsp._backends.interface import Backend
 from gpuapsp._core.numbers import Array, row_spans
 from gpuapsp._core.progress import Progress

@@ -12,9 +12,9 @@ treewidth" (2012), whose Snowball algorithm is the case without a core.
 
 import math
 
-from gpuapsp._algorithms.solver import Task
-from gpuapsp._core.block import Block
-from gpuapsp._core.hierarchy import Hierarchy
+from gpuapsp._algorithms.workload import Task
+from gpuapsp._backends.block import Block
+from gpuapsp._backends.hierarchy import Hierarchy
 from gpuapsp._core.numbers import spans_to_end
 from gpuapsp._core.progress import Progress
 

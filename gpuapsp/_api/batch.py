@@ -12,12 +12,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gpuapsp._api.graph import as_network, is_sparse
-from gpuapsp._api.small import HEAVIEST
 from gpuapsp._api.solve import solve_selection
 from gpuapsp._backends.interface import TILE, Backend
-from gpuapsp._core.arcs import offsets_of, ranges
 from gpuapsp._core.errors import Error, GraphError, NegativeCycleError
-from gpuapsp._core.header import Selection
 from gpuapsp._core.machine import require_memory
 from gpuapsp._core.numbers import (
     EXACT_FLOAT32,
@@ -34,6 +31,9 @@ from gpuapsp._core.numbers import (
 )
 from gpuapsp._core.options import Options
 from gpuapsp._core.tensors import as_array
+from gpuapsp._engine.fast_path import HEAVIEST
+from gpuapsp._graph.csr import offsets_of, ranges
+from gpuapsp._graph.selection import Selection
 from gpuapsp._planning.backends import check_method, gpu_backends, host_backend
 
 _GROUP = 512

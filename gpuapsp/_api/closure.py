@@ -8,15 +8,15 @@ from gpuapsp._algorithms import closure
 from gpuapsp._api.graph import as_network
 from gpuapsp._api.reach import Reach
 from gpuapsp._backends.interface import Backend, Host
-from gpuapsp._core.arcs import Arcs
 from gpuapsp._core.errors import BackendError, GraphError
 from gpuapsp._core.machine import require_memory
-from gpuapsp._core.network import Network
 from gpuapsp._core.numbers import to_host
 from gpuapsp._core.options import Options, check_choice, check_count
 from gpuapsp._core.plan import Plan
+from gpuapsp._graph.csr import Arcs
+from gpuapsp._graph.data import Network
 from gpuapsp._planning.backends import gpu_backends, host_backend
-from gpuapsp._problem.problem import split_zones
+from gpuapsp._problem.encoded import split_zones
 from gpuapsp._stripes import closure as striped
 from gpuapsp._stripes.mpi import joined
 from gpuapsp._stripes.threads import run_on_each

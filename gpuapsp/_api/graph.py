@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from gpuapsp._core import network as networks
 from gpuapsp._core.errors import GraphError
-from gpuapsp._core.network import Network
 from gpuapsp._core.tensors import as_array
+from gpuapsp._graph import data as networks
+from gpuapsp._graph.data import Network
 from gpuapsp._io.reading import read_network
 from gpuapsp._io.request import Request
 

@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from gpuapsp._core.arcs import Arcs
 from gpuapsp._core.errors import GraphError
-from gpuapsp._core.labels import Labels
 from gpuapsp._core.machine import require_memory
-from gpuapsp._core.network import Network
 from gpuapsp._core.numbers import spans
 from gpuapsp._core.plan import Plan
+from gpuapsp._graph.csr import Arcs
+from gpuapsp._graph.data import Network
+from gpuapsp._graph.labels import Labels
 from gpuapsp._io import closure_files, results
 from gpuapsp._io.npy import FileMatrix
 from gpuapsp._io.stores.numpy_files import RowFile

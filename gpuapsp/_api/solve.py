@@ -7,17 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from gpuapsp._api.gather import gather, gather_into, gather_own_rows
 from gpuapsp._api.graph import as_network
-from gpuapsp._api.job import Job
 from gpuapsp._api.result import Result
-from gpuapsp._api.small import solve_small
-from gpuapsp._api.stream import Stream, with_settled_type
-from gpuapsp._api.write import write
 from gpuapsp._core.errors import GraphError
-from gpuapsp._core.header import Selection
 from gpuapsp._core.options import Options
 from gpuapsp._core.progress import progress_bar
+from gpuapsp._engine.fast_path import solve_small
+from gpuapsp._engine.query import Job
+from gpuapsp._engine.sinks.array import gather, gather_into, gather_own_rows
+from gpuapsp._engine.sinks.file import write
+from gpuapsp._engine.stream import Stream, with_settled_type
+from gpuapsp._graph.selection import Selection
 from gpuapsp._planning.backends import check_method
 from gpuapsp._stripes.mpi import joined
 

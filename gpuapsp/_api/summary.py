@@ -6,18 +6,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpuapsp._api.histogram import Bins
-from gpuapsp._api.job import Job
 from gpuapsp._api.solve import select
-from gpuapsp._api.stream import Stream
-from gpuapsp._core.arcs import columns_by_vertex
-from gpuapsp._core.header import Selection
 from gpuapsp._core.numbers import FLOAT64, unreachable
 from gpuapsp._core.options import Options
 from gpuapsp._core.plan import Plan
 from gpuapsp._core.progress import progress_bar
+from gpuapsp._engine.query import Job
+from gpuapsp._engine.sinks.histogram import Bins
+from gpuapsp._engine.stream import Stream
+from gpuapsp._graph.csr import columns_by_vertex
+from gpuapsp._graph.selection import Selection
 from gpuapsp._planning.backends import host_backend
-from gpuapsp._problem.problem import Problem
+from gpuapsp._problem.encoded import Problem
 from gpuapsp._stripes.mpi import joined
 
 _BLOCK_BYTES, _SKETCH_SIDE = 96 << 20, 256

@@ -5,16 +5,16 @@ from typing import Any
 
 import numpy as np
 
-from gpuapsp._api.job import Job
 from gpuapsp._api.solve import select
-from gpuapsp._api.stream import Stream, with_settled_type
-from gpuapsp._core.arcs import Arcs, columns_by_vertex, offsets_of
-from gpuapsp._core.block import Block
+from gpuapsp._backends.block import Block
 from gpuapsp._core.errors import GraphError
 from gpuapsp._core.machine import require_memory
 from gpuapsp._core.numbers import row_spans, unreachable
 from gpuapsp._core.options import Options
 from gpuapsp._core.progress import Progress, progress_bar
+from gpuapsp._engine.query import Job
+from gpuapsp._engine.stream import Stream, with_settled_type
+from gpuapsp._graph.csr import Arcs, columns_by_vertex, offsets_of
 
 _PAIRS_A_STEP = 1 << 21
 _CACHED_VERTICES, _CLUSTER = 1 << 15, 1 << 10

@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
+from gpuapsp._backends.block import Block
+from gpuapsp._backends.hierarchy import Hierarchy, Round
 from gpuapsp._backends.interface import Forest, Growth, Host, Probe, Tree
 from gpuapsp._core import native
-from gpuapsp._core.arcs import Arcs
-from gpuapsp._core.block import Block
 from gpuapsp._core.errors import BackendError, misfit
-from gpuapsp._core.hierarchy import Hierarchy, Round
 from gpuapsp._core.numbers import Array, to_host
+from gpuapsp._graph.csr import Arcs
 
 NOT_COMPILED = (
     "the compiled kernels are missing; reinstall gpuapsp with GCC or Clang and the Python headers"

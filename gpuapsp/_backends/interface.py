@@ -11,11 +11,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpuapsp._core.arcs import Arcs
-from gpuapsp._core.block import Block
-from gpuapsp._core.hierarchy import Hierarchy, Round
+from gpuapsp._backends.block import Block
+from gpuapsp._backends.hierarchy import Hierarchy, Round
 from gpuapsp._core.machine import available_memory
 from gpuapsp._core.numbers import Array, to_host
+from gpuapsp._graph.csr import Arcs
 
 # The largest tile that close_tile takes, and the depth at which a product runs best.
 TILE, PANEL = 64, 256

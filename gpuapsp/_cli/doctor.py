@@ -4,10 +4,10 @@ import sys
 
 import click
 
-from gpuapsp._api.doctor import examine
 from gpuapsp._cli.options import json_option
 from gpuapsp._cli.report import Report
 from gpuapsp._core.machine import format_size
+from gpuapsp._engine.doctor import examine
 
 
 @click.command()

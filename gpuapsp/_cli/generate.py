@@ -7,9 +7,9 @@ import numpy as np
 
 from gpuapsp._cli.options import Decorator, together
 from gpuapsp._cli.report import Report, counted
-from gpuapsp._core import generators
-from gpuapsp._core.generators import Generated
-from gpuapsp._core.network import check_vertex_count
+from gpuapsp._graph import generators
+from gpuapsp._graph.data import check_vertex_count
+from gpuapsp._graph.generators import Generated
 from gpuapsp._io.writing import write_graph
 
 _COUNT = click.IntRange(0)

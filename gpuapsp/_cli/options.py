@@ -11,10 +11,10 @@ from typing import Any
 import click
 
 from gpuapsp._core.errors import GraphError
-from gpuapsp._core.header import Selection
 from gpuapsp._core.machine import parse_size
-from gpuapsp._core.network import Network
 from gpuapsp._core.options import BACKENDS, Options
+from gpuapsp._graph.data import Network
+from gpuapsp._graph.selection import Selection
 from gpuapsp._io.reading import FORMATS, read_network
 from gpuapsp._io.request import Request
 from gpuapsp._io.table import split_cells

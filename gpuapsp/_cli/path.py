@@ -6,10 +6,10 @@ from typing import Any
 import click
 
 from gpuapsp._api.result import Result, load
-from gpuapsp._api.routes import Router
 from gpuapsp._cli.options import json_option, read_input, reading_options
 from gpuapsp._cli.report import Report, counted, number
 from gpuapsp._core.errors import GraphError
+from gpuapsp._engine.routes import Router
 from gpuapsp._io.results import is_result
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from gpuapsp._api.summary import Summary
 from gpuapsp._cli.terminal import printable
 from gpuapsp._core.errors import Error
-from gpuapsp._core.header import Selection
+from gpuapsp._graph.selection import Selection
 from gpuapsp._io.writing import replacing
 
 SUFFIXES = (".png", ".svg", ".pdf")

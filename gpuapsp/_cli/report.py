@@ -9,8 +9,8 @@ import click
 import numpy as np
 
 from gpuapsp._cli.terminal import printable, speaks
-from gpuapsp._core.network import Network
 from gpuapsp._core.plan import Plan
+from gpuapsp._graph.data import Network
 
 
 def counted(count: int, noun: str, plural: str = "") -> str:

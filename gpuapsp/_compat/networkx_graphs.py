@@ -12,11 +12,11 @@ import networkx as nx
 import numpy as np
 
 from gpuapsp._api.graph import Graph
-from gpuapsp._core import network as networks
-from gpuapsp._core.arcs import Arcs, offsets_of
 from gpuapsp._core.errors import NegativeCycleError
-from gpuapsp._core.labels import Labels
 from gpuapsp._core.numbers import EXACT_FLOAT64, spans
+from gpuapsp._graph import data as networks
+from gpuapsp._graph.csr import Arcs, offsets_of
+from gpuapsp._graph.labels import Labels
 from gpuapsp._planning.backends import host_backend
 
 

@@ -16,7 +16,7 @@ from gpuapsp._api.solve import iter_rows, solve
 from gpuapsp._compat.networkx_graphs import Weighted, networkx_errors, ordered_trees
 from gpuapsp._core.numbers import row_spans
 from gpuapsp._planning.backends import host_backend
-from gpuapsp._problem.problem import Problem
+from gpuapsp._problem.encoded import Problem
 
 Pairs = Iterator[tuple[Any, Any]]
 

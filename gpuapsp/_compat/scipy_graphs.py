@@ -10,13 +10,13 @@ from scipy.sparse import csgraph
 
 from gpuapsp._api.solve import solve_selection
 from gpuapsp._core import errors
-from gpuapsp._core import network as networks
-from gpuapsp._core.arcs import Arcs
-from gpuapsp._core.header import Selection
-from gpuapsp._core.labels import Labels
-from gpuapsp._core.network import Network
 from gpuapsp._core.numbers import row_spans
 from gpuapsp._core.options import Options
+from gpuapsp._graph import data as networks
+from gpuapsp._graph.csr import Arcs
+from gpuapsp._graph.data import Network
+from gpuapsp._graph.labels import Labels
+from gpuapsp._graph.selection import Selection
 
 NO_PREDECESSOR = -9999
 _NULL_TOLERANCE = 1e-8

@@ -1,1 +1,1 @@
-"""The bottom layer: graphs, number types, errors and facts about the machine."""
+"""The bottom layer: errors, number types, options and facts about the machine."""

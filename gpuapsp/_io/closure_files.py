@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from gpuapsp._core.errors import GraphError
-from gpuapsp._core.labels import Labels
 from gpuapsp._core.numbers import spans
+from gpuapsp._graph.labels import Labels
 from gpuapsp._io.npy import Archive
 from gpuapsp._io.results import require_disk
 from gpuapsp._io.stores import metadata

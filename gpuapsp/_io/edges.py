@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from gpuapsp._core import machine, native
-from gpuapsp._core.labels import Labels
-from gpuapsp._core.network import Network, from_positions
+from gpuapsp._graph.data import Network, from_positions
+from gpuapsp._graph.labels import Labels
 from gpuapsp._io.request import Request
 from gpuapsp._io.text import Text, weight_array
 

@@ -9,7 +9,7 @@ from itertools import islice
 from typing import IO
 
 from gpuapsp._core.errors import GraphError
-from gpuapsp._core.network import Network
+from gpuapsp._graph.data import Network
 from gpuapsp._io.formats import (
     adjacency,
     arrays,

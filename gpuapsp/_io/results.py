@@ -12,11 +12,11 @@ from typing import Any
 import numpy as np
 
 from gpuapsp._core.errors import GraphError, TooLargeError
-from gpuapsp._core.header import Header
 from gpuapsp._core.machine import fits, format_size
-from gpuapsp._core.network import Network
 from gpuapsp._core.numbers import Array, spans, to_host
+from gpuapsp._graph.data import Network
 from gpuapsp._io import npy
+from gpuapsp._io.header import Header
 from gpuapsp._io.stores.csv_file import CsvStore
 from gpuapsp._io.stores.numpy_files import NpyStore, NpzStore, open_npy, open_npz
 from gpuapsp._io.stores.store import Store

@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 
 from gpuapsp._core.errors import GraphError
-from gpuapsp._core.labels import Labels
-from gpuapsp._core.network import check_vertex_count
 from gpuapsp._core.numbers import EXACT_FLOAT64, INT64_MAX, spans
+from gpuapsp._graph.data import check_vertex_count
+from gpuapsp._graph.labels import Labels
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

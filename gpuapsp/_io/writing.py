@@ -8,7 +8,7 @@ from typing import IO, Any
 
 import numpy as np
 
-from gpuapsp._core.generators import Generated
+from gpuapsp._graph.generators import Generated
 from gpuapsp._io.results import check_destination
 from gpuapsp._io.stores.store import draft_path
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from gpuapsp._algorithms.solver import Task
+from gpuapsp._algorithms.workload import Task
 from gpuapsp._backends.cpu import NOT_COMPILED, CpuBackend
 from gpuapsp._backends.cuda import device
 from gpuapsp._backends.cuda.backend import CudaBackend
@@ -19,9 +19,9 @@ from gpuapsp._core.errors import BackendError, DeviceError
 from gpuapsp._core.numbers import UNSIGNED
 from gpuapsp._core.options import Options, check_choice
 from gpuapsp._planning import checks
+from gpuapsp._planning.budget import Room
 from gpuapsp._planning.methods import METHODS
 from gpuapsp._planning.planner import Choice, Planner
-from gpuapsp._planning.room import Room
 
 # About what it takes to import CuPy, start CUDA and load kernels; a shorter job stays on the host.
 GPU_START_SECONDS = 0.7

@@ -8,15 +8,16 @@ from functools import partial
 import numpy as np
 
 from gpuapsp._algorithms import closure, elimination
-from gpuapsp._algorithms.solver import Task
+from gpuapsp._algorithms.workload import Task
+from gpuapsp._backends.block import PARENTS, Block, Decoding
 from gpuapsp._backends.interface import Backend
 from gpuapsp._backends.numpy import NumpyBackend
-from gpuapsp._core import generators, network
-from gpuapsp._core.block import PARENTS, Block, Decoding
 from gpuapsp._core.numbers import FLOAT32, FLOAT64, UNSIGNED, infinity, to_host, to_work
 from gpuapsp._core.progress import SILENT
+from gpuapsp._graph import data as network
+from gpuapsp._graph import generators
 from gpuapsp._planning.methods import METHODS
-from gpuapsp._problem.problem import Problem
+from gpuapsp._problem.encoded import Problem
 
 Check = Callable[[Backend], bool]
 WORK_TYPES = (*UNSIGNED[1:], FLOAT32, FLOAT64)

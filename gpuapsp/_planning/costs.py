@@ -6,7 +6,7 @@ Only ratios matter. Nothing is timed at run time, so a job gets the same plan ev
 import math
 from dataclasses import dataclass, replace
 
-from gpuapsp._algorithms.solver import Task
+from gpuapsp._algorithms.workload import Task
 from gpuapsp._backends.interface import PANEL, Probe
 from gpuapsp._planning.facts import Facts
 

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from gpuapsp._algorithms.solver import Task
+from gpuapsp._algorithms.workload import Task
 from gpuapsp._backends.interface import Probe
 
 _PROBES = 4

@@ -15,8 +15,8 @@ from gpuapsp._algorithms import (
     relax,
     squaring,
 )
-from gpuapsp._algorithms.solver import Solver, Task
-from gpuapsp._problem.problem import Problem
+from gpuapsp._algorithms.workload import Solver, Task
+from gpuapsp._problem.encoded import Problem
 
 EVERYWHERE, HOST = ("cuda", "cpu", "numpy"), ("cpu", "numpy")
 

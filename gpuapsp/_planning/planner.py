@@ -5,17 +5,17 @@ from functools import partial
 
 import numpy as np
 
-from gpuapsp._algorithms.solver import Task
+from gpuapsp._algorithms.workload import Task
 from gpuapsp._backends.interface import TILE, Backend, Probe
 from gpuapsp._core.errors import GraphError
 from gpuapsp._core.plan import Plan
 from gpuapsp._core.progress import Progress
+from gpuapsp._planning.budget import Room
+from gpuapsp._planning.candidates import Trial, try_elimination
 from gpuapsp._planning.costs import Costs
 from gpuapsp._planning.facts import Facts
 from gpuapsp._planning.methods import METHODS
-from gpuapsp._planning.room import Room
-from gpuapsp._planning.trial import Trial, try_elimination
-from gpuapsp._stripes.crew import Crew
+from gpuapsp._stripes.group import Crew
 
 # Up to here, looking at the graph would cost as much as solving it.
 _FEW_SOURCES = 8

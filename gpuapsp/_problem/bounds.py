@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from gpuapsp._backends.interface import Host
-from gpuapsp._core.dense import Dense
+from gpuapsp._graph.dense import Dense
 from gpuapsp._problem.encoding import Encoding
 
 _SAMPLE_ROWS = 24

@@ -8,10 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from gpuapsp._backends.interface import Host, Tree
-from gpuapsp._core.arcs import Arcs
 from gpuapsp._core.errors import NegativeCycleError
-from gpuapsp._core.labels import Labels
 from gpuapsp._core.numbers import FLOAT32, FLOAT64
+from gpuapsp._graph.csr import Arcs
+from gpuapsp._graph.labels import Labels
 
 # A path whose weights are this much smaller than the potentials loses its last digits to them.
 _SWAMPED = 2.0**-12

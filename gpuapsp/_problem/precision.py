@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from gpuapsp._core.block import Decoding
+from gpuapsp._backends.block import Decoding
 from gpuapsp._core.errors import GraphError
 from gpuapsp._core.numbers import (
     EXACT_FLOAT64,
@@ -21,8 +21,8 @@ from gpuapsp._core.numbers import (
     smallest_type,
 )
 from gpuapsp._core.options import Options
+from gpuapsp._problem.encoded import TOO_HEAVY, Problem
 from gpuapsp._problem.encoding import Encoding
-from gpuapsp._problem.problem import TOO_HEAVY, Problem
 
 # From here on, a narrower type saves more than the searches for a tight bound cost.
 _MANY_SOURCES, _MANY_VERTICES = 16, 96

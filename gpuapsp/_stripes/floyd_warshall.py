@@ -12,7 +12,7 @@ Paper: Jenq and Sahni, "All pairs shortest paths on a hypercube multiprocessor" 
 import numpy as np
 
 from gpuapsp._algorithms.floyd_warshall import close_panel
-from gpuapsp._algorithms.solver import Solver, Task
+from gpuapsp._algorithms.workload import Solver, Task
 from gpuapsp._backends.interface import PANEL, Backend
 from gpuapsp._core.numbers import Array, spans
 from gpuapsp._core.progress import Progress

@@ -6,8 +6,8 @@ Each panel of pivots costs one trip of the whole matrix, so panels are as tall a
 import numpy as np
 
 from gpuapsp._algorithms.floyd_warshall import close_panel
-from gpuapsp._algorithms.solver import Solver, Task
-from gpuapsp._core.block import Block
+from gpuapsp._algorithms.workload import Solver, Task
+from gpuapsp._backends.block import Block
 from gpuapsp._core.machine import require_memory
 from gpuapsp._core.numbers import spans, to_host
 from gpuapsp._core.progress import Progress

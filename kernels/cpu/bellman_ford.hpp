@@ -5,7 +5,7 @@
 #include <cmath>
 #include <deque>
 
-#include "team.hpp"
+#include "thread_pool.hpp"
 
 namespace gpuapsp {
 

@@ -2,8 +2,8 @@
 // (plane p holds bit p of every level) and are expanded once, as the rows are written.
 #pragma once
 
+#include "frontier.hpp"
 #include "lanes.hpp"
-#include "marks.hpp"
 
 namespace gpuapsp {
 

@@ -2,13 +2,13 @@
 #include <nanobind/stl/string.h>
 #include <nanobind/stl/vector.h>
 
-#include "arcs.hpp"
 #include "bellman_ford.hpp"
 #include "binding.hpp"
+#include "csr.hpp"
 #include "elimination.hpp"
 #include "pst.hpp"
 #include "scan_bfs.hpp"
-#include "survey.hpp"
+#include "statistics.hpp"
 #include "table.hpp"
 
 namespace gpuapsp {

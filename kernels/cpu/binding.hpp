@@ -5,7 +5,7 @@
 #include <nanobind/nanobind.h>
 #include <nanobind/ndarray.h>
 
-#include "team.hpp"
+#include "thread_pool.hpp"
 
 namespace gpuapsp {
 

@@ -7,7 +7,7 @@
 #include <string>
 
 #include "simd.hpp"
-#include "team.hpp"
+#include "thread_pool.hpp"
 
 namespace gpuapsp {
 
@@ -40,7 +40,7 @@ void with_type(Type type, const Body& body) {
 }
 
 // A block of the result and the rule that turns work values into its cells. The fields are those
-// of Block and Decoding in gpuapsp/_core/block.py.
+// of Block and Decoding in gpuapsp/_backends/block.py.
 struct Block {
     Index count;
     const Vertex* sources;

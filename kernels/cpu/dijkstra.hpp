@@ -5,7 +5,7 @@
 #include <queue>
 
 #include "heap.hpp"
-#include "team.hpp"
+#include "thread_pool.hpp"
 
 namespace gpuapsp {
 

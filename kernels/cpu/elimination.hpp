@@ -3,7 +3,7 @@
 // Rows are rebuilt independently, so in parallel.
 #pragma once
 
-#include "arcs.hpp"
+#include "csr.hpp"
 
 namespace gpuapsp {
 

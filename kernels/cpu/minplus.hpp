@@ -4,7 +4,7 @@
 #pragma once
 
 #include "simd.hpp"
-#include "team.hpp"
+#include "thread_pool.hpp"
 
 namespace gpuapsp {
 

@@ -3,7 +3,7 @@
 // vertex is the one with the lowest.
 #pragma once
 
-#include "team.hpp"
+#include "thread_pool.hpp"
 
 namespace gpuapsp {
 

@@ -2,8 +2,8 @@
 // some lane are visited.
 #pragma once
 
+#include "frontier.hpp"
 #include "lanes.hpp"
-#include "marks.hpp"
 
 namespace gpuapsp {
 

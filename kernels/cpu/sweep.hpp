@@ -1,5 +1,5 @@
 // Distances from an elimination hierarchy, with a vector lane a source: up from the sources,
-// across the core, and down to every vertex. The layout is that of gpuapsp/_core/hierarchy.py.
+// across the core, and down to every vertex. The layout is that of gpuapsp/_backends/hierarchy.py.
 #pragma once
 
 #include "relax.hpp"

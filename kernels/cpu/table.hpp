@@ -6,7 +6,7 @@
 #include <cstring>
 #include <string_view>
 
-#include "team.hpp"
+#include "thread_pool.hpp"
 
 namespace gpuapsp {
 

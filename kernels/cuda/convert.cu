@@ -76,7 +76,7 @@ __device__ inline void report(Index* misfit, Index bits) {
 }
 
 // The two kernels below turn row i of `values` into row rows[i] of `out`, whose cells have `bytes`
-// bytes and are `none` where unreachable. The rule is Decoding in gpuapsp/_core/block.py.
+// bytes and are `none` where unreachable. The rule is Decoding in gpuapsp/_backends/block.py.
 
 // For integer distances. Cells are reals if `real`, and otherwise hold lowest .. highest.
 template <class W>

@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
+from gpuapsp._backends.block import Block
 from gpuapsp._backends.cuda import minplus, searches, trees
 from gpuapsp._backends.cuda.device import Device, tiles
-from gpuapsp._backends.cuda.outbox import Outbox
+from gpuapsp._backends.cuda.staging import Outbox
+from gpuapsp._backends.hierarchy import Hierarchy
 from gpuapsp._backends.interface import Backend, Forest, Host
-from gpuapsp._core.arcs import Arcs
-from gpuapsp._core.block import Block
-from gpuapsp._core.hierarchy import Hierarchy
 from gpuapsp._core.numbers import UNSIGNED, Array
+from gpuapsp._graph.csr import Arcs
 
 
 class CudaBackend(Backend):

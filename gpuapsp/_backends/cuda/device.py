@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from gpuapsp._backends.cuda import loader
-from gpuapsp._core.arcs import Arcs
 from gpuapsp._core.errors import DeviceError, DeviceMemoryError
 from gpuapsp._core.numbers import Array, on_device
+from gpuapsp._graph.csr import Arcs
 
 THREADS = 256
 OLDEST_CAPABILITY = 75

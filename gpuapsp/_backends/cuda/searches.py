@@ -6,14 +6,14 @@ from itertools import pairwise
 
 import numpy as np
 
+from gpuapsp._backends.block import Block
 from gpuapsp._backends.cuda import minplus
 from gpuapsp._backends.cuda.device import Device
-from gpuapsp._backends.cuda.outbox import Outbox
+from gpuapsp._backends.cuda.staging import Outbox
+from gpuapsp._backends.hierarchy import Hierarchy
 from gpuapsp._backends.interface import Host
-from gpuapsp._core.arcs import Arcs
-from gpuapsp._core.block import Block
-from gpuapsp._core.hierarchy import Hierarchy
 from gpuapsp._core.numbers import Array, spans
+from gpuapsp._graph.csr import Arcs
 
 WARP, WORD = 32, 64
 PASS_BYTES = 1 << 30

@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from gpuapsp._backends.block import PARENTS, Block
 from gpuapsp._backends.cuda.device import Device
-from gpuapsp._backends.cuda.outbox import Outbox
+from gpuapsp._backends.cuda.staging import Outbox
 from gpuapsp._backends.interface import Forest, Growth, Host
-from gpuapsp._core.arcs import Arcs
-from gpuapsp._core.block import PARENTS, Block
 from gpuapsp._core.numbers import Array, infinity
+from gpuapsp._graph.csr import Arcs
 
 _UINT32 = np.dtype(np.uint32)
 _LEVEL_PASSES = 32

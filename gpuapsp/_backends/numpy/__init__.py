@@ -15,8 +15,8 @@ from gpuapsp._backends.numpy import (
     pst,
     relax,
     scan_bfs,
+    statistics,
     summary,
-    survey,
     sweep,
     triangle,
     warshall,
@@ -53,10 +53,10 @@ class NumpyBackend(Host):
     predecessors = staticmethod(predecessors.predecessors)
     bellman_ford = staticmethod(bellman_ford.bellman_ford)
     eliminate = staticmethod(elimination.eliminate)
-    strong_components = staticmethod(survey.strong_components)
-    distance_bound = staticmethod(survey.distance_bound)
-    probe = staticmethod(survey.probe)
-    cluster_ranks = staticmethod(survey.cluster_ranks)
+    strong_components = staticmethod(statistics.strong_components)
+    distance_bound = staticmethod(statistics.distance_bound)
+    probe = staticmethod(statistics.probe)
+    cluster_ranks = staticmethod(statistics.cluster_ranks)
 
     def pass_size(self, work: np.dtype | None) -> int:
         return 512 if work is None else relax.PASS_SIZE

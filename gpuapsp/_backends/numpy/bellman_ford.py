@@ -4,8 +4,8 @@ import numpy as np
 
 from gpuapsp._backends.interface import Tree
 from gpuapsp._backends.numpy.frontier import arc_batches, distinct
-from gpuapsp._core.arcs import Arcs
 from gpuapsp._core.numbers import infinity
+from gpuapsp._graph.csr import Arcs
 
 
 def bellman_ford(arcs: Arcs, source: int, slack: float) -> Tree:

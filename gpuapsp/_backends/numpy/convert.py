@@ -4,8 +4,7 @@ import math
 
 import numpy as np
 
-from gpuapsp._core.arcs import Arcs
-from gpuapsp._core.block import Block
+from gpuapsp._backends.block import Block
 from gpuapsp._core.errors import misfit
 from gpuapsp._core.numbers import (
     FLOAT32,
@@ -17,6 +16,7 @@ from gpuapsp._core.numbers import (
     to_host,
     to_work,
 )
+from gpuapsp._graph.csr import Arcs
 
 
 def encode(out: Array, weights: Array, multiplier: float, divisor: float) -> None:

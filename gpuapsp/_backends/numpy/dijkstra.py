@@ -11,11 +11,11 @@ from typing import Any
 
 import numpy as np
 
+from gpuapsp._backends.block import Block
 from gpuapsp._backends.numpy.convert import write_rows
 from gpuapsp._backends.numpy.frontier import TEMPORARY_BYTES, cell_arcs, distinct
-from gpuapsp._core.arcs import Arcs, offsets_of
-from gpuapsp._core.block import Block
 from gpuapsp._core.numbers import infinity, spans
+from gpuapsp._graph.csr import Arcs, offsets_of
 
 
 class _Searches:

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
+from gpuapsp._backends.hierarchy import Round
 from gpuapsp._backends.numpy.frontier import TEMPORARY_BYTES, arc_batches
-from gpuapsp._core.arcs import Arcs
-from gpuapsp._core.hierarchy import Round
+from gpuapsp._graph.csr import Arcs
 
 # Triangles through a vertex cost its degree for each arc into it, so hubs are left out.
 _HUB = 64

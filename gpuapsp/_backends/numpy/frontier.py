@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from gpuapsp._core.arcs import Arcs
-from gpuapsp._core.block import Block
+from gpuapsp._backends.block import Block
 from gpuapsp._core.numbers import spans
+from gpuapsp._graph.csr import Arcs
 
 # No temporary is much larger than this, unless one row of the result or one vertex's arcs are.
 TEMPORARY_BYTES = 16 << 20

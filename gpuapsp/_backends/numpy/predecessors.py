@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from gpuapsp._backends.block import Block
 from gpuapsp._backends.numpy.frontier import TEMPORARY_BYTES, cell_arcs, distinct
-from gpuapsp._core.arcs import Arcs
-from gpuapsp._core.block import Block
 from gpuapsp._core.numbers import Array, infinity, spans
+from gpuapsp._graph.csr import Arcs
 
 _OPEN = -2
 

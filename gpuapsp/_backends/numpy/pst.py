@@ -4,8 +4,8 @@ import numpy as np
 
 from gpuapsp._backends.interface import Forest, Growth
 from gpuapsp._backends.numpy.frontier import arc_batches
-from gpuapsp._core.arcs import Arcs, offsets_of
 from gpuapsp._core.numbers import infinity
+from gpuapsp._graph.csr import Arcs, offsets_of
 
 
 class NumpyForest(Forest):

@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from gpuapsp._backends.block import Block
 from gpuapsp._backends.numpy.convert import write_tile
 from gpuapsp._backends.numpy.frontier import by_head, combine, distinct, passes
-from gpuapsp._core.arcs import Arcs
-from gpuapsp._core.block import Block
+from gpuapsp._graph.csr import Arcs
 
 PASS_SIZE = 128
 

@@ -6,8 +6,8 @@ from collections import OrderedDict
 import numpy as np
 
 from gpuapsp._backends.numpy.frontier import distinct
-from gpuapsp._core.arcs import Arcs, offsets_of
 from gpuapsp._core.numbers import UNSIGNED, infinity
+from gpuapsp._graph.csr import Arcs, offsets_of
 
 FAR = infinity(UNSIGNED[2])
 

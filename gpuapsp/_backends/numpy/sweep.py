@@ -4,13 +4,13 @@ from itertools import pairwise
 
 import numpy as np
 
+from gpuapsp._backends.block import Block
+from gpuapsp._backends.hierarchy import Hierarchy
 from gpuapsp._backends.numpy.convert import write_tile
 from gpuapsp._backends.numpy.frontier import arc_batches, combine, passes
 from gpuapsp._backends.numpy.minplus import accumulate
 from gpuapsp._backends.numpy.relax import push, settle, start_tile
-from gpuapsp._core.arcs import Arcs
-from gpuapsp._core.block import Block
-from gpuapsp._core.hierarchy import Hierarchy
+from gpuapsp._graph.csr import Arcs
 
 
 def pull(tile: np.ndarray, down: Arcs, level: np.ndarray) -> None:

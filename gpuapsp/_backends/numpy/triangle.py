@@ -4,11 +4,11 @@ from itertools import pairwise
 
 import numpy as np
 
+from gpuapsp._backends.block import Block
+from gpuapsp._backends.hierarchy import Hierarchy
 from gpuapsp._backends.numpy.convert import write_tile
 from gpuapsp._backends.numpy.relax import PASS_SIZE, settle, start_tile
 from gpuapsp._backends.numpy.sweep import pull
-from gpuapsp._core.block import Block
-from gpuapsp._core.hierarchy import Hierarchy
 from gpuapsp._core.numbers import spans_to_end
 
 

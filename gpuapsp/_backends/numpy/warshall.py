@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from gpuapsp._core.arcs import Arcs
 from gpuapsp._core.numbers import Array, row_spans
+from gpuapsp._graph.csr import Arcs
 
 
 def close_bit_tile(tile: Array) -> None:

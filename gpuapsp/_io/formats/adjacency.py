@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from gpuapsp._core.errors import GraphError
-from gpuapsp._core.labels import Labels
 from gpuapsp._core.machine import require_memory
-from gpuapsp._core.network import Network, from_dense
+from gpuapsp._graph.data import Network, from_dense
+from gpuapsp._graph.labels import Labels
 from gpuapsp._io import decimals
 from gpuapsp._io.edges import ids_as_labels
 from gpuapsp._io.request import Request

@@ -6,12 +6,12 @@ from typing import IO, Any
 
 import numpy as np
 
-from gpuapsp._core import network as networks
-from gpuapsp._core.dense import CellReader
 from gpuapsp._core.errors import GraphError
-from gpuapsp._core.labels import Labels
-from gpuapsp._core.network import Network
 from gpuapsp._core.numbers import EXACT_FLOAT64, is_single
+from gpuapsp._graph import data as networks
+from gpuapsp._graph.data import Network
+from gpuapsp._graph.dense import CellReader
+from gpuapsp._graph.labels import Labels
 from gpuapsp._io.formats.adjacency import matrix_network
 from gpuapsp._io.npy import Archive, FileMatrix, read_npy
 from gpuapsp._io.request import Request

@@ -2,7 +2,7 @@
 
 import re
 
-from gpuapsp._core.network import Network
+from gpuapsp._graph.data import Network
 from gpuapsp._io.edges import Edges, sort_names
 from gpuapsp._io.formats.attributes import choose_weights
 from gpuapsp._io.request import Request

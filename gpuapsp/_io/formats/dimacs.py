@@ -1,7 +1,7 @@
 """DIMACS: `p sp n m` with arcs `a u v w`, or `p edge n m` with undirected edges `e u v`."""
 
 from gpuapsp._core.errors import GraphError
-from gpuapsp._core.network import Network
+from gpuapsp._graph.data import Network
 from gpuapsp._io.edges import Edges, PlainTable
 from gpuapsp._io.request import Request
 from gpuapsp._io.text import LineError, Text, count, position, require_count, shown, weight

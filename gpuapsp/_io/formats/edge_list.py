@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gpuapsp._core.errors import GraphError
-from gpuapsp._core.labels import Labels, number_ids
-from gpuapsp._core.network import Network
+from gpuapsp._graph.data import Network
+from gpuapsp._graph.labels import Labels, number_ids
 from gpuapsp._io import decimals
 from gpuapsp._io.columns import Columns, find_columns
 from gpuapsp._io.edges import Edges, PlainTable, sort_names

@@ -1,6 +1,6 @@
 """The adjacency lists of reachability benchmarks: a vertex count, then `u: v1 v2 ... #`."""
 
-from gpuapsp._core.network import Network
+from gpuapsp._graph.data import Network
 from gpuapsp._io.edges import Edges
 from gpuapsp._io.request import Request
 from gpuapsp._io.text import LineError, Text, position, require_count, shown

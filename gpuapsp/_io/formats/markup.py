@@ -6,8 +6,8 @@ from collections.abc import Callable
 from typing import Any
 
 from gpuapsp._core.errors import GraphError
-from gpuapsp._core.labels import Labels
-from gpuapsp._core.network import Network
+from gpuapsp._graph.data import Network
+from gpuapsp._graph.labels import Labels
 from gpuapsp._io.edges import Edges, ids_as_labels
 from gpuapsp._io.formats.attributes import choose_weights
 from gpuapsp._io.request import Request

@@ -4,7 +4,7 @@ import re
 from dataclasses import replace
 
 from gpuapsp._core.errors import GraphError
-from gpuapsp._core.network import Network
+from gpuapsp._graph.data import Network
 from gpuapsp._io.edges import Edges
 from gpuapsp._io.request import Request
 from gpuapsp._io.text import LineError, Text, count, position, require_count, shown, weight

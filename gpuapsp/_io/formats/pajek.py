@@ -5,8 +5,8 @@ import re
 import numpy as np
 
 from gpuapsp._core.errors import GraphError
-from gpuapsp._core.labels import Labels
-from gpuapsp._core.network import Network
+from gpuapsp._graph.data import Network
+from gpuapsp._graph.labels import Labels
 from gpuapsp._io.edges import Edges, ids_as_labels
 from gpuapsp._io.request import Request
 from gpuapsp._io.text import (

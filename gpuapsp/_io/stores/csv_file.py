@@ -7,8 +7,8 @@ from typing import Any, NoReturn
 import numpy as np
 
 from gpuapsp._core.errors import GraphError
-from gpuapsp._core.header import Header
 from gpuapsp._core.numbers import FLOAT32, unreachable
+from gpuapsp._io.header import Header
 from gpuapsp._io.stores.store import FileStore
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n")

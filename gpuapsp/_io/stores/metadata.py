@@ -7,14 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from gpuapsp._core.arcs import Arcs
-from gpuapsp._core.dense import CellReader, Dense
 from gpuapsp._core.errors import Error, GraphError
-from gpuapsp._core.header import Header, Selection
-from gpuapsp._core.labels import Labels
-from gpuapsp._core.network import Network, check_positions
 from gpuapsp._core.numbers import RESULT_TYPES, to_host
 from gpuapsp._core.plan import Plan
+from gpuapsp._graph.csr import Arcs
+from gpuapsp._graph.data import Network, check_positions
+from gpuapsp._graph.dense import CellReader, Dense
+from gpuapsp._graph.labels import Labels
+from gpuapsp._graph.selection import Selection
+from gpuapsp._io.header import Header
 
 FORMAT_VERSION = 1
 

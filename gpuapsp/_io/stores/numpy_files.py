@@ -10,8 +10,8 @@ from typing import IO, Any
 import numpy as np
 
 from gpuapsp._core.errors import GraphError
-from gpuapsp._core.header import Header
 from gpuapsp._core.numbers import row_spans
+from gpuapsp._io.header import Header
 from gpuapsp._io.npy import Archive, read_npy
 from gpuapsp._io.stores import metadata
 from gpuapsp._io.stores.store import FileStore, draft_path

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from gpuapsp._core.header import Header
+from gpuapsp._io.header import Header
 
 
 class Store(ABC):

@@ -16,8 +16,8 @@ import numpy as np
 
 from gpuapsp._core import machine
 from gpuapsp._core.errors import Error, GraphError
-from gpuapsp._core.header import Header
 from gpuapsp._core.numbers import row_spans, spans, unreachable
+from gpuapsp._io.header import Header
 from gpuapsp._io.stores import metadata
 from gpuapsp._io.stores.store import Store, draft_path
 

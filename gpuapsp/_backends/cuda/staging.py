@@ -12,9 +12,9 @@ from typing import Any, Self
 
 import numpy as np
 
+from gpuapsp._backends.block import Block
 from gpuapsp._backends.cuda.device import Device, tiles
 from gpuapsp._backends.interface import Host
-from gpuapsp._core.block import Block
 from gpuapsp._core.errors import misfit
 from gpuapsp._core.numbers import INT64_MAX, Array, exact_range, infinity, spans
 

@@ -4,9 +4,9 @@ import math
 from dataclasses import dataclass
 
 from gpuapsp._algorithms.elimination import Reduction
-from gpuapsp._algorithms.solver import Task
+from gpuapsp._algorithms.workload import Task
+from gpuapsp._planning.budget import Room
 from gpuapsp._planning.costs import Costs
-from gpuapsp._planning.room import Room
 
 # Rounds that gain nothing may cost this share of what solving the core would.
 _PATIENCE = 0.12

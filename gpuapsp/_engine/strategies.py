@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from gpuapsp._algorithms.solver import Solver, Task
-from gpuapsp._core.block import PARENTS, Block
+from gpuapsp._algorithms.workload import Solver, Task
+from gpuapsp._backends.block import PARENTS, Block
 from gpuapsp._core.numbers import Array, spans
 from gpuapsp._core.progress import Progress
 from gpuapsp._problem.precision import Precision

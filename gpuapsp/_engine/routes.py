@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from gpuapsp._api.job import Job
-from gpuapsp._core.header import Selection
-from gpuapsp._core.network import Network
 from gpuapsp._core.options import Options
+from gpuapsp._engine.query import Job
+from gpuapsp._graph.data import Network
+from gpuapsp._graph.selection import Selection
 from gpuapsp._planning.backends import host_backend
-from gpuapsp._problem.problem import Problem
+from gpuapsp._problem.encoded import Problem
 
 
 def walk_back(parents: Any, source: int, target: int) -> list[int]:

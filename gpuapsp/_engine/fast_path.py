@@ -4,11 +4,12 @@ import numpy as np
 
 from gpuapsp._api.result import Result
 from gpuapsp._backends.interface import TILE
-from gpuapsp._core.dense import Dense
-from gpuapsp._core.header import Header, Selection
 from gpuapsp._core.numbers import EXACT_FLOAT64, FLOAT64
 from gpuapsp._core.options import Options
 from gpuapsp._core.plan import Plan
+from gpuapsp._graph.dense import Dense
+from gpuapsp._graph.selection import Selection
+from gpuapsp._io.header import Header
 from gpuapsp._planning.backends import host_backend
 
 # The sum of a tile's worth of weights up to here is never a rounded integer.

@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from gpuapsp._algorithms.solver import Solver, Task
+from gpuapsp._algorithms.workload import Solver, Task
+from gpuapsp._backends.block import Block
 from gpuapsp._backends.interface import PANEL, Backend
-from gpuapsp._core.block import Block
 from gpuapsp._core.numbers import spans
 from gpuapsp._core.progress import SILENT, Progress
 from gpuapsp._stripes import floyd_warshall, paged

@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from gpuapsp._api.job import Job
 from gpuapsp._core.machine import available_memory, require_memory
 from gpuapsp._core.numbers import (
     Array,
@@ -16,6 +15,7 @@ from gpuapsp._core.numbers import (
     unreachable,
 )
 from gpuapsp._core.progress import SILENT, Progress
+from gpuapsp._engine.query import Job
 
 # Larger blocks let sources that lie near each other share a pass, but only up to a point.
 BLOCK_BYTES = 192 << 20

@@ -8,8 +8,8 @@ import numpy as np
 from gpuapsp._backends.interface import Probe
 from gpuapsp._backends.numpy.frontier import distinct
 from gpuapsp._backends.numpy.relax import settle, start_tile
-from gpuapsp._core.arcs import Arcs
 from gpuapsp._core.numbers import FLOAT64
+from gpuapsp._graph.csr import Arcs
 
 
 def _pattern(arcs: Arcs) -> Any:

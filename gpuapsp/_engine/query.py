@@ -6,22 +6,24 @@ from functools import partial
 
 import numpy as np
 
-from gpuapsp._algorithms.solver import Task
-from gpuapsp._api import corrections, fills
-from gpuapsp._core.block import Block, Decoding
+from gpuapsp._algorithms.workload import Task
+from gpuapsp._backends.block import Block, Decoding
 from gpuapsp._core.errors import DeviceError, GraphError
-from gpuapsp._core.header import Header, Selection
 from gpuapsp._core.numbers import Array, on_device, spans
 from gpuapsp._core.options import Options
 from gpuapsp._core.plan import Plan
 from gpuapsp._core.progress import SILENT, Progress
+from gpuapsp._engine import postprocessing as corrections
+from gpuapsp._engine import strategies as fills
+from gpuapsp._graph.selection import Selection
+from gpuapsp._io.header import Header
 from gpuapsp._planning.backends import choose, host_backend
+from gpuapsp._planning.budget import Room
 from gpuapsp._planning.methods import METHODS
-from gpuapsp._planning.room import Room
+from gpuapsp._problem.encoded import Problem
 from gpuapsp._problem.precision import choose_precision
-from gpuapsp._problem.problem import Problem
 from gpuapsp._stripes import floyd_warshall
-from gpuapsp._stripes.crew import Crew
+from gpuapsp._stripes.group import Crew
 from gpuapsp._stripes.partition import partition
 
 # With this many times more sources than targets, searching back from the targets is cheaper.

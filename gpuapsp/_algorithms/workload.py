@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from gpuapsp._backends.block import Block
 from gpuapsp._backends.interface import Backend
-from gpuapsp._core.block import Block
 from gpuapsp._core.numbers import Array
 from gpuapsp._core.progress import Progress
-from gpuapsp._problem.problem import Problem
+from gpuapsp._problem.encoded import Problem
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,4 +1,4 @@
-"""What a result is of: the graph, the rows and columns chosen, and the options that shaped it."""
+"""The rows and columns that a query asks for."""
 
 from dataclasses import dataclass, replace
 from typing import Any
@@ -6,9 +6,7 @@ from typing import Any
 import numpy as np
 
 from gpuapsp._core.errors import GraphError
-from gpuapsp._core.network import Network
-from gpuapsp._core.numbers import unreachable
-from gpuapsp._core.plan import Plan
+from gpuapsp._graph.data import Network
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,22 +55,3 @@ def _positions(network: Network, labels: Any, what: str) -> np.ndarray:
             raise GraphError(f"{what} is 'zones', but only a TNTP network has zones")
         return np.arange(network.zones, dtype=np.int32)
     return network.labels.positions(labels, what)
-
-
-@dataclass(frozen=True, eq=False)
-class Header:
-    selection: Selection
-    dtype: np.dtype
-    predecessors: bool
-    unweighted: bool
-    cutoff: float | None
-    plan: Plan
-
-    @property
-    def unreachable(self) -> Any:
-        return unreachable(self.dtype)
-
-    @property
-    def nbytes(self) -> int:
-        height, width = self.selection.shape
-        return height * width * (self.dtype.itemsize + 4 * self.predecessors)

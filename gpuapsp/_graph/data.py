@@ -8,10 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from gpuapsp._core.arcs import Arcs
-from gpuapsp._core.dense import CellReader, Dense, bad_weight
 from gpuapsp._core.errors import GraphError
-from gpuapsp._core.labels import Labels, label_array, number_ids
 from gpuapsp._core.machine import require_memory
 from gpuapsp._core.numbers import (
     EXACT_FLOAT64,
@@ -23,6 +20,9 @@ from gpuapsp._core.numbers import (
     to_host,
     usable_on_device,
 )
+from gpuapsp._graph.csr import Arcs
+from gpuapsp._graph.dense import CellReader, Dense, bad_weight
+from gpuapsp._graph.labels import Labels, label_array, number_ids
 
 _NO_LOOPS = np.zeros(0, np.int32)
 

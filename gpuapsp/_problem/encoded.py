@@ -7,10 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from gpuapsp._backends.interface import Backend, Host
-from gpuapsp._core.arcs import Arcs
-from gpuapsp._core.dense import Dense
 from gpuapsp._core.errors import GraphError, NegativeCycleError
-from gpuapsp._core.network import Network
 from gpuapsp._core.numbers import (
     EXACT_FLOAT64,
     INT64_MAX,
@@ -19,6 +16,9 @@ from gpuapsp._core.numbers import (
     spans,
     to_work,
 )
+from gpuapsp._graph.csr import Arcs
+from gpuapsp._graph.data import Network
+from gpuapsp._graph.dense import Dense
 from gpuapsp._problem import bounds
 from gpuapsp._problem.encoding import HOPS, choose_encoding, smallest_positive
 from gpuapsp._problem.potentials import SignedGraph

@@ -5,7 +5,7 @@
 #include <numeric>
 #include <utility>
 
-#include "team.hpp"
+#include "thread_pool.hpp"
 
 namespace gpuapsp {
 

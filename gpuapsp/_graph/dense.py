@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpuapsp._core.arcs import Arcs, offsets_of
 from gpuapsp._core.errors import GraphError
 from gpuapsp._core.machine import cores, require_memory
 from gpuapsp._core.numbers import (
@@ -22,6 +21,7 @@ from gpuapsp._core.numbers import (
     spans,
     to_host,
 )
+from gpuapsp._graph.csr import Arcs, offsets_of
 
 # Cells. Threads take turns between NumPy's calls, so theirs are long.
 _THREADED_BLOCK = 1 << 19

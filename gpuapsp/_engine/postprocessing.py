@@ -5,12 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from gpuapsp._backends.block import Block
 from gpuapsp._backends.numpy.convert import write_cells
-from gpuapsp._core.block import Block
-from gpuapsp._core.header import Selection
 from gpuapsp._core.numbers import Array, namespace, row_spans, unreachable
+from gpuapsp._graph.selection import Selection
+from gpuapsp._problem.encoded import Problem
 from gpuapsp._problem.precision import Precision
-from gpuapsp._problem.problem import Problem
 
 
 def apply(

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gpuapsp._core.arcs import Arcs
 from gpuapsp._core.numbers import Array
+from gpuapsp._graph.csr import Arcs
 
 
 @dataclass(frozen=True, eq=False)

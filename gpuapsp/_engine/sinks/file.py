@@ -6,15 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from gpuapsp._api.gather import gather, least_bytes
-from gpuapsp._api.job import Job
 from gpuapsp._api.result import Result
-from gpuapsp._api.stream import Stream, with_settled_type
 from gpuapsp._core.errors import GraphError
-from gpuapsp._core.header import Selection
 from gpuapsp._core.machine import fits
 from gpuapsp._core.options import Options
 from gpuapsp._core.progress import progress_bar
+from gpuapsp._engine.query import Job
+from gpuapsp._engine.sinks.array import gather, least_bytes
+from gpuapsp._engine.stream import Stream, with_settled_type
+from gpuapsp._graph.selection import Selection
 from gpuapsp._io import results
 from gpuapsp._io.npy import FileMatrix
 from gpuapsp._io.stores.csv_file import Unread

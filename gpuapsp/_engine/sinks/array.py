@@ -7,21 +7,21 @@ from typing import Any
 
 import numpy as np
 
-from gpuapsp._api.job import Job
 from gpuapsp._api.result import Result
-from gpuapsp._api.stream import Extremes, Stream, with_settled_type
 from gpuapsp._backends.numpy import NumpyBackend
-from gpuapsp._core.dense import Dense
 from gpuapsp._core.errors import GraphError
-from gpuapsp._core.header import Selection
 from gpuapsp._core.machine import available_memory, require_memory, too_large
 from gpuapsp._core.numbers import RESULT_TYPES, Array, namespace, row_spans, unreachable
 from gpuapsp._core.options import Options
 from gpuapsp._core.progress import progress_bar
+from gpuapsp._engine.query import Job
+from gpuapsp._engine.stream import Extremes, Stream, with_settled_type
+from gpuapsp._graph.dense import Dense
+from gpuapsp._graph.selection import Selection
 from gpuapsp._planning.backends import host_backend
 from gpuapsp._planning.methods import METHODS
+from gpuapsp._problem.encoded import Problem
 from gpuapsp._problem.precision import default_type
-from gpuapsp._problem.problem import Problem
 
 _WAYS_OUT = (
     'Write it to disk with out="distances.zarr", take it in blocks with iter_rows, reduce it with '

@@ -1,0 +1,1 @@
+"""Graphs as they were given: edges, attributes, labels, zones and dense matrices."""
