@@ -35,7 +35,7 @@ class Workload:
 
 
 def workload(graph: gpuapsp.Graph) -> Workload:
-    arcs = graph._network.arcs
+    arcs = graph._data.arcs
     parts = arcs.weights, arcs.heads, arcs.offsets.astype(np.int32)
     return Workload(sparse.csr_array(parts, shape=(graph.n, graph.n)), graph.directed)
 

@@ -21,11 +21,11 @@ from bench.harness import (
 )
 from bench.sparse import checked
 from gpuapsp._algorithms import ap_bfs, pst
-from gpuapsp._algorithms.workload import Task
-from gpuapsp._api.graph import as_network
+from gpuapsp._algorithms.workload import Workload
+from gpuapsp._api.graph import as_graph_data
 from gpuapsp._graph import generators
 from gpuapsp._planning.backends import host_backend
-from gpuapsp._problem.encoded import Problem
+from gpuapsp._problem.encoded import EncodedGraph
 
 SIZES = (64, 256, 1024, 4096)
 # Yamane and Kobayashi, tables 4.1 to 4.6: alpha of PST, alpha of BFS, and BFS's time over PST's.
@@ -73,10 +73,15 @@ def trees() -> None:
             )
             work, host = graphs.generated(made), host_backend("cpu")
             checked(work, method="pst")
-            task = Task(
-                Problem(as_network(work.matrix), True, host), host, np.dtype("u1"), 127, n, None
+            workload = Workload(
+                EncodedGraph(as_graph_data(work.matrix), True, host),
+                host,
+                np.dtype("u1"),
+                127,
+                n,
+                None,
             )
-            counts = [partial(pst.alpha, task, pruned) for pruned in (True, False)]
+            counts = [partial(pst.alpha, workload, pruned) for pruned in (True, False)]
             solves = [partial(work.solve, method=method) for method in ("pst", "bfs")]
             times = side_by_side([*counts, *solves], 3)
             alphas = f"{counts[0]():.2f}", figures[0], f"{counts[1]():.2f}", figures[1]
@@ -104,7 +109,7 @@ def scans() -> None:
             time, result = timed(partial(work.solve, method=method))
             np.testing.assert_array_equal(result.distances, expected)
             times.append(seconds(time))
-        arcs = as_network(work.matrix).arcs
+        arcs = as_graph_data(work.matrix).arcs
         blocks = (
             f"{ap_bfs.transfers(method, arcs, block, cache, sample) / sample:,.0f}"
             for method in SCANS

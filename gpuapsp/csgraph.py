@@ -68,8 +68,8 @@ def dijkstra(
     min_only: bool = False,
 ) -> Any:
     """As scipy.sparse.csgraph.dijkstra."""
-    network = scipy_graphs.read(csgraph, directed)
-    if scipy_graphs.has_negative_weights(network):
+    graph = scipy_graphs.read(csgraph, directed)
+    if scipy_graphs.has_negative_weights(graph):
         warnings.warn(
             "Graph has negative weights: SciPy's dijkstra would give inaccurate results if it "
             "contained negative cycles, which are an error here. Consider johnson or bellman_ford.",
@@ -78,7 +78,7 @@ def dijkstra(
     if not limit >= 0:
         raise ValueError("limit must be >= 0")
     solve = scipy_graphs.nearest_source if min_only else scipy_graphs.solve
-    return solve(network, indices, return_predecessors, unweighted, float(limit))
+    return solve(graph, indices, return_predecessors, unweighted, float(limit))
 
 
 def johnson(

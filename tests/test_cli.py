@@ -250,7 +250,7 @@ def test_a_terminal_shows_progress_and_ctrl_c_leaves_nothing(run, tmp_path):
     [("rome99.gr", 160_839_610_183, 77_403), ("power.graph", 463_498_292, 46)],
 )
 def test_real_graphs(run, shared, compiled, name, total, largest):
-    arcs = gpuapsp.read_graph(shared / name)._network.arcs
+    arcs = gpuapsp.read_graph(shared / name)._data.arcs
     sparse.save_npz("g.npz", sparse.csr_array((arcs.weights, arcs.heads, arcs.offsets)))
     for graph in (shared / name, "g.npz"):
         assert run("solve", graph, "-o", "d.npz", "--json")["plan"]["backend"] == "cpu"

@@ -9,7 +9,7 @@ import gpuapsp
 from gpuapsp._algorithms import elimination
 from gpuapsp._algorithms.elimination import Reduction
 from gpuapsp._planning import planner
-from gpuapsp._planning.candidates import Trial
+from gpuapsp._planning.candidates import Candidate
 from tests.oracle import Case, assert_distances, assert_trees, grid_case, path_case, random_case
 
 
@@ -17,11 +17,11 @@ from tests.oracle import Case, assert_distances, assert_trees, grid_case, path_c
 def forced(request, monkeypatch):
     rounds, dense_core = request.param
 
-    def stop_there(task, *rest):
-        reduction = Reduction.start(task)
+    def stop_there(workload, *rest):
+        reduction = Reduction.start(workload)
         while len(reduction.core) and len(reduction.levels) < rounds:
-            reduction = reduction.advanced(task)
-        return Trial(reduction, dense_core, 0, 0)
+            reduction = reduction.advanced(workload)
+        return Candidate(reduction, dense_core, 0, 0)
 
     monkeypatch.setattr(planner, "try_elimination", stop_there)
 

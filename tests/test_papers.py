@@ -8,18 +8,20 @@ import pytest
 
 import gpuapsp
 from gpuapsp._algorithms import ap_bfs, polynomial, pst
-from gpuapsp._algorithms.workload import Task
+from gpuapsp._algorithms.workload import Workload
 from gpuapsp._backends.numpy import frontier
 from gpuapsp._backends.numpy.scan_bfs import Cache, scan_search
 from gpuapsp._graph import generators
 from gpuapsp._planning.backends import host_backend
-from gpuapsp._problem.encoded import Problem
+from gpuapsp._problem.encoded import EncodedGraph
 from tests.oracle import Case, assert_distances, assert_trees, grid_case, random_case
 
 
 def task_of(graph, backend):
     host = host_backend(backend)
-    return Task(Problem(graph._network, True, host), host, np.dtype("u2"), 32767, graph.n, None)
+    return Workload(
+        EncodedGraph(graph._data, True, host), host, np.dtype("u2"), 32767, graph.n, None
+    )
 
 
 def undirected(made):
@@ -30,9 +32,9 @@ def undirected(made):
     ("dimension", "pruned", "plain"), [(6, 1.707, 5.42), (8, 1.603, 7.75), (10, 1.542, 9.90)]
 )
 def test_alpha_on_hypercubes(host, dimension, pruned, plain):
-    task = task_of(undirected(generators.hypercube(dimension)), host)
-    assert pst.alpha(task) == pytest.approx(pruned, abs=0.0005)
-    assert pst.alpha(task, pruned=False) == pytest.approx(plain, abs=0.005)
+    workload = task_of(undirected(generators.hypercube(dimension)), host)
+    assert pst.alpha(workload) == pytest.approx(pruned, abs=0.0005)
+    assert pst.alpha(workload, pruned=False) == pytest.approx(plain, abs=0.005)
 
 
 def test_alpha_does_not_depend_on_the_backend_or_its_batches(compiled, monkeypatch):
@@ -108,7 +110,7 @@ def gaps(traverse, arcs, order):
 
 def test_the_tour_has_short_gaps_and_the_plan_gaps_of_one():
     case = random_case(3, 150, 0.9, "unit", directed=False)
-    arcs = case.graph._network.arcs
+    arcs = case.graph._data.arcs
     components = len(np.unique(np.isfinite(case.distances), axis=0))
     parents, ranks = ap_bfs.spanning_forest(arcs)
     tour = gaps(ap_bfs.along_tour, arcs, np.argsort(ranks))
@@ -121,7 +123,7 @@ def test_the_tour_has_short_gaps_and_the_plan_gaps_of_one():
 def test_the_plan_keeps_only_the_rows_that_it_still_needs():
     import weakref
 
-    arcs, alive, most = grid_case(0, 15, "unit").graph._network.arcs, [], 0
+    arcs, alive, most = grid_case(0, 15, "unit").graph._data.arcs, [], 0
     parents, ranks = ap_bfs.spanning_forest(arcs)
     for _, row in ap_bfs.along_plan(
         np.argsort(ranks).tolist(), partial(scan_search, arcs), parents
@@ -148,7 +150,7 @@ def test_the_cache_counts_loads():
 
 
 def test_block_transfers_follow_the_theory():
-    arcs = grid_case(1, 30, "unit").graph._network.arcs
+    arcs = grid_case(1, 30, "unit").graph._data.arcs
     count = partial(ap_bfs.transfers, arcs=arcs, block=64, sources=40)
     alone, tour, plan = (
         count(method, cache=1024) for method in ("mr-bfs", "ap-bfs", "ap-bfs-plan")

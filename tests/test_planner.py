@@ -68,14 +68,14 @@ def test_subsets_of_a_big_graph_need_no_square(compiled):
 
 def test_bounds_hold_on_every_kind_of_graph(host):
     from gpuapsp._planning.backends import host_backend
-    from gpuapsp._problem.encoded import Problem
+    from gpuapsp._problem.encoded import EncodedGraph
 
     for seed in range(60):
         case = random_case(seed, 40, [0.8, 1.3, 2, 30][seed % 4], "integers", directed=seed % 3 > 0)
         longest = case.distances[np.isfinite(case.distances)].max()
         for graph in (case.graph, case.dense_graph):
-            problem = Problem(graph._network, False, host_backend(host))
-            assert longest <= problem.bound <= problem.loose_bound
+            encoded = EncodedGraph(graph._data, False, host_backend(host))
+            assert longest <= encoded.bound <= encoded.loose_bound
 
 
 def test_decimal_weights_come_back_as_they_were_given(backend):

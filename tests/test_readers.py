@@ -30,7 +30,7 @@ from tests.graph_files import (
 
 
 def edges(graph):
-    arcs, labels = graph._network.arcs, graph.labels.tolist()
+    arcs, labels = graph._data.arcs, graph.labels.tolist()
     triples = zip(arcs.tails, arcs.heads, arcs.weights.tolist(), strict=True)
     return {(labels[tail], labels[head]): weight for tail, head, weight in triples}
 
@@ -97,7 +97,7 @@ def test_labels(read, content, labels):
 def test_one_label_spelled_in_two_ways(read, content, labels, note):
     graph = read(content)
     assert graph.labels.tolist() == labels
-    assert note in " ".join(graph._network.origin.notes)
+    assert note in " ".join(graph._data.origin.notes)
 
 
 @pytest.mark.parametrize(
@@ -367,7 +367,7 @@ def test_every_real_file_reads_to_its_listed_counts(shared):
             with pytest.raises(GraphError, match="not a graph"):
                 read_graph(shared / name)
             continue
-        network = read_graph(shared / name)._network
-        assert network.n == int(vertices.replace(",", "")), name
+        data = read_graph(shared / name)._data
+        assert data.n == int(vertices.replace(",", "")), name
         if listed.replace(",", "").isdigit():
-            assert network.origin.records == int(listed.replace(",", "")), name
+            assert data.origin.records == int(listed.replace(",", "")), name

@@ -13,7 +13,7 @@ import pytest
 import gpuapsp
 from gpuapsp._core import machine, native
 from gpuapsp._graph import generators
-from gpuapsp._graph.csr import Arcs
+from gpuapsp._graph.csr import CSR
 from gpuapsp._planning import backends
 from tests.oracle import assert_distances, grid_case, random_case
 
@@ -48,7 +48,7 @@ def test_arcs_are_built_alike_with_and_without_the_kernels(compiled, monkeypatch
     case = random_case(1, 50, 9)
 
     def build():
-        arcs = Arcs.build(case.n, case.tails, case.heads, case.weights)
+        arcs = CSR.build(case.n, case.tails, case.heads, case.weights)
         return [
             part.tolist()
             for one in (arcs, arcs.reversed, arcs.undirected())
@@ -165,8 +165,8 @@ def test_many_unsorted_rows_are_built_as_the_reference_does(compiled, monkeypatc
     # Most ends are among the last few vertices, which makes hubs, loops and parallel arcs.
     tails, heads = n - 1 - (n * rng.random((2, count)) ** 6).astype(int)
     edges = n, tails, heads, rng.integers(-9, 99, count).astype(dtype)
-    found = Arcs.build(*edges)
+    found = CSR.build(*edges)
     monkeypatch.setattr(native, "graph_kernels", lambda: None)
-    expected = Arcs.build(*edges)
+    expected = CSR.build(*edges)
     for part in "offsets", "heads", "weights":
         np.testing.assert_array_equal(getattr(found, part), getattr(expected, part))

@@ -11,11 +11,11 @@ import numpy as np
 import pytest
 
 import gpuapsp
-from gpuapsp._algorithms.workload import Task
+from gpuapsp._algorithms.workload import Workload
 from gpuapsp._backends.cuda.backend import CudaBackend
 from gpuapsp._core.progress import SILENT
 from gpuapsp._planning.backends import host_backend
-from gpuapsp._problem.encoded import Problem
+from gpuapsp._problem.encoded import EncodedGraph
 from gpuapsp._stripes import closure, floyd_warshall
 from gpuapsp._stripes.partition import partition
 from gpuapsp._stripes.threads import run_on_each
@@ -128,12 +128,12 @@ def test_closure_on_devices(emulate, count):
 @pytest.mark.parametrize(("n", "peers"), [(1100, 2), (700, 3), (3, 5)])
 def test_the_cost_model_matches_the_counted_bytes(n, peers):
     case, work = random_case(n, n, 3, "reals"), np.dtype("f8")
-    stripes, problem = partition(n, peers), Problem(case.graph._network, False, host_backend())
+    stripes, encoded = partition(n, peers), EncodedGraph(case.graph._data, False, host_backend())
     places, size = closure.padded_places(n, peers)
 
     def run(comm):
         floyd_warshall.prepare(
-            Task(problem, comm.backend, work, np.inf, n, None), comm, stripes, SILENT
+            Workload(encoded, comm.backend, work, np.inf, n, None), comm, stripes, SILENT
         )
         own = stripes[comm.rank].stop - stripes[comm.rank].start
         assert comm.bytes_received == (n - own) * n * 8

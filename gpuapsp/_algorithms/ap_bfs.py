@@ -21,18 +21,18 @@ from itertools import islice
 
 import numpy as np
 
-from gpuapsp._algorithms.workload import Solver, Task
+from gpuapsp._algorithms.workload import RowSolver, Workload
 from gpuapsp._backends.block import Block
 from gpuapsp._backends.numpy.scan_bfs import FAR, Cache, scan_search
 from gpuapsp._core.progress import Progress
-from gpuapsp._graph.csr import Arcs
+from gpuapsp._graph.csr import CSR
 
 Search = Callable[[int, np.ndarray | None], np.ndarray]
 Rows = Iterator[tuple[int, np.ndarray]]  # the slot of a source, and its distances
 _WAVE = 8
 
 
-def spanning_forest(arcs: Arcs) -> tuple[np.ndarray, np.ndarray]:
+def spanning_forest(arcs: CSR) -> tuple[np.ndarray, np.ndarray]:
     """Each vertex's parent in a breadth-first tree, or -1; and its first place in an Euler tour."""
     parents = np.full(arcs.n, -2)
     children: list[list[int]] = [[] for _ in range(arcs.n)]
@@ -80,7 +80,7 @@ def along_plan(sources: list[int], search: Search, parents: np.ndarray, workers:
 
 
 def _traversal(
-    method: str, arcs: Arcs, workers: int
+    method: str, arcs: CSR, workers: int
 ) -> tuple[Callable[..., Rows], np.ndarray | None]:
     if method == "mr-bfs":
         return each_alone, None
@@ -90,8 +90,8 @@ def _traversal(
     return partial(along_plan, parents=parents, workers=workers), ranks
 
 
-def prepare(method: str, task: Task, progress: Progress) -> Solver:
-    host, arcs = task.backend.host, task.problem.arcs
+def prepare(method: str, workload: Workload, progress: Progress) -> RowSolver:
+    host, arcs = workload.backend.host, workload.encoded.arcs
     traverse, ranks = _traversal(method, arcs, host.workers)
 
     def fill(block: Block) -> None:
@@ -100,10 +100,10 @@ def prepare(method: str, task: Task, progress: Progress) -> Solver:
             slots, rows = zip(*batch, strict=True)
             host.write_rows(np.stack(rows), np.arange(len(rows)), block.part(np.array(slots)))
 
-    return Solver(fill, ranks=ranks)
+    return RowSolver(fill, order=ranks)
 
 
-def transfers(method: str, arcs: Arcs, block: int, cache: int, sources: int | None = None) -> int:
+def transfers(method: str, arcs: CSR, block: int, cache: int, sources: int | None = None) -> int:
     """The blocks loaded for all sources, or for the first few. Sizes are in 4-byte words."""
     traverse, ranks = _traversal(method, arcs, 1)
     order = np.arange(arcs.n) if ranks is None else np.argsort(ranks)

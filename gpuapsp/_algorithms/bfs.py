@@ -9,11 +9,11 @@ Paper: Then et al., "The more the merrier: efficient multi-source graph traversa
 
 from functools import partial
 
-from gpuapsp._algorithms.workload import Solver, Task, clustered
+from gpuapsp._algorithms.workload import RowSolver, Workload, clustered
 from gpuapsp._core.progress import Progress
 
 
-def prepare(task: Task, progress: Progress) -> Solver:
-    arcs, backend = task.problem.arcs, task.backend
-    fill = partial(backend.bfs, arcs, arcs.reversed, task.work)
-    return clustered(task, fill, backend.pass_size(None))
+def prepare(workload: Workload, progress: Progress) -> RowSolver:
+    arcs, backend = workload.encoded.arcs, workload.backend
+    fill = partial(backend.bfs, arcs, arcs.reversed, workload.work)
+    return clustered(workload, fill, backend.pass_size(None))

@@ -15,7 +15,7 @@ import numpy as np
 
 from gpuapsp._backends.interface import Backend, Host
 from gpuapsp._core.numbers import Array, spans
-from gpuapsp._graph.csr import Arcs
+from gpuapsp._graph.csr import CSR
 
 WORD = 64
 
@@ -24,11 +24,11 @@ def words(bits: int) -> int:
     return -(-bits // WORD)
 
 
-def contract(arcs: Arcs, host: Host) -> tuple[np.ndarray, Arcs]:
+def contract(arcs: CSR, host: Host) -> tuple[np.ndarray, CSR]:
     """Each vertex's component, and the arcs between components, which all lead to lower ones."""
     component = host.strong_components(arcs)
     count = int(component.max(initial=-1)) + 1
-    return component, Arcs.build(
+    return component, CSR.build(
         count, component[arcs.tails], component[arcs.heads], np.ones(arcs.size)
     )
 

@@ -10,10 +10,12 @@ Paper: Dijkstra, "A note on two problems in connexion with graphs" (1959).
 
 from functools import partial
 
-from gpuapsp._algorithms.workload import Solver, Task
+from gpuapsp._algorithms.workload import RowSolver, Workload
 from gpuapsp._core.progress import Progress
 
 
-def prepare(task: Task, progress: Progress) -> Solver:
-    host = task.backend.host
-    return Solver(partial(host.dijkstra, task.problem.forward_arcs(task.work)), 8 * host.workers)
+def prepare(workload: Workload, progress: Progress) -> RowSolver:
+    host = workload.backend.host
+    return RowSolver(
+        partial(host.dijkstra, workload.encoded.forward_arcs(workload.work)), 8 * host.workers
+    )

@@ -18,12 +18,12 @@ from itertools import pairwise
 import numpy as np
 
 from gpuapsp._algorithms import floyd_warshall, triangle
-from gpuapsp._algorithms.workload import Solver, Task, clustered
+from gpuapsp._algorithms.workload import RowSolver, Workload, clustered
 from gpuapsp._backends.hierarchy import Hierarchy
 from gpuapsp._backends.interface import PANEL
 from gpuapsp._core.numbers import FLOAT64, UNSIGNED, to_work
 from gpuapsp._core.progress import Progress
-from gpuapsp._graph.csr import Arcs, offsets_of
+from gpuapsp._graph.csr import CSR, offsets_of
 
 # Past this many vertices the lanes of a pass leave the cache, so it sweeps a region at a time.
 _CACHED_VERTICES, _REGION = 1 << 15, 1 << 12
@@ -34,8 +34,8 @@ class Level:
     """The vertices of one round and their arcs, all numbered as in the problem."""
 
     vertices: np.ndarray
-    up: Arcs
-    down: Arcs
+    up: CSR
+    down: CSR
 
     def sorted_by(self, keys: np.ndarray) -> "Level":
         order = np.argsort(keys[self.vertices], kind="stable")
@@ -50,26 +50,28 @@ class Reduction:
 
     levels: tuple[Level, ...]
     core: np.ndarray  # the vertices that are left
-    forward: Arcs
-    backward: Arcs
+    forward: CSR
+    backward: CSR
     swept: float = 0  # the arcs that a pass takes downward, on average
 
     @staticmethod
-    def start(task: Task) -> "Reduction":
-        problem = task.problem
-        exact = UNSIGNED[3] if problem.arcs.weights.dtype.kind == "i" else FLOAT64
-        return Reduction((), np.arange(problem.n, dtype=np.int32), *problem.work_arcs(exact))
+    def start(workload: Workload) -> "Reduction":
+        encoded = workload.encoded
+        exact = UNSIGNED[3] if encoded.arcs.weights.dtype.kind == "i" else FLOAT64
+        return Reduction((), np.arange(encoded.n, dtype=np.int32), *encoded.work_arcs(exact))
 
-    def advanced(self, task: Task) -> "Reduction":
+    def advanced(self, workload: Workload) -> "Reduction":
         forward, backward = self.forward, self.backward
-        limit = float(task.limit) if forward.weights.dtype.kind == "f" else task.limit
-        step = task.backend.host.eliminate(forward, backward, self._affordable(), limit)
-        up = Arcs(step.up.offsets, self.core[step.up.heads], step.up.weights)
+        limit = float(workload.limit) if forward.weights.dtype.kind == "f" else workload.limit
+        step = workload.backend.host.eliminate(forward, backward, self._affordable(), limit)
+        up = CSR(step.up.offsets, self.core[step.up.heads], step.up.weights)
         down = up
         if step.down is not step.up:
-            down = Arcs(step.down.offsets, self.core[step.down.heads], step.down.weights)
+            down = CSR(step.down.offsets, self.core[step.down.heads], step.down.weights)
         levels = (*self.levels, Level(self.core[step.removed], up, down))
-        share = (len(self.core) + len(step.kept)) / (2 * task.problem.n) if task.square else 1
+        share = (
+            (len(self.core) + len(step.kept)) / (2 * workload.encoded.n) if workload.square else 1
+        )
         swept = self.swept + share * down.size
         return Reduction(levels, self.core[step.kept], step.forward, step.backward, swept)
 
@@ -78,7 +80,7 @@ class Reduction:
         arcs = self.forward
         order = np.argsort(-arcs.degrees, kind="stable")
         ranks = np.argsort(order)
-        arcs = Arcs.build(arcs.n, ranks[arcs.tails], ranks[arcs.heads], arcs.weights)
+        arcs = CSR.build(arcs.n, ranks[arcs.tails], ranks[arcs.heads], arcs.weights)
         return replace(self, core=self.core[order], forward=arcs, backward=arcs)
 
     def _affordable(self) -> int:
@@ -89,21 +91,25 @@ class Reduction:
         return int(max(min(prices[typical], 2 * prices[cheap]), 9))
 
 
-def prepare(task: Task, progress: Progress, reduction: Reduction, dense_core: bool) -> Solver:
-    backend = task.backend
-    if task.square and not dense_core:
+def prepare(
+    workload: Workload, progress: Progress, reduction: Reduction, dense_core: bool
+) -> RowSolver:
+    backend = workload.backend
+    if workload.square and not dense_core:
         reduction = reduction.with_hubs_first()
-    hierarchy = _assemble(task, reduction, dense_core)
+    hierarchy = _assemble(workload, reduction, dense_core)
     fill = partial(backend.sweep, hierarchy)
-    if task.square:
-        return Solver(fill, ranks=hierarchy.places, square=partial(triangle.fill, task, hierarchy))
-    return clustered(task, fill, backend.pass_size(task.work))
+    if workload.square:
+        return RowSolver(
+            fill, order=hierarchy.places, square=partial(triangle.fill, workload, hierarchy)
+        )
+    return clustered(workload, fill, backend.pass_size(workload.work))
 
 
-def _assemble(task: Task, reduction: Reduction, dense_core: bool) -> Hierarchy:
-    n, work, backend = task.problem.n, task.work, task.backend
+def _assemble(workload: Workload, reduction: Reduction, dense_core: bool) -> Hierarchy:
+    n, work, backend = workload.encoded.n, workload.work, workload.backend
     levels, core_size = reduction.levels[::-1], len(reduction.core)
-    regions = _regions(task, reduction) if n > _CACHED_VERTICES else None
+    regions = _regions(workload, reduction) if n > _CACHED_VERTICES else None
     if regions is not None:
         levels = tuple(level.sorted_by(regions) for level in levels)
     parts = [reduction.core, *(level.vertices for level in levels)]
@@ -111,11 +117,11 @@ def _assemble(task: Task, reduction: Reduction, dense_core: bool) -> Hierarchy:
     places[vertices] = np.arange(n)
     bounds = np.cumsum([len(part) for part in parts])
 
-    def stacked(rows: list[Arcs]) -> Arcs:
-        rows = [Arcs(np.zeros(core_size + 1, np.int64), places[:0], np.zeros(0, work)), *rows]
+    def stacked(rows: list[CSR]) -> CSR:
+        rows = [CSR(np.zeros(core_size + 1, np.int64), places[:0], np.zeros(0, work)), *rows]
         offsets = offsets_of(np.concatenate([part.degrees for part in rows]))
         heads = places[np.concatenate([part.heads for part in rows])]
-        return Arcs(offsets, heads, to_work(np.concatenate([part.weights for part in rows]), work))
+        return CSR(offsets, heads, to_work(np.concatenate([part.weights for part in rows]), work))
 
     symmetric = reduction.backward is reduction.forward
     up = stacked([level.up for level in levels])
@@ -129,24 +135,24 @@ def _assemble(task: Task, reduction: Reduction, dense_core: bool) -> Hierarchy:
         backend.scatter(closed, core)
         floyd_warshall.close(closed, backend, symmetric and core_size > 2 * PANEL)
     needed = np.arange(core_size, n, dtype=np.int32)
-    if task.columns is not None and 2 * len(task.columns) < n:
-        needed = needed[_ancestors(down, bounds, places[task.columns])[core_size:]]
+    if workload.columns is not None and 2 * len(workload.columns) < n:
+        needed = needed[_ancestors(down, bounds, places[workload.columns])[core_size:]]
     schedule = needed
     if regions is not None:
         schedule = needed[np.argsort(regions[vertices[needed]], kind="stable")]
     return Hierarchy(places, bounds, up, down, core, closed, needed, schedule)
 
 
-def _regions(task: Task, reduction: Reduction) -> np.ndarray:
+def _regions(workload: Workload, reduction: Reduction) -> np.ndarray:
     """Cuts the graph in compact parts, and gives each vertex the first whose sweep needs it."""
-    arcs = task.problem.arcs
-    regions = task.backend.host.cluster_ranks(arcs, arcs.reversed, _REGION) // _REGION
+    arcs = workload.encoded.arcs
+    regions = workload.backend.host.cluster_order(arcs, arcs.reversed, _REGION) // _REGION
     for level in reduction.levels:
         np.minimum.at(regions, level.down.heads, regions[level.vertices][level.down.tails])
     return regions
 
 
-def _ancestors(down: Arcs, bounds: np.ndarray, wanted: np.ndarray) -> np.ndarray:
+def _ancestors(down: CSR, bounds: np.ndarray, wanted: np.ndarray) -> np.ndarray:
     marked = np.zeros(down.n, bool)
     marked[wanted] = True
     for last, first in pairwise(bounds[::-1]):

@@ -8,16 +8,16 @@ Wins on dense graphs whose edges mostly matter, and on very small graphs.
 Paper: Venkataraman, Sahni and Mukhopadhyaya, "A blocked all-pairs shortest-paths algorithm" (2003).
 """
 
-from gpuapsp._algorithms.workload import Solver, Task, load_matrix, matrix_solver
+from gpuapsp._algorithms.workload import RowSolver, Workload, load_matrix, matrix_solver
 from gpuapsp._backends.interface import PANEL, TILE, Backend
 from gpuapsp._core.numbers import Array, spans
 from gpuapsp._core.progress import SILENT, Progress
 
 
-def prepare(task: Task, progress: Progress) -> Solver:
-    matrix = load_matrix(task)
-    close(matrix, task.backend, len(matrix) > PANEL and task.problem.symmetric, progress)
-    return matrix_solver(matrix, task.backend)
+def prepare(workload: Workload, progress: Progress) -> RowSolver:
+    matrix = load_matrix(workload)
+    close(matrix, workload.backend, len(matrix) > PANEL and workload.encoded.symmetric, progress)
+    return matrix_solver(matrix, workload.backend)
 
 
 def close(

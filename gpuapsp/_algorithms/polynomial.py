@@ -18,7 +18,7 @@ from functools import cache
 import numpy as np
 
 from gpuapsp._algorithms import squaring
-from gpuapsp._algorithms.workload import Solver, Task, load_matrix, matrix_solver
+from gpuapsp._algorithms.workload import RowSolver, Workload, load_matrix, matrix_solver
 from gpuapsp._core.numbers import infinity, spans, to_work
 from gpuapsp._core.progress import Progress
 
@@ -26,13 +26,14 @@ LARGEST_SIDE, LARGEST_ENTRY = 32, 1 << 48
 _STRIP, _SEED = 2, 0
 
 
-def prepare(task: Task, progress: Progress) -> Solver:
+def prepare(workload: Workload, progress: Progress) -> RowSolver:
     def square(out: np.ndarray, matrix: np.ndarray) -> None:
-        cells = np.where(matrix < infinity(task.work), matrix, math.inf)
-        out[...] = to_work(product(cells, cells)[0], task.work)
+        cells = np.where(matrix < infinity(workload.work), matrix, math.inf)
+        out[...] = to_work(product(cells, cells)[0], workload.work)
 
     return matrix_solver(
-        squaring.to_fixed_point(load_matrix(task), task.backend, square, progress), task.backend
+        squaring.to_fixed_point(load_matrix(workload), workload.backend, square, progress),
+        workload.backend,
     )
 
 

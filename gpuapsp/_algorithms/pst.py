@@ -16,16 +16,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from gpuapsp._algorithms.workload import Solver, Task, matrix_solver
+from gpuapsp._algorithms.workload import RowSolver, Workload, matrix_solver
 from gpuapsp._backends.block import PARENTS, Block
 from gpuapsp._core.numbers import Array, infinity, row_spans
 from gpuapsp._core.progress import SILENT, Progress
 
 
-def _blank(task: Task) -> tuple[Array, Array]:
-    n = task.problem.n
+def _blank(workload: Workload) -> tuple[Array, Array]:
+    n = workload.encoded.n
     distances, parents = (
-        task.backend.empty((n, n), kind) for kind in (task.work, np.dtype(np.uint32))
+        workload.backend.empty((n, n), kind) for kind in (workload.work, np.dtype(np.uint32))
     )
     for matrix in (distances, parents):
         for rows in row_spans(matrix):
@@ -34,11 +34,11 @@ def _blank(task: Task) -> tuple[Array, Array]:
     return distances, parents
 
 
-def _grow(task: Task, progress: Progress) -> tuple[Array, Array, int]:
-    distances, parents = _blank(task)
-    forest = task.backend.forest(task.problem.arcs, distances, parents)
+def _grow(workload: Workload, progress: Progress) -> tuple[Array, Array, int]:
+    distances, parents = _blank(workload)
+    forest = workload.backend.forest(workload.encoded.arcs, distances, parents)
     accesses = 0
-    for depth in range(1, min(task.limit, task.problem.n)):
+    for depth in range(1, min(workload.limit, workload.encoded.n)):
         growth = forest.grow(depth)
         accesses += growth.accesses or 0
         progress.advance(growth.found / distances.size)
@@ -48,22 +48,25 @@ def _grow(task: Task, progress: Progress) -> tuple[Array, Array, int]:
     return distances, parents, accesses
 
 
-def prepare(task: Task, progress: Progress) -> Solver:
-    distances, parents, _ = _grow(task, progress)
+def prepare(workload: Workload, progress: Progress) -> RowSolver:
+    distances, parents, _ = _grow(workload, progress)
 
     def write_parents(block: Block) -> None:
-        task.backend.write_rows(parents, block.sources, replace(block, decoding=PARENTS))
+        workload.backend.write_rows(parents, block.sources, replace(block, decoding=PARENTS))
 
-    return replace(matrix_solver(distances, task.backend), parents=write_parents)
+    return replace(matrix_solver(distances, workload.backend), parents=write_parents)
 
 
-def alpha(task: Task, pruned: bool = True) -> float:
+def alpha(workload: Workload, pruned: bool = True) -> float:
     """Neighbour accesses over n^2, of PST or of plain search, on a host backend.
 
     As in the paper, a source's count ends when it has found every vertex.
     """
     if pruned:
-        accesses = _grow(task, SILENT)[2]
+        accesses = _grow(workload, SILENT)[2]
     else:
-        accesses = task.backend.host.plain_searches(task.problem.arcs, *_blank(task)).accesses or 0
-    return accesses / task.problem.n**2
+        accesses = (
+            workload.backend.host.plain_searches(workload.encoded.arcs, *_blank(workload)).accesses
+            or 0
+        )
+    return accesses / workload.encoded.n**2

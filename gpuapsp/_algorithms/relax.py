@@ -11,12 +11,12 @@ problem" (2010).
 from functools import partial
 
 from gpuapsp._algorithms import elimination
-from gpuapsp._algorithms.workload import Solver, Task, clustered
+from gpuapsp._algorithms.workload import RowSolver, Workload, clustered
 from gpuapsp._core.progress import Progress
 
 
-def prepare(task: Task, progress: Progress) -> Solver:
-    if task.square:  # as an elimination of nothing
-        return elimination.prepare(task, progress, elimination.Reduction.start(task), False)
-    fill = partial(task.backend.relax, task.problem.forward_arcs(task.work))
-    return clustered(task, fill, task.backend.pass_size(task.work))
+def prepare(workload: Workload, progress: Progress) -> RowSolver:
+    if workload.square:  # as an elimination of nothing
+        return elimination.prepare(workload, progress, elimination.Reduction.start(workload), False)
+    fill = partial(workload.backend.relax, workload.encoded.forward_arcs(workload.work))
+    return clustered(workload, fill, workload.backend.pass_size(workload.work))

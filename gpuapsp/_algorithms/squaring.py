@@ -10,14 +10,14 @@ Paper: Shimbel, "Structure in communication nets" (1955).
 
 from collections.abc import Callable
 
-from gpuapsp._algorithms.workload import Solver, Task, load_matrix, matrix_solver
+from gpuapsp._algorithms.workload import RowSolver, Workload, load_matrix, matrix_solver
 from gpuapsp._backends.interface import Backend
 from gpuapsp._core.numbers import Array, row_spans
 from gpuapsp._core.progress import Progress
 
 
-def prepare(task: Task, progress: Progress) -> Solver:
-    backend, symmetric = task.backend, task.problem.symmetric
+def prepare(workload: Workload, progress: Progress) -> RowSolver:
+    backend, symmetric = workload.backend, workload.encoded.symmetric
 
     def square(out: Array, matrix: Array) -> None:
         for rows in row_spans(matrix):
@@ -26,7 +26,7 @@ def prepare(task: Task, progress: Progress) -> Solver:
         if symmetric:
             backend.mirror(out)
 
-    return matrix_solver(to_fixed_point(load_matrix(task), backend, square, progress), backend)
+    return matrix_solver(to_fixed_point(load_matrix(workload), backend, square, progress), backend)
 
 
 def to_fixed_point(

@@ -12,16 +12,16 @@ treewidth" (2012), whose Snowball algorithm is the case without a core.
 
 import math
 
-from gpuapsp._algorithms.workload import Task
+from gpuapsp._algorithms.workload import Workload
 from gpuapsp._backends.block import Block
 from gpuapsp._backends.hierarchy import Hierarchy
 from gpuapsp._core.numbers import spans_to_end
 from gpuapsp._core.progress import Progress
 
 
-def fill(task: Task, hierarchy: Hierarchy, block: Block, progress: Progress) -> None:
-    host, n = task.backend.host, task.problem.n
-    lanes = host.pass_size(task.work)
+def fill(workload: Workload, hierarchy: Hierarchy, block: Block, progress: Progress) -> None:
+    host, n = workload.backend.host, workload.encoded.n
+    lanes = host.pass_size(workload.work)
     for places in spans_to_end(0, n, lanes * math.ceil(n / (progress.steps * lanes))):
         host.triangle(hierarchy, places, block)
         progress.advance((places.stop - places.start) / n)

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpuapsp._api.graph import as_network, is_sparse
+from gpuapsp._api.graph import as_graph_data, is_sparse
 from gpuapsp._api.solve import solve_selection
 from gpuapsp._backends.interface import TILE, Backend
 from gpuapsp._core.errors import Error, GraphError, NegativeCycleError
@@ -127,8 +127,8 @@ def _solve_all(items: list[Any], options: Options) -> list[Any]:
 
 def _alone(index: int, graph: Any, options: Options) -> Any:
     try:
-        network = as_network(graph, options.directed, options.unweighted)
-        return solve_selection(Selection.of(network, None, None), options).distances
+        data = as_graph_data(graph, options.directed, options.unweighted)
+        return solve_selection(Selection.of(data, None, None), options).distances
     except NegativeCycleError as error:
         raise NegativeCycleError(error.cycle, f"graph {index}: ") from None
     except Error as error:

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from gpuapsp._algorithms import closure
-from gpuapsp._api.graph import as_network
+from gpuapsp._api.graph import as_graph_data
 from gpuapsp._api.reach import Reach
 from gpuapsp._backends.interface import Backend, Host
 from gpuapsp._core.errors import BackendError, GraphError
@@ -13,8 +13,8 @@ from gpuapsp._core.machine import require_memory
 from gpuapsp._core.numbers import to_host
 from gpuapsp._core.options import Options, check_choice, check_count
 from gpuapsp._core.plan import Plan
-from gpuapsp._graph.csr import Arcs
-from gpuapsp._graph.data import Network
+from gpuapsp._graph.csr import CSR
+from gpuapsp._graph.data import GraphData
 from gpuapsp._planning.backends import gpu_backends, host_backend
 from gpuapsp._problem.encoded import split_zones
 from gpuapsp._stripes import closure as striped
@@ -56,12 +56,12 @@ def transitive_closure(
     """
     options = Options(backend=backend, threads=threads, devices=devices, comm=comm)
     with joined(options) as options:
-        network = as_network(graph, directed, unweighted=True, in_place=comm is not None)
-        return close_network(network, options, method, stripes, contract, reflexive)
+        data = as_graph_data(graph, directed, unweighted=True, in_place=comm is not None)
+        return close_graph(data, options, method, stripes, contract, reflexive)
 
 
-def close_network(
-    network: Network,
+def close_graph(
+    data: GraphData,
     options: Options,
     method: str,
     stripes: int | None,
@@ -80,11 +80,11 @@ def close_network(
         raise BackendError("components runs whole, contracted and on the host; use warshall")
     contract = bool(stripes or method != "warshall") if contract is None else contract
 
-    arcs = split_zones(network)
+    arcs = split_zones(data)
     places = np.arange(arcs.n)
     if contract:
         places, arcs = closure.contract(arcs, host)
-    components = np.count_nonzero(np.bincount(places[: network.n]))  # not the copies of zones
+    components = np.count_nonzero(np.bincount(places[: data.n]))  # not the copies of zones
     reason = f"{components:,} strong components" if contract else "on the vertices as they are"
     cyclic = np.bincount(places)[places] > 1
     rounds, first = None, 0
@@ -96,15 +96,15 @@ def close_network(
     else:
         bits, method = _by_components(arcs, host), "components"
 
-    n, barred = network.n, network.barred
+    n, barred = data.n, data.barred
     # The vertices of a component reach each other, which its one bit on the diagonal says.
     shared = places[cyclic & (places >= first) & (places < first + len(bits))]
     closure.set_bits(bits, shared - first, shared)
     rows, columns = np.concatenate([places[n:], places[barred:n]]) - first, places[:n]
     diagonal = np.full(n, bool(reflexive))
-    diagonal[network.loops] = True
+    diagonal[data.loops] = True
     plan = Plan(method, backends[0].name, np.dtype(np.uint64), reason)
-    return Reach(network, bits.view(np.uint8), rows, columns, diagonal, plan, rounds, comm)
+    return Reach(data, bits.view(np.uint8), rows, columns, diagonal, plan, rounds, comm)
 
 
 def _room_for(n: int, share: float = 1) -> None:
@@ -113,14 +113,14 @@ def _room_for(n: int, share: float = 1) -> None:
     )
 
 
-def _by_components(arcs: Arcs, host: Host) -> np.ndarray:
+def _by_components(arcs: CSR, host: Host) -> np.ndarray:
     _room_for(arcs.n)
     bits = np.zeros((arcs.n, closure.words(arcs.n)), np.uint64)
     host.close_acyclic(arcs, bits)
     return bits
 
 
-def _warshall(arcs: Arcs, backend: Backend) -> np.ndarray:
+def _warshall(arcs: CSR, backend: Backend) -> np.ndarray:
     _room_for(arcs.n)
     with backend.active():
         bits = backend.upload(closure.bit_matrix(arcs.n, arcs.n, arcs.tails, arcs.heads))
@@ -129,7 +129,7 @@ def _warshall(arcs: Arcs, backend: Backend) -> np.ndarray:
 
 
 def _in_stripes(
-    arcs: Arcs, stripes: int, backends: list[Backend], options: Options
+    arcs: CSR, stripes: int, backends: list[Backend], options: Options
 ) -> tuple[np.ndarray, np.ndarray, int, int]:
     """Each vertex's padded place, the rows held here, the place of the first, and the rounds."""
     comm = options.comm

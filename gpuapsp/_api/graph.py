@@ -9,9 +9,9 @@ import numpy as np
 
 from gpuapsp._core.errors import GraphError
 from gpuapsp._core.tensors import as_array
-from gpuapsp._graph import data as networks
-from gpuapsp._graph.data import Network
-from gpuapsp._io.reading import read_network
+from gpuapsp._graph import data as graph_data
+from gpuapsp._graph.data import GraphData
+from gpuapsp._io.reading import read_graph_data
 from gpuapsp._io.request import Request
 
 
@@ -20,10 +20,10 @@ class Graph:
 
     __module__ = "gpuapsp"
 
-    def __init__(self, _network: Network) -> None:
-        if not isinstance(_network, Network):
+    def __init__(self, _data: GraphData) -> None:
+        if not isinstance(_data, GraphData):
             raise TypeError("make a Graph with Graph.from_edges, Graph.from_dense or read_graph")
-        self._network = _network
+        self._data = _data
 
     @classmethod
     def from_edges(
@@ -42,7 +42,7 @@ class Graph:
         lightest counts.
         """
         parts = (as_array(tails), as_array(heads), as_array(weights))
-        return cls(networks.from_edges(*parts, n).with_direction(directed))
+        return cls(graph_data.from_edges(*parts, n).with_direction(directed))
 
     @classmethod
     def from_dense(
@@ -56,24 +56,24 @@ class Graph:
         """
         if is_sparse(matrix):
             raise GraphError("from_dense takes a dense matrix; pass a sparse one to solve as it is")
-        return cls(_dense_network(matrix, missing).with_direction(directed))
+        return cls(_dense_graph(matrix, missing).with_direction(directed))
 
     @property
     def n(self) -> int:
         """The number of vertices."""
-        return self._network.n
+        return self._data.n
 
     @property
     def labels(self) -> np.ndarray:
         """The label of each vertex, in the order of a result's rows and columns."""
-        return self._network.labels.array
+        return self._data.labels.array
 
     @property
     def directed(self) -> bool:
-        return self._network.directed
+        return self._data.directed
 
     def __repr__(self) -> str:
-        size = self._network.edges.size
+        size = self._data.edges.size
         edges = f"{size:,} arcs" if self.directed else f"{size // 2:,} undirected edges"
         return f"<gpuapsp.Graph of {self.n:,} vertices and {edges}>"
 
@@ -103,7 +103,7 @@ def read_graph(
         decimal: A table's decimal mark, "." or ",", where that is not evident.
     """
     request = Request(format, directed, weight, through_zones, missing, encoding, header, decimal)
-    return Graph(read_network(path, request))
+    return Graph(read_graph_data(path, request))
 
 
 def is_sparse(value: Any) -> bool:
@@ -111,31 +111,31 @@ def is_sparse(value: Any) -> bool:
     return sparse is not None and sparse.issparse(value)
 
 
-def _dense_network(matrix: Any, missing: float | None = None) -> Network:
+def _dense_graph(matrix: Any, missing: float | None = None) -> GraphData:
     if (pandas := sys.modules.get("pandas")) and isinstance(matrix, pandas.DataFrame):
-        return networks.from_frame(matrix, missing)
+        return graph_data.from_frame(matrix, missing)
     matrix = as_array(matrix)
     if not isinstance(matrix, list | tuple) and not hasattr(matrix, "shape"):
         raise GraphError(
             f"cannot take this {type(matrix).__name__} as a graph; for edges, see Graph.from_edges"
         )
-    return networks.from_dense(matrix, missing)
+    return graph_data.from_dense(matrix, missing)
 
 
-def as_network(
+def as_graph_data(
     graph: Any, directed: bool | None = None, unweighted: bool = False, in_place: bool = False
-) -> Network:
+) -> GraphData:
     if isinstance(graph, Graph):
-        network = graph._network
+        data = graph._data
     elif isinstance(graph, str | os.PathLike):
         weight = "none" if unweighted else None
-        network = read_network(graph, Request(directed=directed, weight=weight, in_place=in_place))
+        data = read_graph_data(graph, Request(directed=directed, weight=weight, in_place=in_place))
     elif is_sparse(graph):
-        network = networks.from_sparse(graph)
+        data = graph_data.from_sparse(graph)
     elif (networkx := sys.modules.get("networkx")) and isinstance(graph, networkx.Graph):
-        network = networks.from_networkx(graph, None if unweighted else "weight")
+        data = graph_data.from_networkx(graph, None if unweighted else "weight")
     elif type(graph).__module__.startswith("cupyx.scipy.sparse"):
-        network = networks.from_sparse(graph.get())
+        data = graph_data.from_sparse(graph.get())
     else:
-        network = _dense_network(graph)
-    return network.with_direction(directed)
+        data = _dense_graph(graph)
+    return data.with_direction(directed)

@@ -11,8 +11,8 @@ from gpuapsp._core.errors import GraphError
 from gpuapsp._core.machine import require_memory
 from gpuapsp._core.numbers import spans
 from gpuapsp._core.plan import Plan
-from gpuapsp._graph.csr import Arcs
-from gpuapsp._graph.data import Network
+from gpuapsp._graph.csr import CSR
+from gpuapsp._graph.data import GraphData
 from gpuapsp._graph.labels import Labels
 from gpuapsp._io import closure_files, results
 from gpuapsp._io.npy import FileMatrix
@@ -34,7 +34,7 @@ class Reach:
 
     def __init__(
         self,
-        _network: Network,
+        _data: GraphData,
         _bits: np.ndarray,
         _rows: np.ndarray,
         _columns: np.ndarray,
@@ -44,7 +44,7 @@ class Reach:
         _comm: Any = None,
     ) -> None:
         # Vertices share rows and columns of the bits. Those in `_diagonal` also reach themselves.
-        self._network, self._bits, self._diagonal = _network, _bits, _diagonal
+        self._data, self._bits, self._diagonal = _data, _bits, _diagonal
         self._rows, self._columns = _rows, _columns
         self._held = (_rows >= 0) & (_rows < len(_bits))
         self.plan, self.rounds = _plan, _rounds
@@ -53,18 +53,18 @@ class Reach:
     @staticmethod
     def _stored(labels: Labels, bits: np.ndarray) -> "Reach":
         every, none = np.arange(len(labels)), np.zeros(0, np.int32)
-        network = Network(labels, Arcs.build(len(labels), none, none, np.zeros(0)))
+        graph = GraphData(labels, CSR.build(len(labels), none, none, np.zeros(0)))
         plan = Plan("unknown", "unknown", bits.dtype, "it was loaded from a file")
-        return Reach(network, bits, every, every, np.zeros(len(labels), bool), plan)
+        return Reach(graph, bits, every, every, np.zeros(len(labels), bool), plan)
 
     @property
     def labels(self) -> np.ndarray:
         """The label of each row and column of `to_dense`."""
-        return self._network.labels.array
+        return self._data.labels.array
 
     def reaches(self, u: Hashable, v: Hashable) -> bool:
         """Whether a path of at least one edge leads from label u to label v."""
-        source, target = map(self._network.labels.position, (u, v))
+        source, target = map(self._data.labels.position, (u, v))
         self._require_held(source)
         return bool(self._bit(source, target) or (source == target and self._diagonal[source]))
 
@@ -74,7 +74,7 @@ class Reach:
 
     def to_dense(self) -> np.ndarray:
         """An n x n array of booleans."""
-        n = self._network.n
+        n = self._data.n
         self._require_held(slice(None))
         require_memory(n * n, f"a dense array of {n:,} x {n:,}", "Use reaches, count or save.")
         dense = np.empty((n, n), bool)
@@ -84,18 +84,18 @@ class Reach:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Writes packed bits to an .npz, which `gpuapsp.load` opens; or an .npy or a .csv."""
-        destination = results.check_destination(path, self._network, closure_files.SUFFIXES)
+        destination = results.check_destination(path, self._data, closure_files.SUFFIXES)
         self._require_held(slice(None))
         closure_files.write_closure(
             destination,
-            self._network.labels,
+            self._data.labels,
             lambda rows: self._packed(np.arange(rows.start, rows.stop)),
         )
 
     def _save_together(self, path: str, comm: Any) -> None:
         """Each rank writes its own rows to a draft, which the first turns into the file."""
-        destination = results.check_destination(path, self._network, closure_files.SUFFIXES)
-        n, shared_name = self._network.n, comm.gather(draft_path(destination))[0]
+        destination = results.check_destination(path, self._data, closure_files.SUFFIXES)
+        n, shared_name = self._data.n, comm.gather(draft_path(destination))[0]
         draft = RowFile(shared_name, (n, -(-n // 8)), np.dtype(np.uint8))
         try:
             if comm.rank == 0:
@@ -106,7 +106,7 @@ class Reach:
             comm.gather(None)
             if comm.rank == 0:
                 rows = FileMatrix(np.load(draft.path, mmap_mode="r")) if n else np.zeros((0, 0))
-                closure_files.write_closure(destination, self._network.labels, rows.__getitem__)
+                closure_files.write_closure(destination, self._data.labels, rows.__getitem__)
         finally:
             if comm.rank == 0:
                 draft.path.unlink(missing_ok=True)
@@ -146,4 +146,4 @@ class Reach:
         return total
 
     def __repr__(self) -> str:
-        return f"<gpuapsp.Reach of {self._network.n:,} vertices>"
+        return f"<gpuapsp.Reach of {self._data.n:,} vertices>"

@@ -39,13 +39,13 @@ class Result:
     def sources(self) -> np.ndarray:
         """The label of each row."""
         selection = self._header.selection
-        return selection.network.labels.array[selection.sources]
+        return selection.graph.labels.array[selection.sources]
 
     @cached_property
     def targets(self) -> np.ndarray:
         """The label of each column."""
         selection = self._header.selection
-        return selection.network.labels.array[selection.targets]
+        return selection.graph.labels.array[selection.targets]
 
     @property
     def unreachable(self) -> int | float:
@@ -74,7 +74,7 @@ class Result:
         path = path or self._router().route(source, target)[0]
         if not path:
             raise GraphError("this result was stored without its graph, so it has no paths")
-        return [selection.network.labels[position] for position in path]
+        return [selection.graph.labels[position] for position in path]
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Writes an .npz, .npy, .zarr or .csv. `gpuapsp.load` opens all but the last."""
@@ -85,12 +85,12 @@ class Result:
         """The row and the column of each vertex; -1 if it has none."""
         selection, indices = self._header.selection, []
         for chosen in (selection.sources, selection.targets):
-            indices.append(np.full(selection.network.n, -1))
+            indices.append(np.full(selection.graph.n, -1))
             indices[-1][chosen] = np.arange(len(chosen))
         return indices
 
     def _cell(self, u: Hashable, v: Hashable) -> tuple[int, int]:
-        labels = self._header.selection.network.labels
+        labels = self._header.selection.graph.labels
         row, column = self._indices[0][labels.position(u)], self._indices[1][labels.position(v)]
         if row < 0 or column < 0:
             label, role = (u, "sources") if row < 0 else (v, "targets")
@@ -102,7 +102,7 @@ class Result:
         header, thread = self._header, threading.get_ident()
         if thread not in self._routers:
             backend = "numpy" if header.plan.backend == "numpy" else "auto"
-            self._routers[thread] = Router(header.selection.network, header.unweighted, backend)
+            self._routers[thread] = Router(header.selection.graph, header.unweighted, backend)
         return self._routers[thread]
 
     def __getstate__(self) -> dict[str, Any]:

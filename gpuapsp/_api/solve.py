@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from gpuapsp._api.graph import as_network
+from gpuapsp._api.graph import as_graph_data
 from gpuapsp._api.result import Result
 from gpuapsp._core.errors import GraphError
 from gpuapsp._core.options import Options
@@ -90,8 +90,8 @@ def solve(
 
 def select(graph: Any, options: Options) -> Selection:
     check_method(options)
-    network = as_network(graph, options.directed, options.unweighted, options.comm is not None)
-    return Selection.of(network, options.sources, options.targets)
+    data = as_graph_data(graph, options.directed, options.unweighted, options.comm is not None)
+    return Selection.of(data, options.sources, options.targets)
 
 
 def solve_selection(selection: Selection, options: Options, out: Any = None) -> Result:

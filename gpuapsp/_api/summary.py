@@ -17,7 +17,7 @@ from gpuapsp._engine.stream import Stream
 from gpuapsp._graph.csr import columns_by_vertex
 from gpuapsp._graph.selection import Selection
 from gpuapsp._planning.backends import host_backend
-from gpuapsp._problem.encoded import Problem
+from gpuapsp._problem.encoded import EncodedGraph
 from gpuapsp._stripes.mpi import joined
 
 _BLOCK_BYTES, _SKETCH_SIDE = 96 << 20, 256
@@ -95,11 +95,11 @@ def _spaced(count: int) -> np.ndarray:
 
 def summarize_selection(selection: Selection, options: Options) -> Summary:
     host = host_backend(options.backend, options.threads)
-    problem = Problem(selection.network, options.unweighted, host)
-    whole = problem.encoding.whole
-    job = Job(selection, replace(options, dtype="compact" if whole else FLOAT64), problem)
+    encoded = EncodedGraph(selection.graph, options.unweighted, host)
+    whole = encoded.encoding.whole
+    job = Job(selection, replace(options, dtype="compact" if whole else FLOAT64), encoded)
     stream, none = Stream(job, _BLOCK_BYTES), unreachable(job.dtype)
-    own_columns = columns_by_vertex(selection.targets, selection.network.n)
+    own_columns = columns_by_vertex(selection.targets, selection.graph.n)
     totals, bins = np.zeros((job.height, 5)), Bins(whole)
     sketch_rows, sketch_columns = _spaced(job.height), _spaced(job.width)
     sketch = np.zeros((len(sketch_rows), len(sketch_columns)))
@@ -132,7 +132,7 @@ def summarize_selection(selection: Selection, options: Options) -> Summary:
         closeness=reached / np.where(sums > 0, sums, math.inf) * (reached / np.maximum(others, 1)),
         harmonic=harmonic.copy(),
         histogram=Histogram(bins.counts, bins.edges),
-        sources=selection.network.labels.array[selection.sources],
+        sources=selection.graph.labels.array[selection.sources],
         plan=job.header.plan,
         _totals=totals,
         _sketch=sketch,

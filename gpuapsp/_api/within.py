@@ -14,7 +14,7 @@ from gpuapsp._core.options import Options
 from gpuapsp._core.progress import Progress, progress_bar
 from gpuapsp._engine.query import Job
 from gpuapsp._engine.stream import Stream, with_settled_type
-from gpuapsp._graph.csr import Arcs, columns_by_vertex, offsets_of
+from gpuapsp._graph.csr import CSR, columns_by_vertex, offsets_of
 
 _PAIRS_A_STEP = 1 << 21
 _CACHED_VERTICES, _CLUSTER = 1 << 15, 1 << 10
@@ -53,7 +53,7 @@ def solve_within(
     if cutoff is None:
         raise GraphError("solve_within needs a cutoff")
     job = with_settled_type(Job(select(graph, options), options))
-    empty = Arcs(np.zeros(1, np.int64), np.zeros(0, np.int32), np.zeros(0, job.dtype))
+    empty = CSR(np.zeros(1, np.int64), np.zeros(0, np.int32), np.zeros(0, job.dtype))
     parts, size, checked = [empty], 0, 0
     with progress_bar(progress) as bar:
         for part in (_searched if _searches_win(job) else _filtered)(job, bar):
@@ -71,54 +71,54 @@ def solve_within(
 
 
 def _searches_win(job: Job) -> bool:
-    problem, options = job.problem, job.options
-    plain = problem.potentials is None and not options.on_gpu and job.height and job.width
+    encoded, options = job.encoded, job.options
+    plain = encoded.potentials is None and not options.on_gpu and job.height and job.width
     if not plain or options.method != "auto":
         return bool(plain) and options.method == "dijkstra"
-    sources = problem.departures(job.selection.sources[:: -(-job.height // 8)])
-    found = problem.host.probe(problem.float_arcs, sources, float(job.precision.limit))
-    return sum(probe.vertices for probe in found) < _SEARCHED_SHARE * problem.n * len(found)
+    sources = encoded.departures(job.selection.sources[:: -(-job.height // 8)])
+    found = encoded.host.probe(encoded.float_arcs, sources, float(job.precision.limit))
+    return sum(probe.vertices for probe in found) < _SEARCHED_SHARE * encoded.n * len(found)
 
 
-def _searched(job: Job, progress: Progress) -> Iterator[Arcs]:
-    problem, precision, selection = job.problem, job.precision, job.selection
-    arcs, sources = problem.forward_arcs(precision.work), problem.departures(selection.sources)
-    columns = columns_by_vertex(selection.targets, problem.n)
+def _searched(job: Job, progress: Progress) -> Iterator[CSR]:
+    encoded, precision, selection = job.encoded, job.precision, job.selection
+    arcs, sources = encoded.forward_arcs(precision.work), encoded.departures(selection.sources)
+    columns = columns_by_vertex(selection.targets, encoded.n)
     # Searches from sources that lie close together find each other's vertices in the cache.
-    ranks = np.arange(problem.n)
-    if 8 * job.height > problem.n > _CACHED_VERTICES:
-        ranks = problem.host.cluster_ranks(problem.arcs, problem.arcs.reversed, _CLUSTER)
+    ranks = np.arange(encoded.n)
+    if 8 * job.height > encoded.n > _CACHED_VERTICES:
+        ranks = encoded.host.cluster_order(encoded.arcs, encoded.arcs.reversed, _CLUSTER)
     first, count = 0, 64
     while first < job.height:
         rows = slice(first, first + count)
         order = np.argsort(ranks[sources[rows]])
-        found = problem.host.reach_within(arcs, precision.limit, sources[rows][order], columns)
+        found = encoded.host.reach_within(arcs, precision.limit, sources[rows][order], columns)
         found = found.rows(np.argsort(order))
-        if selection.network.barred:  # a zone's search starts from a copy of it
+        if selection.graph.barred:  # a zone's search starts from a copy of it
             found = _with_diagonal(found, columns.rows(selection.sources[rows]), job.width)
         cells, zero = np.empty((1, found.size), job.dtype), np.zeros(1, np.int64)
         block = Block(sources[:1], zero, None, cells, precision.rule)
-        problem.host.write_rows(found.weights[None], zero, block)
+        encoded.host.write_rows(found.weights[None], zero, block)
         yield found.with_weights(cells[0])
         progress.advance(found.n / job.height)
         first += count
         count = min(4 * count, max(_PAIRS_A_STEP * count // (found.size + count), 1))
 
 
-def _with_diagonal(found: Arcs, own: Arcs, width: int) -> Arcs:
+def _with_diagonal(found: CSR, own: CSR, width: int) -> CSR:
     keys = np.concatenate(
         [part.tails.astype(np.int64) * width + part.heads for part in (own, found)]
     )
     keys, firsts = np.unique(keys, return_index=True)
     values = np.concatenate([np.zeros(own.size, found.weights.dtype), found.weights])[firsts]
-    return Arcs(
+    return CSR(
         keys.searchsorted(np.arange(found.n + 1) * width), (keys % width).astype(np.int32), values
     )
 
 
-def _filtered(job: Job, progress: Progress) -> Iterator[Arcs]:
+def _filtered(job: Job, progress: Progress) -> Iterator[CSR]:
     for _, distances, _ in Stream(job, 64 << 20).blocks(progress):
         for rows in row_spans(distances):
             within = distances[rows] != unreachable(job.dtype)
             columns = np.nonzero(within)[1].astype(np.int32)
-            yield Arcs(offsets_of(within.sum(axis=1)), columns, distances[rows][within])
+            yield CSR(offsets_of(within.sum(axis=1)), columns, distances[rows][within])

@@ -12,7 +12,7 @@ from gpuapsp._backends.interface import Forest, Growth, Host, Probe, Tree
 from gpuapsp._core import native
 from gpuapsp._core.errors import BackendError, misfit
 from gpuapsp._core.numbers import Array, to_host
-from gpuapsp._graph.csr import Arcs
+from gpuapsp._graph.csr import CSR
 
 NOT_COMPILED = (
     "the compiled kernels are missing; reinstall gpuapsp with GCC or Clang and the Python headers"
@@ -38,58 +38,58 @@ class CpuBackend(Host):
         self.workers = threads
         self.instruction_set = native.instruction_set()
         self._graph, self._vector = graph, native.vector_kernels(self.instruction_set)
-        self._team = graph.Team(threads)
+        self._pool = graph.ThreadPool(threads)
         self.vector_bytes: int = self._vector.vector_bytes
 
     def _write(self, kernel: Callable[..., None], *arguments: Any) -> None:
         try:
-            kernel(self._team, *arguments)
+            kernel(self._pool, *arguments)
         except OverflowError as error:
             raise misfit(error, arguments[-1].out.dtype) from None
 
     @contextmanager
     def warming(self, fresh: np.ndarray) -> Iterator[None]:
         try:
-            self._team.start_warming(fresh)
+            self._pool.start_warming(fresh)
             yield
-            self._team.stop_warming(True)
+            self._pool.stop_warming(True)
         finally:
-            self._team.stop_warming(False)
+            self._pool.stop_warming(False)
 
     def encode(self, out: Array, weights: Array, multiplier: float, divisor: float) -> None:
-        self._vector.encode(self._team, out, to_host(weights), multiplier, divisor)
+        self._vector.encode(self._pool, out, to_host(weights), multiplier, divisor)
 
-    def scatter(self, out: Array, arcs: Arcs, first: int = 0) -> None:
-        self._vector.scatter(self._team, out, arcs, first)
+    def scatter(self, out: Array, arcs: CSR, first: int = 0) -> None:
+        self._vector.scatter(self._pool, out, arcs, first)
 
     def accumulate(
         self, c: Array, a: Array, b: Array, *, lower: bool = False, skip: slice = slice(0, 0)
     ) -> None:
-        self._vector.accumulate(self._team, c, a, b, lower, skip.start, skip.stop)
+        self._vector.accumulate(self._pool, c, a, b, lower, skip.start, skip.stop)
 
     def accumulate_witnesses(self, c: Array, witnesses: Array, a: Array, b: Array) -> None:
-        self._vector.accumulate_witnesses(self._team, c, witnesses, a, b)
+        self._vector.accumulate_witnesses(self._pool, c, witnesses, a, b)
 
     def close_tile(self, tile: Array) -> None:
         self._vector.close_tile(tile)
 
     def close_many(self, cells: np.ndarray, starts: np.ndarray, sizes: np.ndarray) -> None:
-        self._vector.close_many(self._team, cells, starts, sizes)
+        self._vector.close_many(self._pool, cells, starts, sizes)
 
     def copy_transposed(self, out: Array, matrix: Array) -> None:
         bits = f"u{out.itemsize}"
-        self._vector.copy_transposed(self._team, out.view(bits), matrix.view(bits))
+        self._vector.copy_transposed(self._pool, out.view(bits), matrix.view(bits))
 
     def mirror(self, matrix: Array) -> None:
-        self._vector.mirror(self._team, matrix)
+        self._vector.mirror(self._pool, matrix)
 
     def write_rows(self, matrix: Array, rows: np.ndarray, block: Block) -> None:
         self._write(self._vector.write_rows, matrix, rows.astype(np.int64), block)
 
-    def bfs(self, forward: Arcs, backward: Arcs, work: np.dtype, block: Block) -> None:
+    def bfs(self, forward: CSR, backward: CSR, work: np.dtype, block: Block) -> None:
         self._write(self._vector.bfs, forward, backward, block)
 
-    def relax(self, arcs: Arcs, block: Block) -> None:
+    def relax(self, arcs: CSR, block: Block) -> None:
         self._write(self._vector.relax, arcs, block)
 
     def sweep(self, hierarchy: Hierarchy, block: Block) -> None:
@@ -100,71 +100,71 @@ class CpuBackend(Host):
     def triangle(self, hierarchy: Hierarchy, places: slice, block: Block) -> None:
         self._write(self._vector.triangle, hierarchy, places.start, places.stop, block)
 
-    def dijkstra(self, arcs: Arcs, block: Block) -> None:
+    def dijkstra(self, arcs: CSR, block: Block) -> None:
         self._write(self._vector.dijkstra, arcs, block)
 
-    def predecessors(self, forward: Arcs, backward: Arcs, distances: Array, block: Block) -> None:
-        self._vector.predecessors(self._team, forward, backward, distances, block)
+    def predecessors(self, forward: CSR, backward: CSR, distances: Array, block: Block) -> None:
+        self._vector.predecessors(self._pool, forward, backward, distances, block)
 
-    def reach_within(self, arcs: Arcs, limit: Any, sources: np.ndarray, columns: Arcs) -> Arcs:
-        return Arcs(*self._vector.reach_within(self._team, arcs, limit, sources, columns))
+    def reach_within(self, arcs: CSR, limit: Any, sources: np.ndarray, columns: CSR) -> CSR:
+        return CSR(*self._vector.reach_within(self._pool, arcs, limit, sources, columns))
 
     def ordered_trees(
-        self, arcs: Arcs, sources: np.ndarray, cutoff: float
-    ) -> tuple[Arcs, np.ndarray]:
-        settled, parents = self._graph.ordered_trees(self._team, arcs, sources, cutoff)
-        return Arcs(*settled), parents
+        self, arcs: CSR, sources: np.ndarray, cutoff: float
+    ) -> tuple[CSR, np.ndarray]:
+        settled, parents = self._graph.ordered_trees(self._pool, arcs, sources, cutoff)
+        return CSR(*settled), parents
 
-    def forest(self, arcs: Arcs, distances: Array, parents: Array) -> Forest:
+    def forest(self, arcs: CSR, distances: Array, parents: Array) -> Forest:
         levels = self._graph.Forest(arcs.n)
-        return _Forest(lambda depth: levels.grow(self._team, arcs, depth, distances, parents))
+        return _Forest(lambda depth: levels.grow(self._pool, arcs, depth, distances, parents))
 
-    def plain_searches(self, arcs: Arcs, distances: np.ndarray, parents: np.ndarray) -> Growth:
-        return Growth(*self._graph.plain_searches(self._team, arcs, distances, parents))
+    def plain_searches(self, arcs: CSR, distances: np.ndarray, parents: np.ndarray) -> Growth:
+        return Growth(*self._graph.plain_searches(self._pool, arcs, distances, parents))
 
-    def scan_search(self, arcs: Arcs, source: int, known: np.ndarray | None) -> np.ndarray:
+    def scan_search(self, arcs: CSR, source: int, known: np.ndarray | None) -> np.ndarray:
         return self._graph.scan_search(arcs, source, known)
 
     def close_bit_tile(self, tile: Array) -> None:
         self._vector.close_bit_tile(tile)
 
     def accumulate_bits(self, c: Array, a: Array, b: Array) -> None:
-        self._vector.accumulate_bits(self._team, c, a, b)
+        self._vector.accumulate_bits(self._pool, c, a, b)
 
-    def close_acyclic(self, arcs: Arcs, bits: np.ndarray) -> None:
-        self._vector.close_acyclic(self._team, arcs, bits)
+    def close_acyclic(self, arcs: CSR, bits: np.ndarray) -> None:
+        self._vector.close_acyclic(self._pool, arcs, bits)
 
     def total_rows(self, cells: np.ndarray) -> np.ndarray:
         totals = np.empty((len(cells), 5))
-        self._vector.total_rows(self._team, cells, totals)
+        self._vector.total_rows(self._pool, cells, totals)
         return totals
 
     def count_cells(
         self, cells: np.ndarray, bin_width: float, first_bin: int, counts: np.ndarray
     ) -> None:
-        self._vector.count_cells(self._team, cells, bin_width, first_bin, counts)
+        self._vector.count_cells(self._pool, cells, bin_width, first_bin, counts)
 
     def pass_size(self, work: np.dtype | None) -> int:
         return 8 * LANE_BYTES if work is None else LANE_BYTES // work.itemsize
 
-    def bellman_ford(self, arcs: Arcs, source: int, slack: float) -> Tree:
-        return Tree(*self._graph.bellman_ford(self._team, arcs, source, slack))
+    def bellman_ford(self, arcs: CSR, source: int, slack: float) -> Tree:
+        return Tree(*self._graph.bellman_ford(self._pool, arcs, source, slack))
 
-    def eliminate(self, forward: Arcs, backward: Arcs, most: int, limit: Any) -> Round:
-        removed, kept, *parts = self._graph.eliminate(self._team, forward, backward, most, limit)
-        up, down, rest, turned = (Arcs(*part) for part in parts)
+    def eliminate(self, forward: CSR, backward: CSR, most: int, limit: Any) -> Round:
+        removed, kept, *parts = self._graph.eliminate(self._pool, forward, backward, most, limit)
+        up, down, rest, turned = (CSR(*part) for part in parts)
         if backward is forward:
             down, turned = up, rest
         return Round(removed, kept, up, down, rest, turned)
 
-    def strong_components(self, arcs: Arcs) -> np.ndarray:
-        return self._graph.strong_components(self._team, arcs)
+    def strong_components(self, arcs: CSR) -> np.ndarray:
+        return self._graph.strong_components(self._pool, arcs)
 
-    def distance_bound(self, forward: Arcs, backward: Arcs) -> float:
-        return self._graph.distance_bound(self._team, forward, backward)
+    def distance_bound(self, forward: CSR, backward: CSR) -> float:
+        return self._graph.distance_bound(self._pool, forward, backward)
 
-    def probe(self, arcs: Arcs, sources: np.ndarray, limit: float) -> list[Probe]:
-        return [Probe(*found) for found in self._graph.probe(self._team, arcs, sources, limit)]
+    def probe(self, arcs: CSR, sources: np.ndarray, limit: float) -> list[Probe]:
+        return [Probe(*found) for found in self._graph.probe(self._pool, arcs, sources, limit)]
 
-    def cluster_ranks(self, forward: Arcs, backward: Arcs, size: int) -> np.ndarray:
-        return self._graph.cluster_ranks(self._team, forward, backward, size)
+    def cluster_order(self, forward: CSR, backward: CSR, size: int) -> np.ndarray:
+        return self._graph.cluster_order(self._pool, forward, backward, size)

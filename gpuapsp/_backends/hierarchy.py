@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gpuapsp._core.numbers import Array
-from gpuapsp._graph.csr import Arcs
+from gpuapsp._graph.csr import CSR
 
 
 @dataclass(frozen=True, eq=False)
@@ -14,10 +14,10 @@ class Round:
 
     removed: np.ndarray
     kept: np.ndarray
-    up: Arcs  # a row for each removed vertex: its arcs to kept ones, numbered as before
-    down: Arcs  # likewise, the arcs into it
-    forward: Arcs  # the rest with its shortcuts, numbered by position in `kept`
-    backward: Arcs
+    up: CSR  # a row for each removed vertex: its arcs to kept ones, numbered as before
+    down: CSR  # likewise, the arcs into it
+    forward: CSR  # the rest with its shortcuts, numbered by position in `kept`
+    backward: CSR
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,9 +29,9 @@ class Hierarchy:
 
     places: np.ndarray  # by vertex
     levels: np.ndarray  # round i from the end has places levels[i]:levels[i + 1]
-    up: Arcs  # out of each place, to lower ones
-    down: Arcs  # into each place, from lower ones
-    core: Arcs
+    up: CSR  # out of each place, to lower ones
+    down: CSR  # into each place, from lower ones
+    core: CSR
     closed_core: Array | None  # all distances in the core; None if the core is to be relaxed
     needed: np.ndarray  # the places outside the core that the wanted columns depend on, ascending
     schedule: np.ndarray  # the same, region by region, yet each after those that it depends on

@@ -15,7 +15,7 @@ from gpuapsp._backends.block import Block
 from gpuapsp._backends.hierarchy import Hierarchy, Round
 from gpuapsp._core.machine import available_memory
 from gpuapsp._core.numbers import Array, to_host
-from gpuapsp._graph.csr import Arcs
+from gpuapsp._graph.csr import CSR
 
 # The largest tile that close_tile takes, and the depth at which a product runs best.
 TILE, PANEL = 64, 256
@@ -64,22 +64,22 @@ class Backend(ABC):
     def owns(self, array: Array) -> bool: ...
 
     @abstractmethod
-    def room(self) -> float:
+    def free_bytes(self) -> float:
         """Free bytes for the backend's arrays."""
 
     # A device runs behind its caller. These three order the work of several.
 
     @abstractmethod
-    def mark(self) -> Any:
+    def record_event(self) -> Any:
         """Stands for all that the backend has been given so far."""
 
     @abstractmethod
-    def after(self, mark: Any) -> None:
+    def wait_event(self, event: Any) -> None:
         """Later operations start only when that is done."""
 
     @abstractmethod
     def fetch(self, out: Array, source: Array, ready: Any) -> Any:
-        """Starts to copy another backend's contiguous array once it is ready; returns a mark."""
+        """Starts to copy another backend's contiguous array once it is ready; returns a event."""
 
     @abstractmethod
     def empty(self, shape: tuple[int, ...], dtype: np.dtype) -> Array: ...
@@ -93,7 +93,7 @@ class Backend(ABC):
         """out = weights * multiplier / divisor; rounded and saturated if out holds integers."""
 
     @abstractmethod
-    def scatter(self, out: Array, arcs: Arcs, first: int = 0) -> None:
+    def scatter(self, out: Array, arcs: CSR, first: int = 0) -> None:
         """Makes `out` the matrix of these arcs, which are those of the vertices from `first` on.
 
         The diagonal is zero, and other cells are infinite.
@@ -134,11 +134,11 @@ class Backend(ABC):
         """Decodes matrix[rows[i]], the distances from block.sources[i], into the block."""
 
     @abstractmethod
-    def bfs(self, forward: Arcs, backward: Arcs, work: np.dtype, block: Block) -> None:
+    def bfs(self, forward: CSR, backward: CSR, work: np.dtype, block: Block) -> None:
         """Hop counts, many sources to a word."""
 
     @abstractmethod
-    def relax(self, arcs: Arcs, block: Block) -> None:
+    def relax(self, arcs: CSR, block: Block) -> None:
         """Distances by relaxing the vertices that changed, a lane a source."""
 
     @abstractmethod
@@ -146,11 +146,11 @@ class Backend(ABC):
         """Distances by going up the hierarchy, across its core and down, a lane a source."""
 
     @abstractmethod
-    def predecessors(self, forward: Arcs, backward: Arcs, distances: Array, block: Block) -> None:
+    def predecessors(self, forward: CSR, backward: CSR, distances: Array, block: Block) -> None:
         """Fills an int32 block with loop-free trees; distances[i] is from block.sources[i]."""
 
     @abstractmethod
-    def forest(self, arcs: Arcs, distances: Array, parents: Array) -> Forest:
+    def forest(self, arcs: CSR, distances: Array, parents: Array) -> Forest:
         """It fills both matrices, which start as infinity except for the distances' diagonal."""
 
     @abstractmethod
@@ -182,13 +182,13 @@ class Host(Backend):
     def owns(self, array: Array) -> bool:
         return isinstance(array, np.ndarray)
 
-    def room(self) -> float:
+    def free_bytes(self) -> float:
         return available_memory()
 
-    def mark(self) -> None:
+    def record_event(self) -> None:
         return None
 
-    def after(self, mark: Any) -> None:
+    def wait_event(self, event: Any) -> None:
         return None
 
     def fetch(self, out: np.ndarray, source: np.ndarray, ready: Any) -> None:
@@ -199,7 +199,7 @@ class Host(Backend):
         return nullcontext()
 
     @abstractmethod
-    def dijkstra(self, arcs: Arcs, block: Block) -> None: ...
+    def dijkstra(self, arcs: CSR, block: Block) -> None: ...
 
     @abstractmethod
     def triangle(self, hierarchy: Hierarchy, places: slice, block: Block) -> None:
@@ -211,7 +211,7 @@ class Host(Backend):
         """
 
     @abstractmethod
-    def reach_within(self, arcs: Arcs, limit: Any, sources: np.ndarray, columns: Arcs) -> Arcs:
+    def reach_within(self, arcs: CSR, limit: Any, sources: np.ndarray, columns: CSR) -> CSR:
         """A row for each source: the columns below `limit`, ascending, and their distances.
 
         Row v of `columns` lists the columns that vertex v has.
@@ -219,26 +219,26 @@ class Host(Backend):
 
     @abstractmethod
     def ordered_trees(
-        self, arcs: Arcs, sources: np.ndarray, cutoff: float
-    ) -> tuple[Arcs, np.ndarray]:
+        self, arcs: CSR, sources: np.ndarray, cutoff: float
+    ) -> tuple[CSR, np.ndarray]:
         """Dijkstra in float64, where ties go to what was found first. Rows need not be sorted.
 
         Gives for each source its vertices as settled, with their distances; and each one's parent.
         """
 
     @abstractmethod
-    def plain_searches(self, arcs: Arcs, distances: np.ndarray, parents: np.ndarray) -> Growth:
+    def plain_searches(self, arcs: CSR, distances: np.ndarray, parents: np.ndarray) -> Growth:
         """What a Forest makes, by plain breadth-first search."""
 
     @abstractmethod
-    def scan_search(self, arcs: Arcs, source: int, known: np.ndarray | None) -> np.ndarray:
+    def scan_search(self, arcs: CSR, source: int, known: np.ndarray | None) -> np.ndarray:
         """uint32 hops by MR-BFS, or by Incremental-BFS from the row of a vertex that reaches it.
 
         Several threads may call this at once.
         """
 
     @abstractmethod
-    def close_acyclic(self, arcs: Arcs, bits: np.ndarray) -> None:
+    def close_acyclic(self, arcs: CSR, bits: np.ndarray) -> None:
         """Fills zeroed rows with the closure of a graph whose arcs all lead to lower vertices."""
 
     @abstractmethod
@@ -252,14 +252,14 @@ class Host(Backend):
         """Adds each reachable cell to counts[floor(cell / bin_width) - first_bin]."""
 
     @abstractmethod
-    def bellman_ford(self, arcs: Arcs, source: int, slack: float) -> Tree:
+    def bellman_ford(self, arcs: CSR, source: int, slack: float) -> Tree:
         """For float64 or int64 weights of any sign, from every vertex at once if source is -1.
 
         Real weights count as heavier by `slack` times their size when sums are compared.
         """
 
     @abstractmethod
-    def eliminate(self, forward: Arcs, backward: Arcs, most: int, limit: Any) -> Round:
+    def eliminate(self, forward: CSR, backward: CSR, most: int, limit: Any) -> Round:
         """Removes independent vertices whose in-degree times out-degree is at most `most`.
 
         Weights are float64 or uint64. Arcs from `limit` up are dropped, and so are those that a
@@ -267,16 +267,16 @@ class Host(Backend):
         """
 
     @abstractmethod
-    def strong_components(self, arcs: Arcs) -> np.ndarray:
+    def strong_components(self, arcs: CSR) -> np.ndarray:
         """Numbered so that every arc leads to the same or a lower component."""
 
     @abstractmethod
-    def distance_bound(self, forward: Arcs, backward: Arcs) -> float:
+    def distance_bound(self, forward: CSR, backward: CSR) -> float:
         """No finite distance is greater. Weights are float64."""
 
     @abstractmethod
-    def probe(self, arcs: Arcs, sources: np.ndarray, limit: float) -> list[Probe]: ...
+    def probe(self, arcs: CSR, sources: np.ndarray, limit: float) -> list[Probe]: ...
 
     @abstractmethod
-    def cluster_ranks(self, forward: Arcs, backward: Arcs, size: int) -> np.ndarray:
+    def cluster_order(self, forward: CSR, backward: CSR, size: int) -> np.ndarray:
         """A rank a vertex, such that each run of `size` ranks lies close together."""

@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from gpuapsp._api.closure import METHODS, close_network
+from gpuapsp._api.closure import METHODS, close_graph
 from gpuapsp._cli.options import (
     json_option,
     machine_options,
@@ -43,12 +43,12 @@ def closure(graph: str, output: str | None, how: str, as_json: bool, **given: An
     """
     report, output = Report(as_json), output or f"{stem(graph)}.closure.npz"
     with running(given) as options:
-        network = read_input(graph, given | {"unweighted": True})
-        check_destination(output, network, SUFFIXES)
-        report.graph(graph, network, unweighted=True)
+        data = read_input(graph, given | {"unweighted": True})
+        check_destination(output, data, SUFFIXES)
+        report.graph(graph, data, unweighted=True)
         started = time.perf_counter()
-        reach = close_network(
-            network, options, how, given["stripes"], given["contract"], given["reflexive"]
+        reach = close_graph(
+            data, options, how, given["stripes"], given["contract"], given["reflexive"]
         )
         if options.comm:
             reach._save_together(output, options.comm)

@@ -13,9 +13,9 @@ import click
 from gpuapsp._core.errors import GraphError
 from gpuapsp._core.machine import parse_size
 from gpuapsp._core.options import BACKENDS, Options
-from gpuapsp._graph.data import Network
+from gpuapsp._graph.data import GraphData
 from gpuapsp._graph.selection import Selection
-from gpuapsp._io.reading import FORMATS, read_network
+from gpuapsp._io.reading import FORMATS, read_graph_data
 from gpuapsp._io.request import Request
 from gpuapsp._io.table import split_cells
 from gpuapsp._io.text import Text
@@ -102,12 +102,12 @@ solving_options = together(
 )
 
 
-def read_input(graph: str, given: dict[str, Any]) -> Network:
+def read_input(graph: str, given: dict[str, Any]) -> GraphData:
     given = given | {"in_place": given.get("mpi", False)}
     request = Request(**{field.name: given[field.name] for field in dataclasses.fields(Request)})
     if given.get("unweighted"):
         request = dataclasses.replace(request, weight="none")
-    return read_network(graph, request)
+    return read_graph_data(graph, request)
 
 
 @contextmanager
@@ -121,14 +121,12 @@ def running(given: dict[str, Any]) -> Iterator[Options]:
         yield options
 
 
-def make_selection(network: Network, options: Options) -> Selection:
-    return Selection.of(
-        network, *(_labels(network, text) for text in (options.sources, options.targets))
-    )
+def make_selection(data: GraphData, options: Options) -> Selection:
+    return Selection.of(data, *(_labels(data, text) for text in (options.sources, options.targets)))
 
 
-def _labels(network: Network, text: str | None) -> Any:
-    labels = network.labels
+def _labels(data: GraphData, text: str | None) -> Any:
+    labels = data.labels
     if text is None or (text == "zones" and labels.find(text) is None):
         return text
     if labels.find(text) is not None:  # one label that holds a comma or starts with @

@@ -36,15 +36,15 @@ def path(graph: str, source: str, target: str, as_json: bool, **given: Any) -> N
         result = load(graph)
         if not isinstance(result, Result):
             raise GraphError(f"{graph} is a closure, which holds no routes")
-        labels = result._header.selection.network.labels
+        labels = result._header.selection.graph.labels
         ends = labels.parse(source), labels.parse(target)
         route, length = result.path(*ends), result.distance(*ends)
     else:
-        network = read_input(graph, given)
-        labels = network.labels
+        data = read_input(graph, given)
+        labels = data.labels
         ends = labels.parse(source), labels.parse(target)
-        report.graph(graph, network, given["unweighted"])
-        positions, length = Router(network, given["unweighted"]).route(*map(labels.position, ends))
+        report.graph(graph, data, given["unweighted"])
+        positions, length = Router(data, given["unweighted"]).route(*map(labels.position, ends))
         route = [labels[position] for position in positions]
     report.add(source=ends[0], target=ends[1], path=route, distance=length if route else math.inf)
     if route:

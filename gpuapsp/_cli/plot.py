@@ -67,7 +67,7 @@ def draw(
         (right.yaxis, selection.sources, 0),
     ):
         if len(chosen) <= _LABELLED_UP_TO:
-            names = [printable(str(selection.network.labels[vertex]))[:20] for vertex in chosen]
+            names = [printable(str(selection.graph.labels[vertex]))[:20] for vertex in chosen]
             axis.set_ticks(
                 np.arange(len(names)) + 0.5, names, parse_math=False, rotation=turn, fontsize=8
             )

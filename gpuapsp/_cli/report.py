@@ -10,7 +10,7 @@ import numpy as np
 
 from gpuapsp._cli.terminal import printable, speaks
 from gpuapsp._core.plan import Plan
-from gpuapsp._graph.data import Network
+from gpuapsp._graph.data import GraphData
 
 
 def counted(count: int, noun: str, plural: str = "") -> str:
@@ -48,24 +48,24 @@ class Report:
         if self._as_json and speaks():
             click.echo(json.dumps(_plain(self._facts), allow_nan=False, default=str))
 
-    def graph(self, name: str, network: Network, unweighted: bool) -> None:
-        origin, loops = network.origin, len(network.loops)
-        edges = network.edges.size // (1 if network.directed else 2)
+    def graph(self, name: str, data: GraphData, unweighted: bool) -> None:
+        origin, loops = data.origin, len(data.loops)
+        edges = data.edges.size // (1 if data.directed else 2)
         merged = 0 if origin.records is None else max(origin.records - loops - edges, 0)
         weight = None if unweighted else origin.weight
         facts = {
             "file": name,
             "format": origin.format,
-            "vertices": network.n,
+            "vertices": data.n,
             "edges": edges,
-            "directed": network.directed,
+            "directed": data.directed,
             "weight": weight,
             "merged": merged,
             "self_loops": loops,
             "notes": origin.notes,
         }
-        size = f"{counted(network.n, 'vertex', 'vertices')}, {counted(edges, 'edge')}"
-        direction = "directed" if network.directed else "undirected"
+        size = f"{counted(data.n, 'vertex', 'vertices')}, {counted(edges, 'edge')}"
+        direction = "directed" if data.directed else "undirected"
         self.add("graph", f"{name} ({origin.format}): {size}, {direction}", graph=facts)
         self.add("weights", weight or "none: every edge counts 1")
         if merged:

@@ -51,10 +51,10 @@ def solve(graph: str, output: str | None, as_json: bool, **given: Any) -> None:
     """
     report, output = Report(as_json), output or f"{stem(graph)}.apsp.npz"
     with running(given) as options:
-        network = read_input(graph, given)
-        report.graph(graph, network, options.unweighted)
+        data = read_input(graph, given)
+        report.graph(graph, data, options.unweighted)
         started = time.perf_counter()
-        result = solve_selection(make_selection(network, options), options, output)
+        result = solve_selection(make_selection(data, options), options, output)
     report.plan(result.plan, time.perf_counter() - started)
     shape, dtype = result.distances.shape, result.distances.dtype.name
     extra = ", with predecessors" * options.predecessors

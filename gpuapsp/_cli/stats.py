@@ -41,11 +41,11 @@ def stats(graph: str, picture: str | None, as_json: bool, **given: Any) -> None:
     """
     report = Report(as_json)
     with running(given) as options:
-        network = read_input(graph, given)
-        destination = picture and check_destination(picture, network, plot.SUFFIXES)
+        data = read_input(graph, given)
+        destination = picture and check_destination(picture, data, plot.SUFFIXES)
         figure = picture and plot.new_figure()
-        report.graph(graph, network, options.unweighted)
-        started, selection = time.perf_counter(), make_selection(network, options)
+        report.graph(graph, data, options.unweighted)
+        started, selection = time.perf_counter(), make_selection(data, options)
         summary = summarize_selection(selection, options)
     report.plan(summary.plan, time.perf_counter() - started)
 
@@ -68,7 +68,7 @@ def stats(graph: str, picture: str | None, as_json: bool, **given: Any) -> None:
         histogram=summary.histogram._asdict(),
     )
     if destination and speaks():
-        weight = None if options.unweighted else network.origin.weight
+        weight = None if options.unweighted else data.origin.weight
         plot.draw(figure, summary, selection, graph, weight, destination)
         report.add("plot", str(picture), plot=picture)
     report.close()

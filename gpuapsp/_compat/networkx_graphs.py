@@ -14,8 +14,8 @@ import numpy as np
 from gpuapsp._api.graph import Graph
 from gpuapsp._core.errors import NegativeCycleError
 from gpuapsp._core.numbers import EXACT_FLOAT64, spans
-from gpuapsp._graph import data as networks
-from gpuapsp._graph.csr import Arcs, offsets_of
+from gpuapsp._graph import data as graph_data
+from gpuapsp._graph.csr import CSR, offsets_of
 from gpuapsp._graph.labels import Labels
 from gpuapsp._planning.backends import host_backend
 
@@ -38,7 +38,7 @@ class Wrapped:
 @dataclass(frozen=True, eq=False)
 class Weighted:
     nodes: list[Any]
-    arcs: Arcs  # in NetworkX's own order, with its self-loops
+    arcs: CSR  # in NetworkX's own order, with its self-loops
     whole: bool  # all weights are ints, so all distances are
 
     @staticmethod
@@ -64,14 +64,14 @@ class Weighted:
         if not negative and (values < 0).any():
             raise NotImplementedError("Dijkstra's algorithm is not defined for negative weights")
         rows, counts = np.array(degrees, int).reshape(-1, 2).T
-        arcs = Arcs(offsets_of(counts), np.array(heads, np.int32), values).rows(np.argsort(rows))
+        arcs = CSR(offsets_of(counts), np.array(heads, np.int32), values).rows(np.argsort(rows))
         return Weighted(nodes, arcs, all(issubclass(kind, numbers.Integral) for kind in kinds))
 
     def graph(self, reverse: bool = False) -> Graph:
         """With positions for labels."""
         ends = (self.arcs.heads, self.arcs.tails) if reverse else (self.arcs.tails, self.arcs.heads)
         return Graph(
-            networks.from_positions(Labels(range(len(self.nodes))), *ends, self.arcs.weights)
+            graph_data.from_positions(Labels(range(len(self.nodes))), *ends, self.arcs.weights)
         )
 
     @cached_property
@@ -94,7 +94,7 @@ class Weighted:
         return row
 
 
-def ordered_trees(arcs: Arcs, sources: Any, cutoff: float) -> Iterator[tuple[Arcs, np.ndarray]]:
+def ordered_trees(arcs: CSR, sources: Any, cutoff: float) -> Iterator[tuple[CSR, np.ndarray]]:
     """Searches that break ties and round as NetworkX's do, a batch of sources at a time."""
     host, starts = host_backend(), np.array(sources, np.int32)
     for few in spans(len(starts), (1 << 20) // max(arcs.n, 1)):

@@ -16,7 +16,7 @@ from gpuapsp._api.solve import iter_rows, solve
 from gpuapsp._compat.networkx_graphs import Weighted, networkx_errors, ordered_trees
 from gpuapsp._core.numbers import row_spans
 from gpuapsp._planning.backends import host_backend
-from gpuapsp._problem.encoded import Problem
+from gpuapsp._problem.encoded import EncodedGraph
 
 Pairs = Iterator[tuple[Any, Any]]
 
@@ -24,8 +24,8 @@ Pairs = Iterator[tuple[Any, Any]]
 def _potentials(graph: Weighted) -> Any:
     """Johnson's, or None without negative weights. It raises on a negative cycle."""
     with networkx_errors():
-        problem = Problem(graph.graph()._network, False, host_backend())
-    encoding, potentials = problem.encoding, problem.potentials
+        encoded = EncodedGraph(graph.graph()._data, False, host_backend())
+    encoding, potentials = encoded.encoding, encoded.potentials
     return None if potentials is None else potentials * encoding.step / encoding.divisor
 
 

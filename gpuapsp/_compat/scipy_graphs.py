@@ -12,9 +12,9 @@ from gpuapsp._api.solve import solve_selection
 from gpuapsp._core import errors
 from gpuapsp._core.numbers import row_spans
 from gpuapsp._core.options import Options
-from gpuapsp._graph import data as networks
-from gpuapsp._graph.csr import Arcs
-from gpuapsp._graph.data import Network
+from gpuapsp._graph import data as graph_data
+from gpuapsp._graph.csr import CSR
+from gpuapsp._graph.data import GraphData
 from gpuapsp._graph.labels import Labels
 from gpuapsp._graph.selection import Selection
 
@@ -28,29 +28,27 @@ class NegativeCycleError(errors.NegativeCycleError, csgraph.NegativeCycleError):
     __module__ = "gpuapsp.csgraph"
 
 
-def read(graph: Any, directed: bool) -> Network:
+def read(graph: Any, directed: bool) -> GraphData:
     if sparse.issparse(graph):
-        networks.require_square(graph.shape)
+        graph_data.require_square(graph.shape)
         matrix = graph.tocsr().astype(np.float64, copy=False)  # duplicates in COO add up
         if np.isnan(matrix.data).any():
             matrix = matrix.copy()
             matrix.data[np.isnan(matrix.data)] = math.inf
-        return networks.from_sparse(matrix).with_direction(bool(directed))
+        return graph_data.from_sparse(matrix).with_direction(bool(directed))
     cells = np.array(graph, np.float64, order="C")
-    networks.require_square(cells.shape)
+    graph_data.require_square(cells.shape)
     if np.ma.isMaskedArray(graph):
         cells[np.ma.getmaskarray(graph) | np.isnan(cells)] = math.inf
     else:
         for rows in row_spans(cells):
             block = cells[rows]
             block[~(np.abs(block) > _NULL_TOLERANCE) | (block == -math.inf)] = math.inf
-    return networks.from_dense(cells, math.inf).with_direction(bool(directed))
+    return graph_data.from_dense(cells, math.inf).with_direction(bool(directed))
 
 
-def has_negative_weights(network: Network) -> bool:
-    return bool(network.edges.size and network.edges.lowest < 0) or bool(
-        (network.loop_weights < 0).any()
-    )
+def has_negative_weights(data: GraphData) -> bool:
+    return bool(data.edges.size and data.edges.lowest < 0) or bool((data.loop_weights < 0).any())
 
 
 def _positions(indices: Any, n: int) -> np.ndarray:
@@ -60,10 +58,10 @@ def _positions(indices: Any, n: int) -> np.ndarray:
     return np.asarray(positions % max(n, 1))
 
 
-def _solve(network: Network, sources: Any, options: Options) -> tuple[np.ndarray, Any]:
-    network = replace(network, may_round=True)
+def _solve(data: GraphData, sources: Any, options: Options) -> tuple[np.ndarray, Any]:
+    data = replace(data, may_round=True)
     try:
-        result = solve_selection(Selection.of(network, sources, None), options)
+        result = solve_selection(Selection.of(data, sources, None), options)
     except errors.NegativeCycleError as error:
         raise NegativeCycleError(error.cycle) from None
     parents = result.predecessors
@@ -73,14 +71,12 @@ def _solve(network: Network, sources: Any, options: Options) -> tuple[np.ndarray
 
 
 def solve(
-    network: Network, indices: Any, predecessors: bool, unweighted: bool, limit: float = math.inf
+    data: GraphData, indices: Any, predecessors: bool, unweighted: bool, limit: float = math.inf
 ) -> Any:
-    positions = _positions(indices, network.n)
+    positions = _positions(indices, data.n)
     options = Options(unweighted=unweighted, cutoff=limit, predecessors=predecessors)
-    distances, parents = _solve(
-        network, None if indices is None else positions.reshape(-1), options
-    )
-    shape = (*positions.shape, network.n)
+    distances, parents = _solve(data, None if indices is None else positions.reshape(-1), options)
+    shape = (*positions.shape, data.n)
     return (
         (distances.reshape(shape), parents.reshape(shape))
         if predecessors
@@ -89,19 +85,19 @@ def solve(
 
 
 def nearest_source(
-    network: Network, indices: Any, predecessors: bool, unweighted: bool, limit: float
+    data: GraphData, indices: Any, predecessors: bool, unweighted: bool, limit: float
 ) -> Any:
     """One search from a new vertex that has a weightless arc to each source."""
-    network = network.without_weights() if unweighted else network
-    n, arcs, sources = network.n, network.arcs, np.unique(_positions(indices, network.n))
-    wider = Arcs(
+    data = data.without_weights() if unweighted else data
+    n, arcs, sources = data.n, data.arcs, np.unique(_positions(indices, data.n))
+    wider = CSR(
         np.append(arcs.offsets, arcs.size + len(sources)),
         np.append(arcs.heads, sources.astype(np.int32)),
         np.append(arcs.weights, np.zeros(len(sources))),
     )
-    network = replace(network, labels=Labels(range(n + 1)), edges=wider, directed=True)
+    data = replace(data, labels=Labels(range(n + 1)), edges=wider, directed=True)
     options = Options(cutoff=limit, predecessors=predecessors)
-    distances, parents = _solve(network, [n], options)
+    distances, parents = _solve(data, [n], options)
     if not predecessors:
         return distances[0, :n]
     distances, parents = distances[0, :n], parents[0, :n]

@@ -32,7 +32,7 @@ def update_rate(backend: Backend) -> float:
             backend.accumulate(c, a, a)
             to_host(c[:1])
             times.append(time.perf_counter() - started)
-        if min(times) > 0.02 or backend.room() < 100 * side * side:
+        if min(times) > 0.02 or backend.free_bytes() < 100 * side * side:
             break
     return side**3 / min(times)
 
@@ -49,7 +49,7 @@ def _examine(name: str, make: Callable[[], Backend]) -> dict[str, Any]:
                     "device": gpu.number,
                     "model": gpu.name,
                     "capability": gpu.capability / 10,
-                    "free_bytes": gpu.room(),
+                    "free_bytes": gpu.free_bytes(),
                 }
     except BackendError as error:
         return {"name": name, "available": False, "reason": str(error)}

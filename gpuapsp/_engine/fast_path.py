@@ -18,9 +18,9 @@ HEAVIEST = EXACT_FLOAT64 // TILE
 
 def solve_small(selection: Selection, options: Options) -> Result | None:
     """None unless the graph fits one tile and the options and weights need no thought."""
-    network = selection.network
-    edges, n = network.edges, network.n
-    special = network.single or network.barred or len(network.loops) or network.on_device
+    graph = selection.graph
+    edges, n = graph.edges, graph.n
+    special = graph.single or graph.barred or len(graph.loops) or graph.on_device
     if n > TILE or special or not edges.size or not options.plain or not selection.everything:
         return None
     if edges.lowest < 0 or edges.highest > HEAVIEST:

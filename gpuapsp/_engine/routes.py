@@ -6,10 +6,10 @@ import numpy as np
 
 from gpuapsp._core.options import Options
 from gpuapsp._engine.query import Job
-from gpuapsp._graph.data import Network
+from gpuapsp._graph.data import GraphData
 from gpuapsp._graph.selection import Selection
 from gpuapsp._planning.backends import host_backend
-from gpuapsp._problem.encoded import Problem
+from gpuapsp._problem.encoded import EncodedGraph
 
 
 def walk_back(parents: Any, source: int, target: int) -> list[int]:
@@ -23,8 +23,8 @@ def walk_back(parents: Any, source: int, target: int) -> list[int]:
 class Router:
     """Keeps the prepared graph, and the tree of the last source."""
 
-    def __init__(self, network: Network, unweighted: bool, backend: str = "auto") -> None:
-        self._problem = Problem(network, unweighted, host_backend(backend, 1))
+    def __init__(self, graph: GraphData, unweighted: bool, backend: str = "auto") -> None:
+        self._problem = EncodedGraph(graph, unweighted, host_backend(backend, 1))
         whole = self._problem.encoding.whole
         self._options = Options(
             predecessors=True,
@@ -43,11 +43,9 @@ class Router:
         return path, last[1][target].item() if path else None
 
     def _search(self, source: int) -> tuple[np.ndarray, np.ndarray]:
-        network = self._problem.network
-        everything = np.arange(network.n, dtype=np.int32)
-        selection = Selection(
-            network, everything[source : source + 1], everything, all_targets=True
-        )
+        graph = self._problem.graph
+        everything = np.arange(graph.n, dtype=np.int32)
+        selection = Selection(graph, everything[source : source + 1], everything, all_targets=True)
         job = Job(selection, self._options, self._problem)
         job.plan(job.row_bytes)
         job.prepare()

@@ -102,7 +102,7 @@ def with_settled_type(job: Job) -> Job:
     extremes = Extremes(job.dtype)
     if not job.options.compact or extremes.settled:
         return job
-    scout = Job(job.selection, replace(job.options, predecessors=False), job.problem)
+    scout = Job(job.selection, replace(job.options, predecessors=False), job.encoded)
     for _, distances, _ in Stream(scout).blocks():
         extremes.see(distances)
         if extremes.settled:
@@ -110,4 +110,4 @@ def with_settled_type(job: Job) -> Job:
     if job.comm:
         extremes.lowest = min(job.comm.gather(extremes.lowest))
         extremes.highest = max(job.comm.gather(extremes.highest))
-    return Job(job.selection, replace(job.options, dtype=extremes.smallest), job.problem)
+    return Job(job.selection, replace(job.options, dtype=extremes.smallest), job.encoded)

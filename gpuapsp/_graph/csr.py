@@ -10,7 +10,7 @@ from gpuapsp._core import machine, native
 
 
 @dataclass(frozen=True, eq=False)
-class Arcs:
+class CSR:
     """Compressed sparse rows: the arcs of v are offsets[v]:offsets[v + 1]."""
 
     offsets: np.ndarray  # int64
@@ -18,14 +18,14 @@ class Arcs:
     weights: np.ndarray
 
     @staticmethod
-    def build(n: int, tails: np.ndarray, heads: np.ndarray, weights: np.ndarray) -> "Arcs":
+    def build(n: int, tails: np.ndarray, heads: np.ndarray, weights: np.ndarray) -> "CSR":
         """Sorted rows without self-loops, in which the lightest of parallel arcs remains."""
         tails, heads = np.ascontiguousarray(tails, np.int32), np.ascontiguousarray(heads, np.int32)
         kernels = native.graph_kernels()
         if kernels and weights.dtype.char in "dlq":
             weights = np.ascontiguousarray(weights)
-            team = kernels.Team(machine.cores() if len(tails) > 1 << 20 else 1)
-            return Arcs(*kernels.sort_arcs(team, n, tails, heads, weights))
+            pool = kernels.ThreadPool(machine.cores() if len(tails) > 1 << 20 else 1)
+            return CSR(*kernels.sort_arcs(pool, n, tails, heads, weights))
         proper = tails != heads
         keys = tails[proper].astype(np.int64) * n + heads[proper]
         order = np.argsort(keys, kind="stable")
@@ -33,17 +33,17 @@ class Arcs:
         starts = np.flatnonzero(np.diff(keys, prepend=-1))
         tails, heads = np.divmod(keys[starts], max(n, 1))
         lightest = np.minimum.reduceat(weights[proper][order], starts)
-        return Arcs(offsets_of(np.bincount(tails, minlength=n)), heads.astype(np.int32), lightest)
+        return CSR(offsets_of(np.bincount(tails, minlength=n)), heads.astype(np.int32), lightest)
 
     @staticmethod
-    def if_sorted(offsets: np.ndarray, heads: np.ndarray, weights: np.ndarray) -> "Arcs | None":
+    def if_sorted(offsets: np.ndarray, heads: np.ndarray, weights: np.ndarray) -> "CSR | None":
         """A short cut for rows that `build` would not change, with finite float64 weights."""
         kernels = native.graph_kernels()
         if not kernels or weights.dtype.kind != "f" or heads.shape != weights.shape:
             return None
         if heads.itemsize > 4 and heads.size and not 0 <= heads.min() <= heads.max() < len(offsets):
             return None
-        arcs = Arcs(offsets.astype(np.int64), heads.astype(np.int32), weights)
+        arcs = CSR(offsets.astype(np.int64), heads.astype(np.int32), weights)
         return arcs if kernels.is_sorted(arcs) else None
 
     @property
@@ -75,12 +75,12 @@ class Arcs:
     def tails(self) -> np.ndarray:
         return np.arange(self.n, dtype=np.int32).repeat(self.degrees)
 
-    def with_weights(self, weights: np.ndarray) -> "Arcs":
-        return Arcs(self.offsets, self.heads, weights)
+    def with_weights(self, weights: np.ndarray) -> "CSR":
+        return CSR(self.offsets, self.heads, weights)
 
-    def only(self, kept: np.ndarray) -> "Arcs":
+    def only(self, kept: np.ndarray) -> "CSR":
         """The arcs that a mask keeps."""
-        return Arcs(offsets_of(kept)[self.offsets], self.heads[kept], self.weights[kept])
+        return CSR(offsets_of(kept)[self.offsets], self.heads[kept], self.weights[kept])
 
     def leaving(self, vertices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The indices of the arcs of these vertices, and how many each vertex has."""
@@ -88,58 +88,58 @@ class Arcs:
         counts = self.offsets[vertices + 1] - starts
         return ranges(starts, counts), counts
 
-    def rows(self, vertices: np.ndarray) -> "Arcs":
+    def rows(self, vertices: np.ndarray) -> "CSR":
         arcs, counts = self.leaving(vertices)
-        return Arcs(offsets_of(counts), self.heads[arcs], self.weights[arcs])
+        return CSR(offsets_of(counts), self.heads[arcs], self.weights[arcs])
 
     @property
-    def reversed(self) -> "Arcs":
+    def reversed(self) -> "CSR":
         """Every arc turned round; this very object if it has sorted rows and is symmetric."""
-        return self._turned or self
+        return self._reversed or self
 
     @cached_property
-    def _turned(self) -> "Arcs | None":
+    def _reversed(self) -> "CSR | None":
         # None stands for self: a reference cycle would keep big arrays alive.
         kernels = native.graph_kernels()
         if kernels and self.weights.dtype.char in "dlq":
             if kernels.is_symmetric(self):
                 return None
-            return Arcs(*kernels.reverse_arcs(kernels.Team(1), self))
-        turned = Arcs.build(self.n, self.heads, self.tails, self.weights)
+            return CSR(*kernels.reverse_arcs(kernels.ThreadPool(1), self))
+        turned = CSR.build(self.n, self.heads, self.tails, self.weights)
         same = all(
             (ours == theirs).all()
             for ours, theirs in zip(self._parts(), turned._parts(), strict=True)
         )
         return None if same else turned
 
-    def undirected(self) -> "Arcs":
+    def undirected(self) -> "CSR":
         """Each arc both ways; the lighter counts where there is a pair."""
         turned = self.reversed
         if turned is self:
             return self
         if kernels := native.graph_kernels():
-            return Arcs(*kernels.unite_arcs(kernels.Team(1), self, turned)).known_symmetric()
-        return Arcs.build(
+            return CSR(*kernels.unite_arcs(kernels.ThreadPool(1), self, turned)).known_symmetric()
+        return CSR.build(
             self.n,
             np.concatenate([self.tails, turned.tails]),
             np.concatenate([self.heads, turned.heads]),
             np.concatenate([self.weights, turned.weights]),
         ).known_symmetric()
 
-    def known_symmetric(self, symmetric: bool = True) -> "Arcs":
+    def known_symmetric(self, symmetric: bool = True) -> "CSR":
         """Spares `reversed` its work."""
         if symmetric:
-            self.__dict__["_turned"] = None
+            self.__dict__["_reversed"] = None
         return self
 
     def _parts(self) -> tuple[np.ndarray, ...]:
         return self.offsets, self.heads, self.weights
 
 
-def columns_by_vertex(targets: np.ndarray, n: int) -> Arcs:
+def columns_by_vertex(targets: np.ndarray, n: int) -> CSR:
     """Row v lists the columns that show vertex v."""
     columns = np.argsort(targets, kind="stable").astype(np.int32)
-    return Arcs(offsets_of(np.bincount(targets, minlength=n)), columns, columns)
+    return CSR(offsets_of(np.bincount(targets, minlength=n)), columns, columns)
 
 
 def offsets_of(counts: np.ndarray) -> np.ndarray:

@@ -20,7 +20,7 @@ from gpuapsp._core.numbers import (
     to_host,
     usable_on_device,
 )
-from gpuapsp._graph.csr import Arcs
+from gpuapsp._graph.csr import CSR
 from gpuapsp._graph.dense import CellReader, Dense, bad_weight
 from gpuapsp._graph.labels import Labels, label_array, number_ids
 
@@ -39,9 +39,9 @@ class Origin:
 
 
 @dataclass(frozen=True, eq=False)
-class Network:
+class GraphData:
     labels: Labels
-    edges: Arcs | Dense  # without self-loops; both ways if undirected
+    edges: CSR | Dense  # without self-loops; both ways if undirected
     loops: np.ndarray = field(default_factory=lambda: _NO_LOOPS)  # the vertices that have one
     loop_weights: np.ndarray = field(default_factory=lambda: _NO_LOOPS)
     directed: bool = True
@@ -56,7 +56,7 @@ class Network:
         return len(self.labels)
 
     @property
-    def arcs(self) -> Arcs:
+    def arcs(self) -> CSR:
         return self.edges.arcs() if isinstance(self.edges, Dense) else self.edges
 
     @property
@@ -68,7 +68,7 @@ class Network:
         """NumPy, or CuPy if the graph came on a device."""
         return namespace(self.edges.matrix) if isinstance(self.edges, Dense) else np
 
-    def with_direction(self, directed: bool | None) -> "Network":
+    def with_direction(self, directed: bool | None) -> "GraphData":
         if isinstance(directed, str):
             raise GraphError(f"directed must be True, False or None, not {directed!r}")
         if directed is None or bool(directed) == self.directed:
@@ -76,7 +76,7 @@ class Network:
         edges = self.edges if directed else self.edges.undirected()
         return replace(self, edges=edges, directed=bool(directed))
 
-    def without_weights(self) -> "Network":
+    def without_weights(self) -> "GraphData":
         edges = self.edges
         ones = (
             edges.unweighted()
@@ -96,7 +96,7 @@ def check_vertex_count(n: Any) -> int:
     return int(n)
 
 
-def from_positions(labels: Labels, tails: np.ndarray, heads: np.ndarray, weights: Any) -> Network:
+def from_positions(labels: Labels, tails: np.ndarray, heads: np.ndarray, weights: Any) -> GraphData:
     """A directed network, from ends that are known to lie in 0..n-1."""
     values = np.ones(len(tails)) if weights is None else as_weights(weights, "weights")
     if values.shape != tails.shape:
@@ -108,9 +108,9 @@ def from_positions(labels: Labels, tails: np.ndarray, heads: np.ndarray, weights
         tails, heads, values = tails[finite], heads[finite], values[finite]
         origin = replace(origin, records=len(tails))
     loops = tails == heads
-    arcs = Arcs.build(len(labels), tails, heads, values)
+    arcs = CSR.build(len(labels), tails, heads, values)
     single = hasattr(weights, "dtype") and is_single(np.asarray(weights).dtype)
-    return Network(labels, arcs, tails[loops], values[loops], single=single, origin=origin)
+    return GraphData(labels, arcs, tails[loops], values[loops], single=single, origin=origin)
 
 
 def _is_plain_iterable(values: Any) -> bool:
@@ -147,7 +147,7 @@ def check_positions(ids: np.ndarray, n: int) -> None:
         raise GraphError(f"edge {edge} has the vertex {ids[edge]}, outside 0..{n - 1}")
 
 
-def from_edges(tails: Any, heads: Any, weights: Any = None, n: int | None = None) -> Network:
+def from_edges(tails: Any, heads: Any, weights: Any = None, n: int | None = None) -> GraphData:
     tails, heads, weights = _ids(tails, "tails"), _ids(heads, "heads"), to_host(weights)
     weights = list(weights) if _is_plain_iterable(weights) else weights
     if len(tails) != len(heads):
@@ -169,13 +169,13 @@ def require_square(shape: tuple[int, ...]) -> int:
     return check_vertex_count(shape[0])
 
 
-def from_sparse(matrix: Any) -> Network:
+def from_sparse(matrix: Any) -> GraphData:
     n = require_square(matrix.shape)
     if matrix.format == "csr" and len(matrix.indptr) == n + 1:
-        arcs = Arcs.if_sorted(matrix.indptr, matrix.indices, as_weights(matrix.data, "weights"))
+        arcs = CSR.if_sorted(matrix.indptr, matrix.indices, as_weights(matrix.data, "weights"))
         if arcs:
             origin, single = Origin(weight="given", records=arcs.size), is_single(matrix.dtype)
-            return Network(Labels(range(n)), arcs, single=single, origin=origin)
+            return GraphData(Labels(range(n)), arcs, single=single, origin=origin)
     if matrix.format in ("csr", "csc"):
         count = matrix.indptr[-1]
         major = np.arange(n, dtype=np.int32).repeat(matrix.indptr[1:] - matrix.indptr[:-1])
@@ -192,7 +192,7 @@ def from_sparse(matrix: Any) -> Network:
     return from_positions(Labels(range(n)), tails, heads, weights)
 
 
-def from_dense(matrix: Any, missing: float | None = None) -> Network:
+def from_dense(matrix: Any, missing: float | None = None) -> GraphData:
     if missing is not None and not isinstance(missing, numbers.Real):
         raise GraphError(f"missing must be a number such as np.inf or 0, not {missing!r}")
     mask = np.ma.getmaskarray(matrix) if isinstance(matrix, np.ma.MaskedArray) else None
@@ -215,7 +215,7 @@ def from_dense(matrix: Any, missing: float | None = None) -> Network:
     return from_cells(reader, reader.arcs() if reader.looks_sparse() else reader.dense(), single)
 
 
-def from_frame(frame: Any, missing: float | None = None) -> Network:
+def from_frame(frame: Any, missing: float | None = None) -> GraphData:
     """A pandas table. If its rows and columns have the same names, they match by name."""
     rows, columns = frame.index.tolist(), frame.columns.tolist()
     require_square(frame.shape)
@@ -233,14 +233,14 @@ def from_frame(frame: Any, missing: float | None = None) -> Network:
     return replace(from_dense(cells, missing), labels=Labels.of(rows))
 
 
-def from_cells(reader: CellReader, edges: Arcs | Dense, single: bool) -> Network:
+def from_cells(reader: CellReader, edges: CSR | Dense, single: bool) -> GraphData:
     labels, diagonal = Labels(range(edges.n)), reader.diagonal()
     loops = np.flatnonzero(diagonal < math.inf)
     origin = Origin(weight="the matrix's cells")
-    return Network(labels, edges, loops, diagonal[loops], single=single, origin=origin)
+    return GraphData(labels, edges, loops, diagonal[loops], single=single, origin=origin)
 
 
-def from_networkx(graph: Any, weight: Any = "weight") -> Network:
+def from_networkx(graph: Any, weight: Any = "weight") -> GraphData:
     """Vertices keep NetworkX's order; an edge without the attribute weighs 1."""
     labels = Labels.of(graph)
     index = {node: position for position, node in enumerate(graph)}
@@ -250,5 +250,5 @@ def from_networkx(graph: Any, weight: Any = "weight") -> Network:
     for tail, head, value in edges if weight else ():
         if type(value) not in (int, float) and not isinstance(value, numbers.Real | np.bool_):
             raise bad_weight(tail, head, repr(value))
-    network = from_positions(labels, tails, heads, [edge[2] for edge in edges] if weight else None)
-    return network.with_direction(graph.is_directed())
+    data = from_positions(labels, tails, heads, [edge[2] for edge in edges] if weight else None)
+    return data.with_direction(graph.is_directed())

@@ -21,7 +21,7 @@ from gpuapsp._core.numbers import (
     spans,
     to_host,
 )
-from gpuapsp._graph.csr import Arcs, offsets_of
+from gpuapsp._graph.csr import CSR, offsets_of
 
 # Cells. Threads take turns between NumPy's calls, so theirs are long.
 _THREADED_BLOCK = 1 << 19
@@ -75,7 +75,7 @@ class Dense:
             ones[rows] = xp.where(self.matrix[rows] < math.inf, np.float32(1), np.float32(math.inf))
         return replace(self, matrix=ones, lowest=1.0, highest=1.0)
 
-    def arcs(self, heaviest: float = math.inf, every: int = 1) -> Arcs:
+    def arcs(self, heaviest: float = math.inf, every: int = 1) -> CSR:
         """The edges of at most that weight, or every so many of them, on the host."""
         counts, heads, weights = [np.zeros(0, int)], [np.zeros(0, np.int32)], [np.zeros(0)]
         ceiling = min(heaviest, self.highest)
@@ -87,7 +87,7 @@ class Dense:
             counts.append(ends[1:] - ends[:-1])
             heads.append((cells - starts[:-1].repeat(counts[-1])).astype(np.int32))
             weights.append(block.reshape(-1)[cells])
-        return Arcs(
+        return CSR(
             offsets_of(np.concatenate(counts)), np.concatenate(heads), np.concatenate(weights) + 0.0
         ).known_symmetric(self.known_symmetric and every == 1)
 
@@ -206,7 +206,7 @@ class CellReader:
         ]
         return _joined(StoredMatrix(self), found)
 
-    def arcs(self) -> Arcs:
+    def arcs(self) -> CSR:
         """The same edges without a copy of the matrix."""
         n, parts = len(self.source), []
         for rows in row_spans(self.source):
@@ -215,7 +215,7 @@ class CellReader:
             cells = np.flatnonzero(block < math.inf)
             parts.append((cells // n + rows.start, cells % n, block.reshape(-1)[cells]))
         tails, heads, weights = map(np.concatenate, zip(*parts, strict=True))
-        return Arcs.build(n, tails, heads, np.add(weights, 0.0, dtype=np.float64))
+        return CSR.build(n, tails, heads, np.add(weights, 0.0, dtype=np.float64))
 
     def looks_sparse(self) -> bool:
         n = len(self.source)

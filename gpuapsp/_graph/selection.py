@@ -6,25 +6,25 @@ from typing import Any
 import numpy as np
 
 from gpuapsp._core.errors import GraphError
-from gpuapsp._graph.data import Network
+from gpuapsp._graph.data import GraphData
 
 
 @dataclass(frozen=True, eq=False)
 class Selection:
-    network: Network
+    graph: GraphData
     sources: np.ndarray  # int32 positions
     targets: np.ndarray
     all_sources: bool = False  # every vertex, in order
     all_targets: bool = False
 
     @staticmethod
-    def of(network: Network, sources: Any, targets: Any) -> "Selection":
+    def of(graph: GraphData, sources: Any, targets: Any) -> "Selection":
         """From labels; None is every vertex."""
-        everything = np.arange(network.n, dtype=np.int32)
+        everything = np.arange(graph.n, dtype=np.int32)
         return Selection(
-            network,
-            everything if sources is None else _positions(network, sources, "sources"),
-            everything if targets is None else _positions(network, targets, "targets"),
+            graph,
+            everything if sources is None else _positions(graph, sources, "sources"),
+            everything if targets is None else _positions(graph, targets, "targets"),
             sources is None,
             targets is None,
         )
@@ -35,7 +35,7 @@ class Selection:
 
     @property
     def symmetric(self) -> bool:
-        return not self.network.directed and np.array_equal(self.sources, self.targets)
+        return not self.graph.directed and np.array_equal(self.sources, self.targets)
 
     @property
     def everything(self) -> bool:
@@ -43,15 +43,15 @@ class Selection:
 
     def other_targets(self) -> np.ndarray:
         """For each source, how many of the targets are not itself."""
-        return len(self.targets) - np.bincount(self.targets, minlength=self.network.n)[self.sources]
+        return len(self.targets) - np.bincount(self.targets, minlength=self.graph.n)[self.sources]
 
     def rows(self, rows: slice | np.ndarray) -> "Selection":
         return replace(self, sources=self.sources[rows], all_sources=False)
 
 
-def _positions(network: Network, labels: Any, what: str) -> np.ndarray:
-    if isinstance(labels, str) and labels == "zones" and network.labels.find(labels) is None:
-        if not network.zones:
+def _positions(graph: GraphData, labels: Any, what: str) -> np.ndarray:
+    if isinstance(labels, str) and labels == "zones" and graph.labels.find(labels) is None:
+        if not graph.zones:
             raise GraphError(f"{what} is 'zones', but only a TNTP network has zones")
-        return np.arange(network.zones, dtype=np.int32)
-    return network.labels.positions(labels, what)
+        return np.arange(graph.zones, dtype=np.int32)
+    return graph.labels.positions(labels, what)

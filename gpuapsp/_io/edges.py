@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from gpuapsp._core import machine, native
-from gpuapsp._graph.data import Network, from_positions
+from gpuapsp._graph.data import GraphData, from_positions
 from gpuapsp._graph.labels import Labels
 from gpuapsp._io.request import Request
 from gpuapsp._io.text import Text, weight_array
@@ -36,14 +36,14 @@ class Edges:
         if self.weights is not None:
             self.weights.append(weight)
 
-    def network(
+    def graph(
         self,
         labels: Labels,
         request: Request,
         weight: str | None,
         both_ways: bool | np.ndarray = False,
         symmetric_format: bool = False,
-    ) -> Network:
+    ) -> GraphData:
         """From positions. `both_ways` is what the file says, for all edges or for each.
 
         If the caller asks for a directed graph, a list of edges is taken as it is written, but a
@@ -56,12 +56,12 @@ class Edges:
             back = both_ways & (tails != heads)
             tails, heads = np.append(tails, heads[back]), np.append(heads, tails[back])
             weights = None if weights is None else np.append(weights, weights[back])
-        network = from_positions(labels, tails, heads, weights)
-        origin = replace(network.origin, weight=None if weights is None else weight)
-        network = replace(network, origin=origin)
+        graph = from_positions(labels, tails, heads, weights)
+        origin = replace(graph.origin, weight=None if weights is None else weight)
+        graph = replace(graph, origin=origin)
         if undirected and (symmetric_format or not request.directed):
-            return network.with_direction(False)
-        return network
+            return graph.with_direction(False)
+        return graph
 
 
 def ids_as_labels(names: list[str]) -> list[Any]:
@@ -111,8 +111,8 @@ class PlainTable:
         room = text.count_lines(start)
         ends = np.empty((2, room), np.int64)
         weights = np.empty(room if self.weight >= 0 else 0)
-        team = kernels.Team(machine.cores())
-        count, names = kernels.parse_table(team, text.data, start, self, *ends, weights)
+        pool = kernels.ThreadPool(machine.cores())
+        count, names = kernels.parse_table(pool, text.data, start, self, *ends, weights)
         if count < 0:
             return None
         edges = Edges(

@@ -9,7 +9,7 @@ from itertools import islice
 from typing import IO
 
 from gpuapsp._core.errors import GraphError
-from gpuapsp._graph.data import Network
+from gpuapsp._graph.data import GraphData
 from gpuapsp._io.formats import (
     adjacency,
     arrays,
@@ -29,7 +29,7 @@ from gpuapsp._io.source import ARCHIVE_SUFFIXES, read_bytes
 from gpuapsp._io.table import Table
 from gpuapsp._io.text import LineError, Text
 
-_READERS: dict[str, Callable[[Text, Request], Network]] = {
+_READERS: dict[str, Callable[[Text, Request], GraphData]] = {
     "mtx": matrix_market.read,
     "dimacs": dimacs.read,
     "metis": metis.read,
@@ -58,16 +58,16 @@ _SIGNATURES = {
 }
 
 
-def read_network(path: str | os.PathLike[str], request: Request) -> Network:
+def read_graph_data(path: str | os.PathLike[str], request: Request) -> GraphData:
     name = os.fspath(path)
     try:
-        form, network, notes = _read(name, request)
+        form, graph, notes = _read(name, request)
     except GraphError as error:
         where = "standard input" if name == "-" else name
         raise GraphError(f"{where}{',' if isinstance(error, LineError) else ':'} {error}") from None
     source = None if name == "-" else os.path.abspath(name)
-    origin = replace(network.origin, path=source, format=form, notes=tuple(notes))
-    return replace(network, origin=origin).with_direction(request.directed)
+    origin = replace(graph.origin, path=source, format=form, notes=tuple(notes))
+    return replace(graph, origin=origin).with_direction(request.directed)
 
 
 def stem(path: str) -> str:
@@ -80,7 +80,7 @@ def _unpacked_name(path: str) -> str:
     return base if suffix.lower() in ARCHIVE_SUFFIXES else base + suffix
 
 
-def _read(name: str, request: Request) -> tuple[str, Network, list[str]]:
+def _read(name: str, request: Request) -> tuple[str, GraphData, list[str]]:
     named = None
     if request.format is not None:
         named = _ALIASES.get(re.sub(r"[\W_]", "", str(request.format).lower()))
@@ -125,7 +125,7 @@ def _signed_format(text: Text) -> str | None:
     return None
 
 
-def _read_table(text: Text, request: Request, form: str) -> tuple[str, Network]:
+def _read_table(text: Text, request: Request, form: str) -> tuple[str, GraphData]:
     if form != "matrix" and attribute_list.LINE.fullmatch(
         next(text.content("#"), (0, ""))[1][:4096]
     ):

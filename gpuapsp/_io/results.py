@@ -14,7 +14,7 @@ import numpy as np
 from gpuapsp._core.errors import GraphError, TooLargeError
 from gpuapsp._core.machine import fits, format_size
 from gpuapsp._core.numbers import Array, spans, to_host
-from gpuapsp._graph.data import Network
+from gpuapsp._graph.data import GraphData
 from gpuapsp._io import npy
 from gpuapsp._io.header import Header
 from gpuapsp._io.stores.csv_file import CsvStore
@@ -32,7 +32,7 @@ _SAVE_BYTES = 64 << 20
 
 
 def check_destination(
-    path: str | os.PathLike[str], network: Network | None, suffixes: tuple[str, ...] = tuple(STORES)
+    path: str | os.PathLike[str], graph: GraphData | None, suffixes: tuple[str, ...] = tuple(STORES)
 ) -> Path:
     """Refuses at once a name that could not be written, or that is the input's."""
     given = Path(path)
@@ -43,7 +43,7 @@ def check_destination(
         raise FileNotFoundError(errno.ENOENT, "No such folder", str(given.parent))
     if given.is_dir() and suffix != ".zarr":
         raise IsADirectoryError(errno.EISDIR, "Is a folder", str(given))
-    source = network.origin.path if network else None
+    source = graph.origin.path if graph else None
     if source and given.exists() and os.path.exists(source) and given.samefile(source):
         raise GraphError(f"{given} is the input; choose another name for the result")
     if not os.access(given.parent, os.W_OK):
@@ -83,7 +83,7 @@ def abandoning(store: Store, owned: bool = True) -> Iterator[None]:
 def save(
     path: str | os.PathLike[str], header: Header, distances: Array, predecessors: Array | None
 ) -> None:
-    destination = check_destination(path, header.selection.network)
+    destination = check_destination(path, header.selection.graph)
     if destination.suffix.lower() == ".csv":
         header, predecessors = replace(header, predecessors=False), None
     store = new_store(destination, header)

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from gpuapsp._algorithms.workload import Task
+from gpuapsp._algorithms.workload import Workload
 from gpuapsp._backends.cpu import NOT_COMPILED, CpuBackend
 from gpuapsp._backends.cuda import device
 from gpuapsp._backends.cuda.backend import CudaBackend
@@ -19,7 +19,7 @@ from gpuapsp._core.errors import BackendError, DeviceError
 from gpuapsp._core.numbers import UNSIGNED
 from gpuapsp._core.options import Options, check_choice
 from gpuapsp._planning import checks
-from gpuapsp._planning.budget import Room
+from gpuapsp._planning.budget import MemoryBudget
 from gpuapsp._planning.methods import METHODS
 from gpuapsp._planning.planner import Choice, Planner
 
@@ -88,19 +88,21 @@ def check_method(options: Options) -> None:
         )
 
 
-def choose(task: Task, sources: np.ndarray, room: Room, options: Options) -> Choice:
-    """`task` names the host backend."""
+def choose(
+    workload: Workload, sources: np.ndarray, budget: MemoryBudget, options: Options
+) -> Choice:
+    """`workload` names the host backend."""
     runs_on = METHODS[options.method].backends if options.method in METHODS else ("cuda",)
     if runs_on == ("numpy",):
-        task = replace(task, backend=NumpyBackend())
-    on_gpu = partial(_on_gpu, task, sources, room, options)
+        workload = replace(workload, backend=NumpyBackend())
+    on_gpu = partial(_on_gpu, workload, sources, budget, options)
     if options.on_gpu:
         return on_gpu()
-    planner = Planner(task, sources, room)
+    planner = Planner(workload, sources, budget)
     if options.backend != "auto" or "cuda" not in runs_on:
         return planner.choose(options.method)
 
-    resident = task.problem.network.on_device
+    resident = workload.encoded.graph.on_device
     on_host = None if resident else planner.choose(options.method)
     if on_host and not device.has_cupy():
         return on_host.because("no GPU is used: CuPy is not installed")
@@ -116,19 +118,21 @@ def choose(task: Task, sources: np.ndarray, room: Room, options: Options) -> Cho
     return choice
 
 
-def _on_gpu(task: Task, sources: np.ndarray, room: Room, options: Options) -> Choice:
-    backends = gpu_backends(options, task.problem.host)
-    work = backends[0].work_type(task.work)
-    parts = task.parts * len(backends)
-    task = replace(task, backend=backends[0], work=work, parts=parts, square=False)
-    planner = Planner(task, sources, room)
+def _on_gpu(
+    workload: Workload, sources: np.ndarray, budget: MemoryBudget, options: Options
+) -> Choice:
+    backends = gpu_backends(options, workload.encoded.host)
+    work = backends[0].work_type(workload.work)
+    parts = workload.parts * len(backends)
+    workload = replace(workload, backend=backends[0], work=work, parts=parts, square=False)
+    planner = Planner(workload, sources, budget)
     choice = planner.choose(options.method)
     seconds = 0 if options.on_gpu else planner.seconds(choice) + planner.costs.transfer()
     return replace(choice, backends=tuple(backends), seconds=seconds)
 
 
 def _require_trust(choice: Choice, options: Options) -> None:
-    backend, work = choice.task.backend, choice.task.work
+    backend, work = choice.workload.backend, choice.workload.work
     assert isinstance(backend, CudaBackend)
     require_trust(backend, checks.method, choice.method, work)
     require_trust(backend, checks.conversion, work)

@@ -4,8 +4,8 @@ import math
 from dataclasses import dataclass
 
 from gpuapsp._algorithms.elimination import Reduction
-from gpuapsp._algorithms.workload import Task
-from gpuapsp._planning.budget import Room
+from gpuapsp._algorithms.workload import Workload
+from gpuapsp._planning.budget import MemoryBudget
 from gpuapsp._planning.costs import Costs
 
 # Rounds that gain nothing may cost this share of what solving the core would.
@@ -14,7 +14,7 @@ _MOST_GROWTH = 3
 
 
 @dataclass(frozen=True, eq=False)
-class Trial:
+class Candidate:
     reduction: Reduction
     dense_core: bool
     sweep_seconds: float
@@ -26,31 +26,35 @@ class Trial:
         return self.sweep_seconds + self.core_seconds
 
 
-def _appraise(reduction: Reduction, task: Task, costs: Costs, room: Room) -> Trial:
+def _appraise(
+    reduction: Reduction, workload: Workload, costs: Costs, budget: MemoryBudget
+) -> Candidate:
     size, arcs = len(reduction.core), reduction.forward.size
-    sweep = costs.sweep(reduction.swept, task.problem.n - size, len(reduction.levels))
+    sweep = costs.sweep(reduction.swept, workload.encoded.n - size, len(reduction.levels))
     closed, relaxed = costs.closed_core(size, arcs), costs.relaxed_core(size, arcs)
-    dense = closed < relaxed and room.has(2 * size * size * task.work.itemsize)
-    return Trial(reduction, dense, sweep, closed if dense else relaxed)
+    dense = closed < relaxed and budget.has(2 * size * size * workload.work.itemsize)
+    return Candidate(reduction, dense, sweep, closed if dense else relaxed)
 
 
-def try_elimination(task: Task, costs: Costs, room: Room, rival: float = math.inf) -> Trial:
+def try_elimination(
+    workload: Workload, costs: Costs, budget: MemoryBudget, rival: float = math.inf
+) -> Candidate:
     """The best state met. It gives up once it can no longer beat `rival` seconds."""
-    best = trial = _appraise(Reduction.start(task), task, costs, room)
-    first_size, wasted, spent = trial.reduction.forward.size, 0.0, 0.0
-    while len(trial.reduction.core):
-        forward = trial.reduction.forward
+    best = candidate = _appraise(Reduction.start(workload), workload, costs, budget)
+    first_size, wasted, spent = candidate.reduction.forward.size, 0.0, 0.0
+    while len(candidate.reduction.core):
+        forward = candidate.reduction.forward
         price = costs.round(forward.size, forward.n)
-        if trial.reduction.levels and (
+        if candidate.reduction.levels and (
             wasted > _PATIENCE * min(best.core_seconds, rival)
             or price > best.core_seconds / 4
-            or (spent + trial.sweep_seconds > rival / 2 and best.seconds > rival)
+            or (spent + candidate.sweep_seconds > rival / 2 and best.seconds > rival)
             or forward.size > _MOST_GROWTH * first_size
         ):
             break
-        trial = _appraise(trial.reduction.advanced(task), task, costs, room)
+        candidate = _appraise(candidate.reduction.advanced(workload), workload, costs, budget)
         spent += price
-        wasted = max(wasted + price - max(best.seconds - trial.seconds, 0), 0)
-        if trial.seconds < best.seconds or not best.reduction.levels:
-            best = trial
+        wasted = max(wasted + price - max(best.seconds - candidate.seconds, 0), 0)
+        if candidate.seconds < best.seconds or not best.reduction.levels:
+            best = candidate
     return best

@@ -8,67 +8,69 @@ from functools import partial
 import numpy as np
 
 from gpuapsp._algorithms import closure, elimination
-from gpuapsp._algorithms.workload import Task
+from gpuapsp._algorithms.workload import Workload
 from gpuapsp._backends.block import PARENTS, Block, Decoding
 from gpuapsp._backends.interface import Backend
 from gpuapsp._backends.numpy import NumpyBackend
 from gpuapsp._core.numbers import FLOAT32, FLOAT64, UNSIGNED, infinity, to_host, to_work
 from gpuapsp._core.progress import SILENT
-from gpuapsp._graph import data as network
+from gpuapsp._graph import data as graph_data
 from gpuapsp._graph import generators
 from gpuapsp._planning.methods import METHODS
-from gpuapsp._problem.encoded import Problem
+from gpuapsp._problem.encoded import EncodedGraph
 
 Check = Callable[[Backend], bool]
 WORK_TYPES = (*UNSIGNED[1:], FLOAT32, FLOAT64)
 _N = 70  # past one tile, one warp and one word
 
 
-def _task(backend: Backend, work: np.dtype, hops: bool = False) -> Task:
+def _workload(backend: Backend, work: np.dtype, hops: bool = False) -> Workload:
     rng = np.random.default_rng(0)
     graph = generators.gnm(_N, 2 * _N, rng, directed=True)
     tails, heads = np.append(graph.tails, [0] * 40), np.append(graph.heads, range(1, 41))  # a hub
-    edges = network.from_edges(tails, heads, rng.integers(0, 9, len(tails)), _N)
-    return Task(Problem(edges, hops, backend.host), backend, work, infinity(work), _N, None)
+    edges = graph_data.from_edges(tails, heads, rng.integers(0, 9, len(tails)), _N)
+    return Workload(
+        EncodedGraph(edges, hops, backend.host), backend, work, infinity(work), _N, None
+    )
 
 
-def _block(task: Task, out: np.ndarray) -> Block:
-    return Block(np.arange(_N, dtype=np.int32), np.arange(_N), None, out, Decoding(task.limit))
+def _block(workload: Workload, out: np.ndarray) -> Block:
+    return Block(np.arange(_N, dtype=np.int32), np.arange(_N), None, out, Decoding(workload.limit))
 
 
-def _expected(task: Task) -> np.ndarray:
-    block = _block(task, np.empty((_N, _N)))
-    NumpyBackend().dijkstra(task.problem.forward_arcs(task.work), block)
+def _expected(workload: Workload) -> np.ndarray:
+    block = _block(workload, np.empty((_N, _N)))
+    NumpyBackend().dijkstra(workload.encoded.forward_arcs(workload.work), block)
     return block.out
 
 
 def method(name: str, work: np.dtype, backend: Backend) -> bool:
     """Its rows must be right, both when they go to the host and when they stay."""
-    task = _task(backend, work, hops=name in ("bfs", "pst"))
+    workload = _workload(backend, work, hops=name in ("bfs", "pst"))
     variants = [METHODS[name].prepare]
     if name == "elimination":
-        reduction = elimination.Reduction.start(task).advanced(task)
+        reduction = elimination.Reduction.start(workload).advanced(workload)
         variants = [
             partial(variants[0], reduction=reduction, dense_core=dense) for dense in (False, True)
         ]
     for prepare in variants:
-        solver = prepare(task, SILENT)
+        solver = prepare(workload, SILENT)
         for out in (np.empty((_N, _N)), backend.empty((_N, _N), FLOAT64)):
-            solver.fill(_block(task, out))
-            if not np.array_equal(to_host(out), _expected(task)):
+            solver.fill(_block(workload, out))
+            if not np.array_equal(to_host(out), _expected(workload)):
                 return False
     return True
 
 
 def predecessors(work: np.dtype, backend: Backend) -> bool:
-    task = _task(backend, work)
-    distances, parents = _expected(task), np.empty((_N, _N), np.int32)
-    block = replace(_block(task, parents), decoding=PARENTS)
+    workload = _workload(backend, work)
+    distances, parents = _expected(workload), np.empty((_N, _N), np.int32)
+    block = replace(_block(workload, parents), decoding=PARENTS)
     backend.predecessors(
-        *task.problem.work_arcs(work), backend.upload(to_work(distances, work)), block
+        *workload.encoded.work_arcs(work), backend.upload(to_work(distances, work)), block
     )
     weights = np.empty((_N, _N))
-    NumpyBackend().scatter(weights, task.problem.arcs)
+    NumpyBackend().scatter(weights, workload.encoded.arcs)
     rows, columns = np.nonzero(np.isfinite(distances) & ~np.eye(_N, dtype=bool))
     before = parents[rows, columns]
     if (parents >= 0).sum() != len(rows) or not (0 <= before.min() <= before.max() < _N):
@@ -100,7 +102,7 @@ def conversion(work: np.dtype, backend: Backend) -> bool:
     def convert(on: Backend, weights: np.ndarray, codes: np.ndarray, cells: np.ndarray) -> None:
         on.encode(codes, weights, 4, 1)
         on.mirror(codes)
-        on.write_rows(codes, np.arange(_N), _block(_task(on, work), cells))
+        on.write_rows(codes, np.arange(_N), _block(_workload(on, work), cells))
 
     weights = np.random.default_rng(0).integers(0, 99, (_N, _N)) / 4
     weights[5] = math.inf
@@ -120,7 +122,7 @@ def batch(backend: Backend) -> bool:
 
 
 def warshall(backend: Backend) -> bool:
-    arcs = _task(backend, FLOAT64).problem.arcs
+    arcs = _workload(backend, FLOAT64).encoded.arcs
     return _agree(
         backend,
         lambda on, bits: closure.warshall(bits, on),

@@ -6,7 +6,7 @@ Only ratios matter. Nothing is timed at run time, so a job gets the same plan ev
 import math
 from dataclasses import dataclass, replace
 
-from gpuapsp._algorithms.workload import Task
+from gpuapsp._algorithms.workload import Workload
 from gpuapsp._backends.interface import PANEL, Probe
 from gpuapsp._planning.facts import Facts
 
@@ -76,10 +76,10 @@ _EXTRACT_CELL, _EXTRACT_ARC = 1.2 * NANO, 40 * NANO
 
 
 class Costs:
-    def __init__(self, facts: Facts, task: Task) -> None:
-        backend = task.backend
-        self.facts, self.workers = facts, backend.workers * task.parts
-        self.lanes = backend.pass_size(task.work)
+    def __init__(self, facts: Facts, workload: Workload) -> None:
+        backend = workload.backend
+        self.facts, self.workers = facts, backend.workers * workload.parts
+        self.lanes = backend.pass_size(workload.work)
         self.bits = backend.pass_size(None)
         self.rates = RATES[backend.name]
         self.host_rates = RATES[backend.host.name]

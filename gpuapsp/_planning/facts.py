@@ -5,45 +5,45 @@ from functools import cached_property
 
 import numpy as np
 
-from gpuapsp._algorithms.workload import Task
+from gpuapsp._algorithms.workload import Workload
 from gpuapsp._backends.interface import Probe
 
 _PROBES = 4
 
 
 class Facts:
-    def __init__(self, task: Task, sources: np.ndarray) -> None:
-        self._task, self._sources = task, sources
-        self.n = max(task.problem.n, 1)
-        self.rows = task.rows
-        self.columns = self.n if task.columns is None else len(task.columns)
-        self.cell_bytes = task.work.itemsize
-        self.unit = task.problem.unit
-        self.square = task.square
+    def __init__(self, workload: Workload, sources: np.ndarray) -> None:
+        self._workload, self._sources = workload, sources
+        self.n = max(workload.encoded.n, 1)
+        self.rows = workload.rows
+        self.columns = self.n if workload.columns is None else len(workload.columns)
+        self.cell_bytes = workload.work.itemsize
+        self.unit = workload.encoded.unit
+        self.square = workload.square
 
     @cached_property
     def arcs(self) -> int:
-        return self._task.problem.size
+        return self._workload.encoded.size
 
     @property
     def symmetric(self) -> bool:
-        return self._task.problem.symmetric
+        return self._workload.encoded.symmetric
 
     @property
     def hidden_in_matrix(self) -> bool:
         """The arcs have yet to be taken out of a dense matrix."""
-        problem = self._task.problem
-        return problem.dense is not None and "arcs" not in vars(problem)
+        encoded = self._workload.encoded
+        return encoded.dense is not None and "arcs" not in vars(encoded)
 
     @cached_property
     def _probes(self) -> tuple[float, list[Probe]]:
         """The share of the sources that have arcs, and searches from a few of those."""
-        arcs = self._task.problem.float_arcs
+        arcs = self._workload.encoded.float_arcs
         busy = self._sources[arcs.degrees[self._sources] > 0]
         if not len(busy):
             return 0.0, [Probe(1, 0, 0)]
         picked = busy[(2 * np.arange(_PROBES) + 1) * len(busy) // (2 * _PROBES)]
-        found = self._task.backend.host.probe(arcs, picked, float(self._task.limit))
+        found = self._workload.backend.host.probe(arcs, picked, float(self._workload.limit))
         return len(busy) / len(self._sources), found
 
     @cached_property
@@ -66,6 +66,6 @@ class Facts:
     @property
     def expander(self) -> bool:
         """Few hops although hardly any vertex has a low degree: shortcuts would only add arcs."""
-        arcs = self._task.problem.arcs
+        arcs = self._workload.encoded.arcs
         low_degree = int(np.count_nonzero(arcs.degrees * arcs.reversed.degrees <= 16))
         return low_degree < self.n / 16 and self.search.hops <= 2 * math.log2(self.n)

@@ -15,56 +15,56 @@ from gpuapsp._algorithms import (
     relax,
     squaring,
 )
-from gpuapsp._algorithms.workload import Solver, Task
-from gpuapsp._problem.encoded import Problem
+from gpuapsp._algorithms.workload import RowSolver, Workload
+from gpuapsp._problem.encoded import EncodedGraph
 
 EVERYWHERE, HOST = ("cuda", "cpu", "numpy"), ("cpu", "numpy")
 
 
-def _any_graph(problem: Problem) -> str | None:
+def _any_graph(encoded: EncodedGraph) -> str | None:
     return None
 
 
-def _equal_weights(problem: Problem) -> str | None:
-    return None if problem.unit else "needs equal positive weights, or unweighted=True"
+def _equal_weights(encoded: EncodedGraph) -> str | None:
+    return None if encoded.unit else "needs equal positive weights, or unweighted=True"
 
 
-def _undirected_equal_weights(problem: Problem) -> str | None:
-    return _equal_weights(problem) or (None if problem.symmetric else "needs an undirected graph")
+def _undirected_equal_weights(encoded: EncodedGraph) -> str | None:
+    return _equal_weights(encoded) or (None if encoded.symmetric else "needs an undirected graph")
 
 
-def _tiny_integers(problem: Problem) -> str | None:
-    if problem.n > polynomial.LARGEST_SIDE:
+def _tiny_integers(encoded: EncodedGraph) -> str | None:
+    if encoded.n > polynomial.LARGEST_SIDE:
         return f"takes at most {polynomial.LARGEST_SIDE} vertices"
-    fitting = problem.encoding.integer and problem.loose_bound <= polynomial.LARGEST_ENTRY
+    fitting = encoded.encoding.integer and encoded.loose_bound <= polynomial.LARGEST_ENTRY
     return None if fitting else "needs integer weights whose sums are below 2**48"
 
 
-def _trees(task: Task) -> int:
+def _trees(workload: Workload) -> int:
     """A distance and a parent for each pair, and at worst a node with its list of children."""
-    return task.problem.n**2 * (task.work.itemsize + 4 + 16)
+    return workload.encoded.n**2 * (workload.work.itemsize + 4 + 16)
 
 
-def _scans(task: Task) -> int:
+def _scans(workload: Workload) -> int:
     """Each worker sorts a copy of the arcs, and some hundred rows wait."""
-    return (16 * task.problem.size + 1024 * task.problem.n) * task.backend.workers
+    return (16 * workload.encoded.size + 1024 * workload.encoded.n) * workload.backend.workers
 
 
-def _matrices(count: int) -> Callable[[Task], int]:
-    return lambda task: count * task.problem.n**2 * task.work.itemsize // task.parts
+def _matrices(count: int) -> Callable[[Workload], int]:
+    return lambda workload: count * workload.encoded.n**2 * workload.work.itemsize // workload.parts
 
 
-def _per_vertex(size: int) -> Callable[[Task], int]:
+def _per_vertex(size: int) -> Callable[[Workload], int]:
     """Each worker holds this many bytes a vertex."""
-    return lambda task: size * task.problem.n * min(task.backend.workers, task.rows)
+    return lambda workload: size * workload.encoded.n * min(workload.backend.workers, workload.rows)
 
 
 @dataclass(frozen=True)
 class Method:
-    prepare: Callable[..., Solver]
+    prepare: Callable[..., RowSolver]
     backends: tuple[str, ...]
-    memory: Callable[[Task], int]  # beside the graph and the result
-    objection: Callable[[Problem], str | None] = _any_graph
+    memory: Callable[[Workload], int]  # beside the graph and the result
+    objection: Callable[[EncodedGraph], str | None] = _any_graph
     whole: bool = False  # it solves all pairs while it prepares
     divisible: bool = True  # devices or ranks can share it
 

@@ -16,8 +16,8 @@ from gpuapsp._core.numbers import (
     spans,
     to_work,
 )
-from gpuapsp._graph.csr import Arcs
-from gpuapsp._graph.data import Network
+from gpuapsp._graph.csr import CSR
+from gpuapsp._graph.data import GraphData
 from gpuapsp._graph.dense import Dense
 from gpuapsp._problem import bounds
 from gpuapsp._problem.encoding import HOPS, choose_encoding, smallest_positive
@@ -32,52 +32,52 @@ _BOUND_MARGIN = 1 + 1e-6
 _LOAD_CELLS = 1 << 22
 
 
-def _departures(network: Network, positions: np.ndarray) -> np.ndarray:
+def _departures(graph: GraphData, positions: np.ndarray) -> np.ndarray:
     return (
-        np.where(positions < network.barred, positions + network.n, positions)
-        if network.barred
+        np.where(positions < graph.barred, positions + graph.n, positions)
+        if graph.barred
         else positions
     )
 
 
-def split_zones(network: Network) -> Arcs:
+def split_zones(graph: GraphData) -> CSR:
     """A zone that routes may not cross keeps its arcs in; a new last vertex takes its arcs out."""
-    arcs = network.arcs
-    if not network.barred:
+    arcs = graph.arcs
+    if not graph.barred:
         return arcs
-    return Arcs.build(
-        network.n + network.barred, _departures(network, arcs.tails), arcs.heads, arcs.weights
+    return CSR.build(
+        graph.n + graph.barred, _departures(graph, arcs.tails), arcs.heads, arcs.weights
     )
 
 
-class Problem:
+class EncodedGraph:
     """A graph with non-negative weight codes, and what it takes to turn distances back.
 
     Vertices keep their positions, and the copies of zones come after them.
     """
 
-    def __init__(self, network: Network, unweighted: bool, host: Host) -> None:
-        self.network, self.host = network, host
-        self.n = network.n + network.barred
-        self.single = network.single and not unweighted
+    def __init__(self, graph: GraphData, unweighted: bool, host: Host) -> None:
+        self.graph, self.host = graph, host
+        self.n = graph.n + graph.barred
+        self.single = graph.single and not unweighted
         self.dense: Dense | None = None
         self.signed: SignedGraph | None = None
         self.potentials: np.ndarray | None = None
         self.swamped: np.ndarray | None = None
 
-        if len(network.loops) and not unweighted and network.loop_weights.min() < 0:
-            raise NegativeCycleError([network.labels[network.loops[network.loop_weights < 0][0]]])
-        edges = network.edges
+        if len(graph.loops) and not unweighted and graph.loop_weights.min() < 0:
+            raise NegativeCycleError([graph.labels[graph.loops[graph.loop_weights < 0][0]]])
+        edges = graph.edges
         if isinstance(edges, Dense) and edges.size and (unweighted or edges.lowest >= 0):
             self.dense = edges.unweighted() if unweighted else edges
             self._encode(self.dense.matrix, self.dense.lowest, self.dense.highest)
         else:
-            self.arcs = self._prepare(split_zones(network), unweighted)
+            self.arcs = self._prepare(split_zones(graph), unweighted)
 
     def _encode(self, weights: Array, lowest: float, highest: float) -> None:
         self._weights, self._lowest = weights, lowest
         self.encoding = choose_encoding(
-            weights, lowest, highest, self.n, self.single, self.network.may_round
+            weights, lowest, highest, self.n, self.single, self.graph.may_round
         )
         self.unit = lowest == highest > 0  # every code is 1
         self.heaviest = self.encoding.code(max(highest, -lowest))
@@ -90,9 +90,9 @@ class Problem:
 
     def departures(self, positions: np.ndarray) -> np.ndarray:
         """The vertices at which routes from these positions start."""
-        return _departures(self.network, positions)
+        return _departures(self.graph, positions)
 
-    def _prepare(self, arcs: Arcs, unweighted: bool) -> Arcs:
+    def _prepare(self, arcs: CSR, unweighted: bool) -> CSR:
         if unweighted or not arcs.size:
             self._weights, self._lowest = np.ones(1), 1
             self.encoding, self.unit, self.heaviest = HOPS, True, 1
@@ -101,18 +101,18 @@ class Problem:
             self._encode(arcs.weights, arcs.lowest, arcs.highest)
             codes = self._codes(arcs.weights)
         if codes is not arcs.weights:
-            undirected = not self.network.directed and not self.network.barred
+            undirected = not self.graph.directed and not self.graph.barred
             arcs = arcs.with_weights(codes).known_symmetric(undirected)
         return self._reweight(arcs) if self._lowest < 0 else arcs
 
-    def _reweight(self, arcs: Arcs) -> Arcs:
+    def _reweight(self, arcs: CSR) -> CSR:
         integer = self.encoding.integer
         if arcs.weights.dtype.kind == "i":
             heaviest = np.zeros(self.n)
             np.maximum.at(heaviest, arcs.tails, np.abs(arcs.weights.astype(float)))
             if 2 * heaviest.sum() * _BOUND_MARGIN >= INT64_MAX:
                 raise GraphError(TOO_HEAVY)
-        self.signed = SignedGraph.of(arcs, self.network.labels, self.host, integer, self.single)
+        self.signed = SignedGraph.of(arcs, self.graph.labels, self.host, integer, self.single)
         arcs, self.potentials = self.signed.reweight()
         if not integer:
             self.swamped = self.signed.swamped_sources(self.potentials)
@@ -120,7 +120,7 @@ class Problem:
         return arcs
 
     @cached_property
-    def arcs(self) -> Arcs:
+    def arcs(self) -> CSR:
         """Those of a dense graph are taken out only if a sparse method asks."""
         assert self.dense is not None
         arcs = self.dense.arcs(self._heaviest_useful())
@@ -138,7 +138,7 @@ class Problem:
         return bounds.count_up_to(self.dense, self._heaviest_useful())
 
     @cached_property
-    def float_arcs(self) -> Arcs:
+    def float_arcs(self) -> CSR:
         arcs = self.arcs
         return arcs if arcs.weights.dtype.kind == "f" else arcs.with_weights(arcs.weights + 0.0)
 
@@ -176,7 +176,7 @@ class Problem:
         bound = min(bound, self.loose_bound)
         return int(bound) if self.encoding.integer else bound
 
-    def work_arcs(self, work: np.dtype) -> tuple[Arcs, Arcs]:
+    def work_arcs(self, work: np.dtype) -> tuple[CSR, CSR]:
         """Forward and backward, in a work type."""
         forward = self.forward_arcs(work)
         turned = self.arcs.reversed
@@ -184,7 +184,7 @@ class Problem:
             return forward, forward
         return forward, turned.with_weights(to_work(turned.weights, work))
 
-    def forward_arcs(self, work: np.dtype) -> Arcs:
+    def forward_arcs(self, work: np.dtype) -> CSR:
         return self.arcs.with_weights(to_work(self.arcs.weights, work))
 
     def load_rows(self, rows: slice, out: Array, backend: Backend) -> None:
@@ -199,7 +199,7 @@ class Problem:
             backend.encode(out[few], weights, self.encoding.divisor, self.encoding.step)
         out.reshape(-1)[rows.start :: self.n + 1] = 0
 
-    def turned(self) -> "Problem":
+    def turned(self) -> "EncodedGraph":
         """With every arc reversed, so that its rows are this one's columns."""
         turned = copy.copy(self)
         turned.arcs = self.arcs.reversed

@@ -10,7 +10,7 @@ import numpy as np
 from gpuapsp._backends.interface import Host, Tree
 from gpuapsp._core.errors import NegativeCycleError
 from gpuapsp._core.numbers import FLOAT32, FLOAT64
-from gpuapsp._graph.csr import Arcs
+from gpuapsp._graph.csr import CSR
 from gpuapsp._graph.labels import Labels
 
 # A path whose weights are this much smaller than the potentials loses its last digits to them.
@@ -21,13 +21,13 @@ _SWAMPED = 2.0**-12
 class SignedGraph:
     """The codes before reweighting."""
 
-    arcs: Arcs
+    arcs: CSR
     labels: Labels
     host: Host
     slacks: tuple[float, ...]  # margins for "zero up to rounding", tried in turn
 
     @staticmethod
-    def of(arcs: Arcs, labels: Labels, host: Host, integer: bool, single: bool) -> "SignedGraph":
+    def of(arcs: CSR, labels: Labels, host: Host, integer: bool, single: bool) -> "SignedGraph":
         types = (FLOAT64, FLOAT32) if single else (FLOAT64,)
         slacks = (0.0,) if integer else tuple(4 * float(np.finfo(kind).eps) for kind in types)
         return SignedGraph(arcs, labels, host, slacks)
@@ -40,7 +40,7 @@ class SignedGraph:
         cycle = np.roll(tree.cycle, -int(tree.cycle.argmin()))
         raise NegativeCycleError([self.labels[vertex] for vertex in cycle])
 
-    def reweight(self) -> tuple[Arcs, np.ndarray]:
+    def reweight(self) -> tuple[CSR, np.ndarray]:
         potentials = self.tree(-1).distances
         shifts = potentials[self.arcs.tails] - potentials[self.arcs.heads]
         return self.arcs.with_weights(np.maximum(self.arcs.weights + shifts, 0)), potentials

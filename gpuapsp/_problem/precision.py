@@ -21,7 +21,7 @@ from gpuapsp._core.numbers import (
     smallest_type,
 )
 from gpuapsp._core.options import Options
-from gpuapsp._problem.encoded import TOO_HEAVY, Problem
+from gpuapsp._problem.encoded import TOO_HEAVY, EncodedGraph
 from gpuapsp._problem.encoding import Encoding
 
 # From here on, a narrower type saves more than the searches for a tight bound cost.
@@ -55,20 +55,20 @@ def default_type(single: bool) -> np.dtype:
     return FLOAT32 if single else FLOAT64
 
 
-def choose_precision(problem: Problem, options: Options, sources: int) -> Precision:
-    encoding, compact = problem.encoding, options.compact
-    result = default_type(problem.single) if options.dtype is None or compact else options.dtype
+def choose_precision(encoded: EncodedGraph, options: Options, sources: int) -> Precision:
+    encoding, compact = encoded.encoding, options.compact
+    result = default_type(encoded.single) if options.dtype is None or compact else options.dtype
     if result.kind != "f" and not encoding.whole:
         raise GraphError(f"the weights are not all integers, so {result} cannot hold the distances")
     ceiling = _ceiling(options.cutoff, result, encoding.whole)
-    if ceiling < 0 and problem.potentials is None:
+    if ceiling < 0 and encoded.potentials is None:
         raise GraphError(f"cutoff is {options.cutoff}, but no distance here is negative")
     if encoding.integer:
-        tight = compact or (sources >= _MANY_SOURCES and problem.n >= _MANY_VERTICES)
-        return _integer(problem, None if compact and encoding.whole else result, ceiling, tight)
+        tight = compact or (sources >= _MANY_SOURCES and encoded.n >= _MANY_VERTICES)
+        return _integer(encoded, None if compact and encoding.whole else result, ceiling, tight)
 
-    risky = _outside(problem, problem.loose_bound + _shift(problem), result)
-    signed = problem.potentials is not None
+    risky = _outside(encoded, encoded.loose_bound + _shift(encoded), result)
+    signed = encoded.potentials is not None
     work = FLOAT32 if result == FLOAT32 and not risky and not signed else FLOAT64
     limit = math.inf
     if not signed and ceiling < float(np.finfo(work).max):
@@ -78,22 +78,24 @@ def choose_precision(problem: Problem, options: Options, sources: int) -> Precis
     return Precision(work, result, rule, ceiling)
 
 
-def _integer(problem: Problem, result: np.dtype | None, ceiling: float, tight: bool) -> Precision:
-    encoding, shift = problem.encoding, int(_shift(problem))
+def _integer(
+    encoded: EncodedGraph, result: np.dtype | None, ceiling: float, tight: bool
+) -> Precision:
+    encoding, shift = encoded.encoding, int(_shift(encoded))
     step = int(encoding.step) if encoding.whole else 1
-    bound = problem.loose_bound
-    if problem.potentials is None and ceiling < encoding.weight(infinity(UNSIGNED[1])):
+    bound = encoded.loose_bound
+    if encoded.potentials is None and ceiling < encoding.weight(infinity(UNSIGNED[1])):
         tight = False  # the cutoff is bound enough
     if tight or (bound + shift) * step >= INT64_MAX:
-        bound = problem.bound
+        bound = encoded.bound
     limit = math.inf
-    if problem.potentials is None and ceiling < encoding.weight(bound):
+    if encoded.potentials is None and ceiling < encoding.weight(bound):
         bound = _last_code(encoding, ceiling)
         limit = bound + 1
     if (bound + shift) * step >= INT64_MAX:
         raise GraphError(TOO_HEAVY)
     work = next(dtype for dtype in UNSIGNED if bound < infinity(dtype))
-    cutoff = math.inf if problem.potentials is None else ceiling
+    cutoff = math.inf if encoded.potentials is None else ceiling
 
     if encoding.whole:
         lowest, highest = -shift * step, int(bound + shift) * step
@@ -104,7 +106,7 @@ def _integer(problem: Problem, result: np.dtype | None, ceiling: float, tight: b
             cutoff = int(max(min(cutoff, INT64_MAX), -INT64_MAX))
     else:
         assert result is not None
-        checked = _outside(problem, bound + shift, result)
+        checked = _outside(encoded, bound + shift, result)
     rule = Decoding(
         min(limit, infinity(work)),
         encoding.step,
@@ -116,16 +118,16 @@ def _integer(problem: Problem, result: np.dtype | None, ceiling: float, tight: b
     return Precision(work, result, rule, ceiling)
 
 
-def _shift(problem: Problem) -> float:
-    return 0 if problem.potentials is None else -problem.potentials.min().item()
+def _shift(encoded: EncodedGraph) -> float:
+    return 0 if encoded.potentials is None else -encoded.potentials.min().item()
 
 
-def _outside(problem: Problem, largest_code: float, result: np.dtype) -> bool:
+def _outside(encoded: EncodedGraph, largest_code: float, result: np.dtype) -> bool:
     """Whether a real distance might overflow the result type, or be subnormal in it."""
-    largest = 2 * problem.encoding.weight(largest_code)
+    largest = 2 * encoded.encoding.weight(largest_code)
     if result == FLOAT64:
         return largest == math.inf
-    return largest > FLOAT32_MAX or problem.lightest < FLOAT32_TINY
+    return largest > FLOAT32_MAX or encoded.lightest < FLOAT32_TINY
 
 
 def _ceiling(cutoff: float | None, result: np.dtype, whole: bool) -> float:

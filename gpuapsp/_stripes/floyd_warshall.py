@@ -12,7 +12,7 @@ Paper: Jenq and Sahni, "All pairs shortest paths on a hypercube multiprocessor" 
 import numpy as np
 
 from gpuapsp._algorithms.floyd_warshall import close_panel
-from gpuapsp._algorithms.workload import Solver, Task
+from gpuapsp._algorithms.workload import RowSolver, Workload
 from gpuapsp._backends.interface import PANEL, Backend
 from gpuapsp._core.numbers import Array, spans
 from gpuapsp._core.progress import Progress
@@ -30,22 +30,24 @@ def _panels(stripes: list[slice]) -> list[tuple[int, slice]]:
 
 
 def prepare(
-    task: Task,
+    workload: Workload,
     comm: Communicator,
     stripes: list[slice],
     progress: Progress,
     wanted: np.ndarray | None = None,
-) -> Solver:
+) -> RowSolver:
     """Serves the sources in the peer's own stripe, or else those in `wanted`."""
-    backend, own = task.backend, stripes[comm.rank]
-    rows = backend.empty((length(own), task.problem.n), task.work)
-    task.problem.load_rows(own, rows, backend)
+    backend, own = workload.backend, stripes[comm.rank]
+    rows = backend.empty((length(own), workload.encoded.n), workload.work)
+    workload.encoded.load_rows(own, rows, backend)
     _Stripe(rows, stripes, backend, comm).close(progress)
     held = np.arange(own.start, own.stop)
     if wanted is not None:
         held = np.unique(wanted)
         rows = _collect(rows, held, stripes, backend, comm)
-    return Solver(lambda block: backend.write_rows(rows, held.searchsorted(block.sources), block))
+    return RowSolver(
+        lambda block: backend.write_rows(rows, held.searchsorted(block.sources), block)
+    )
 
 
 class _Stripe:

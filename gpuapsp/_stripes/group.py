@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from gpuapsp._algorithms.workload import Solver, Task
+from gpuapsp._algorithms.workload import RowSolver, Workload
 from gpuapsp._backends.block import Block
 from gpuapsp._backends.interface import PANEL, Backend
 from gpuapsp._core.numbers import spans
@@ -15,61 +15,73 @@ from gpuapsp._stripes.communicator import Communicator
 from gpuapsp._stripes.partition import length, partition
 from gpuapsp._stripes.threads import ThreadCommunicator, run_on_each
 
-Prepare = Callable[[Task, Progress], Solver]
-Fill = Callable[[Task, Solver, Block, Progress], None]
+Prepare = Callable[[Workload, Progress], RowSolver]
+Fill = Callable[[Workload, RowSolver, Block, Progress], None]
 # Between turns of this many sources, a worker notices a failure or Ctrl-C.
 _TURN = 2048
 
 
-class Crew:
+class SolverGroup:
     def __init__(
-        self, tasks: list[Task], solvers: list[Solver], stripes: list[slice] | None = None
+        self,
+        workloads: list[Workload],
+        solvers: list[RowSolver],
+        stripes: list[slice] | None = None,
     ) -> None:
-        self.tasks, self.solvers = tasks, solvers
+        self.workloads, self.solvers = workloads, solvers
         self._stripes = stripes  # if each solver has only some of the sources
 
     @staticmethod
-    def of(task: Task, backends: Sequence[Backend], prepare: Prepare, progress: Progress) -> "Crew":
+    def of(
+        workload: Workload, backends: Sequence[Backend], prepare: Prepare, progress: Progress
+    ) -> "SolverGroup":
         """Each backend gets a whole solver, and they need no communication."""
-        tasks = [replace(task, backend=backend) for backend in backends]
-        if len(tasks) == 1:
+        workloads = [replace(workload, backend=backend) for backend in backends]
+        if len(workloads) == 1:
             with backends[0].active():
-                return Crew(tasks, [prepare(tasks[0], progress)])
-        return Crew(tasks, run_on_each(backends, lambda comm: prepare(tasks[comm.rank], SILENT)))
+                return SolverGroup(workloads, [prepare(workloads[0], progress)])
+        return SolverGroup(
+            workloads, run_on_each(backends, lambda comm: prepare(workloads[comm.rank], SILENT))
+        )
 
     @staticmethod
     def of_floyd_warshall(
-        task: Task, backends: Sequence[Backend], whole: Prepare, progress: Progress
-    ) -> "Crew":
+        workload: Workload, backends: Sequence[Backend], whole: Prepare, progress: Progress
+    ) -> "SolverGroup":
         """The matrix is on one backend, striped over several, or paged if they have no room."""
-        n, tasks = task.problem.n, [replace(task, backend=backend) for backend in backends]
+        n, workloads = (
+            workload.encoded.n,
+            [replace(workload, backend=backend) for backend in backends],
+        )
         stripes = partition(n, len(backends))
         held = length(stripes[0]) + min(n, 4 * PANEL)
-        if not all(_has_room(backend, 1.2 * held * n * task.work.itemsize) for backend in backends):
-            return Crew.of(task, backends[:1], paged.prepare, progress)
+        if not all(
+            _has_room(backend, 1.2 * held * n * workload.work.itemsize) for backend in backends
+        ):
+            return SolverGroup.of(workload, backends[:1], paged.prepare, progress)
         if len(backends) == 1:
-            return Crew.of(task, backends, whole, progress)
+            return SolverGroup.of(workload, backends, whole, progress)
 
-        def prepare(comm: Communicator) -> Solver:
+        def prepare(comm: Communicator) -> RowSolver:
             return floyd_warshall.prepare(
-                tasks[comm.rank], comm, stripes, SILENT if comm.rank else progress
+                workloads[comm.rank], comm, stripes, SILENT if comm.rank else progress
             )
 
-        return Crew(tasks, run_on_each(backends, prepare), stripes)
+        return SolverGroup(workloads, run_on_each(backends, prepare), stripes)
 
     @property
     def batch(self) -> int:
         return self.solvers[0].batch * len(self.solvers)
 
     def fill(self, block: Block, fill: Fill, progress: Progress) -> None:
-        if len(self.tasks) == 1:
-            with self.tasks[0].backend.active():
-                return fill(self.tasks[0], self.solvers[0], block, progress)
+        if len(self.workloads) == 1:
+            with self.workloads[0].backend.active():
+                return fill(self.workloads[0], self.solvers[0], block, progress)
         count = len(block.sources)
         if self._stripes is None:
             shares = [
                 block.part(slots)
-                for slots in partition(count, len(self.tasks), self.solvers[0].batch)
+                for slots in partition(count, len(self.workloads), self.solvers[0].batch)
             ]
         else:
             inside = (
@@ -82,13 +94,13 @@ class Crew:
             for slots in spans(len(share.sources), _TURN):
                 comm.check()
                 part = progress.part(length(slots) / count)
-                fill(self.tasks[comm.rank], self.solvers[comm.rank], share.part(slots), part)
+                fill(self.workloads[comm.rank], self.solvers[comm.rank], share.part(slots), part)
 
-        run_on_each([task.backend for task in self.tasks], work)
+        run_on_each([workload.backend for workload in self.workloads], work)
 
 
 def _has_room(backend: Backend, size: float) -> bool:
     if backend is backend.host:  # the planner has seen to that
         return True
     with backend.active():
-        return size <= backend.room()
+        return size <= backend.free_bytes()

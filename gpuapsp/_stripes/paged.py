@@ -6,7 +6,7 @@ Each panel of pivots costs one trip of the whole matrix, so panels are as tall a
 import numpy as np
 
 from gpuapsp._algorithms.floyd_warshall import close_panel
-from gpuapsp._algorithms.workload import Solver, Task
+from gpuapsp._algorithms.workload import RowSolver, Workload
 from gpuapsp._backends.block import Block
 from gpuapsp._core.machine import require_memory
 from gpuapsp._core.numbers import spans, to_host
@@ -16,12 +16,16 @@ from gpuapsp._core.progress import Progress
 _PANELS_HELD = 6
 
 
-def prepare(task: Task, progress: Progress) -> Solver:
-    backend, n, row_bytes = task.backend, task.problem.n, task.problem.n * task.work.itemsize
+def prepare(workload: Workload, progress: Progress) -> RowSolver:
+    backend, n, row_bytes = (
+        workload.backend,
+        workload.encoded.n,
+        workload.encoded.n * workload.work.itemsize,
+    )
     require_memory(n * row_bytes, "floyd-warshall's matrix", "Share it among machines with MPI.")
-    matrix = backend.host.empty((n, n), task.work)
-    task.problem.load_rows(slice(0, n), matrix, backend.host)
-    panels = list(spans(n, int(backend.room()) // (_PANELS_HELD * row_bytes)))
+    matrix = backend.host.empty((n, n), workload.work)
+    workload.encoded.load_rows(slice(0, n), matrix, backend.host)
+    panels = list(spans(n, int(backend.free_bytes()) // (_PANELS_HELD * row_bytes)))
     for pivots in panels:
         panel = backend.upload(matrix[pivots])
         close_panel(panel, pivots, backend)
@@ -40,4 +44,4 @@ def prepare(task: Task, progress: Progress) -> Solver:
             rows = backend.upload(matrix[block.sources[slots]])
             backend.write_rows(rows, np.arange(len(rows)), block.part(slots))
 
-    return Solver(fill, matrix=matrix)
+    return RowSolver(fill, matrix=matrix)

@@ -12,16 +12,16 @@ Value = TypeVar("Value")
 
 
 class _Copies(Transfer):
-    def __init__(self, backend: Backend, marks: list[Any]) -> None:
-        self._backend, self._marks = backend, marks
+    def __init__(self, backend: Backend, events: list[Any]) -> None:
+        self._backend, self._events = backend, events
 
     def wait(self) -> None:
-        for mark in self._marks:
-            self._backend.after(mark)
+        for event in self._events:
+            self._backend.wait_event(event)
 
 
 class ThreadCommunicator(Communicator):
-    """The threads meet to swap arrays and marks. They never wait for a device."""
+    """The threads meet to swap arrays and events. They never wait for a device."""
 
     def __init__(
         self, rank: int, backend: Backend, barrier: threading.Barrier, board: list[Any]
@@ -42,8 +42,8 @@ class ThreadCommunicator(Communicator):
         return values
 
     def _copy(self, sent: Array, received: Array, sender: int) -> list[Any]:
-        """Returns everyone's mark for the end of their copy."""
-        source, ready = self.gather((sent, self.backend.mark()))[sender]
+        """Returns everyone's event for the end of their copy."""
+        source, ready = self.gather((sent, self.backend.record_event()))[sender]
         return self.gather(
             ready if sender == self.rank else self.backend.fetch(received, source, ready)
         )

@@ -19,7 +19,7 @@ struct Tree {
 // From `source`, or from every vertex at once if it is negative. Real sums are compared with a
 // margin of `slack` times their terms, so that a cycle that is zero up to rounding is not negative.
 template <class W>
-Tree<W> bellman_ford(Team& team, Arcs<W> arcs, Vertex source, double slack) {
+Tree<W> bellman_ford(ThreadPool& pool, Csr<W> arcs, Vertex source, double slack) {
     const Vertex n = Vertex(arcs.n), root = n;
     const auto padded = [](W value, double margin) {
         if constexpr (std::is_integral_v<W>) return value;
@@ -46,7 +46,7 @@ Tree<W> bellman_ford(Team& team, Arcs<W> arcs, Vertex source, double slack) {
         attach(v, root);
     }
     for (Index scans = 1; !queue.empty(); ++scans, queue.pop_front()) {
-        if (scans % 1024 == 0) team.poll();
+        if (scans % 1024 == 0) pool.poll();
         const Vertex v = queue.front();
         queued[v] = false;
         if (depth[v] < 0) continue;

@@ -23,7 +23,7 @@ class BitSearch {
           arriving_(n_, Set::all(0)),
           active_(n_ + 1),
           touched_(n_ + 1),
-          marks_(n_) {}
+          bitmap_(n_) {}
 
     void run(const Block& block, Index first, Index last, const Worker& worker) {
         start(block.sources + first, last - first);
@@ -70,7 +70,7 @@ class BitSearch {
         const Set* const frontier = frontier_.data();
         const Vertex* const active = active_.data();
         Set* const arriving = arriving_.data();
-        bool* const is_touched = marks_.flags();
+        bool* const is_touched = bitmap_.flags();
         for (Index i = 0, count = active_count_; i < count; ++i) {
             const Set bits = frontier[active[i]];
             for (Index e = arcs.begin(active[i]), end = arcs.end(active[i]); e < end; ++e) {
@@ -79,7 +79,7 @@ class BitSearch {
                 is_touched[u] = true;
             }
         }
-        return marks_.collect(arcs, active, active_count_, size, touched_.data());
+        return bitmap_.collect(arcs, active, active_count_, size, touched_.data());
     }
 
     Index pull() {
@@ -102,7 +102,7 @@ class BitSearch {
         Set* const seen = seen_.data();
         Vertex* const active = active_.data();
         const Vertex* const touched = touched_.data();
-        bool *const is_touched = marks_.flags(), *const is_fresh = is_fresh_.data();
+        bool *const is_touched = bitmap_.flags(), *const is_fresh = is_fresh_.data();
         for (Index i = 0; i < active_count_; ++i) frontier[active[i]] = Set::all(0);
         Index count = 0;
         for (Index i = 0; i < candidates; ++i) {
@@ -206,7 +206,7 @@ class BitSearch {
     const Index n_;
     Buffer<Set> seen_, frontier_, arriving_;
     Buffer<Vertex> active_, touched_;
-    Marks marks_;
+    FrontierBitmap bitmap_;
     Buffer<bool> is_fresh_{n_};
     std::vector<Buffer<Set>> planes_;
     Buffer<Bytes> levels_;
@@ -215,12 +215,12 @@ class BitSearch {
     int depth_ = 0;
 };
 
-inline void bfs(Team& team, Adjacency forward, Adjacency backward, const Block& block) {
+inline void bfs(ThreadPool& pool, Adjacency forward, Adjacency backward, const Block& block) {
     // Equal passes, the same number for each worker, even if that leaves some bits unused.
-    const Index passes = ceil_div(block.count, BitSearch::kSources * team.size()) * team.size();
+    const Index passes = ceil_div(block.count, BitSearch::kSources * pool.size()) * pool.size();
     const Index size = std::max<Index>(ceil_div(block.count, std::max<Index>(passes, 1)), 64);
-    PerWorker<BitSearch> searches(team);
-    team.run_ranges(block.count, size, [&](Index first, Index last, const Worker& worker) {
+    PerWorker<BitSearch> searches(pool);
+    pool.run_ranges(block.count, size, [&](Index first, Index last, const Worker& worker) {
         searches.get(worker, forward, backward).run(block, first, last, worker);
     });
 }

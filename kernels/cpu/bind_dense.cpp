@@ -7,19 +7,19 @@
 namespace gpuapsp {
 
 void bind_dense(nb::module_& module) {
-    module.def("accumulate", [](Team& team, AnyArray c, AnyArray a, AnyArray b, bool lower,
+    module.def("accumulate", [](ThreadPool& pool, AnyArray c, AnyArray a, AnyArray b, bool lower,
                                 Index skip_from, Index skip_until) {
         with_work_type(type_of(c), [&](auto tag) {
             using T = decltype(tag);
-            released(accumulate<T>, team, matrix<T>(c), strided_matrix<T>(a), strided_matrix<T>(b),
+            released(accumulate<T>, pool, matrix<T>(c), strided_matrix<T>(a), strided_matrix<T>(b),
                      Region{lower, skip_from, skip_until});
         });
     });
-    module.def("accumulate_witnesses", [](Team& team, AnyArray c, AnyArray witnesses, AnyArray a,
-                                          AnyArray b) {
+    module.def("accumulate_witnesses", [](ThreadPool& pool, AnyArray c, AnyArray witnesses,
+                                          AnyArray a, AnyArray b) {
         with_real_type(type_of(c), [&](auto tag) {
             using T = decltype(tag);
-            released(accumulate_witnesses<T>, team, matrix<T>(c), matrix<Index>(witnesses),
+            released(accumulate_witnesses<T>, pool, matrix<T>(c), matrix<Index>(witnesses),
                      strided_matrix<T>(a), strided_matrix<T>(b));
         });
     });
@@ -27,46 +27,47 @@ void bind_dense(nb::module_& module) {
         if (Index(tile.shape(0)) > kClosedTile) throw std::invalid_argument("tile too large");
         with_work_type(type_of(tile), [&](auto tag) { close_tile(matrix<decltype(tag)>(tile)); });
     });
-    module.def("close_many",
-               [](Team& team, Vector<double> cells, Vector<Index> starts, Vector<Index> sizes) {
-                   released(close_many<double>, team, const_cast<double*>(cells.data()),
-                            starts.data(), sizes.data(), Index(sizes.size()));
-               });
-    module.def("copy_transposed", [](Team& team, AnyArray out, AnyArray in) {
+    module.def("close_many", [](ThreadPool& pool, Vector<double> cells, Vector<Index> starts,
+                                Vector<Index> sizes) {
+        released(close_many<double>, pool, const_cast<double*>(cells.data()), starts.data(),
+                 sizes.data(), Index(sizes.size()));
+    });
+    module.def("copy_transposed", [](ThreadPool& pool, AnyArray out, AnyArray in) {
         with_work_type(type_of(out), [&](auto tag) {
             using T = decltype(tag);
-            released(copy_transposed<T>, team, matrix<T>(out), matrix<T>(in));
+            released(copy_transposed<T>, pool, matrix<T>(out), matrix<T>(in));
         });
     });
-    module.def("mirror", [](Team& team, AnyArray square) {
+    module.def("mirror", [](ThreadPool& pool, AnyArray square) {
         with_work_type(type_of(square), [&](auto tag) {
             using T = decltype(tag);
-            released(mirror<T>, team, matrix<T>(square));
+            released(mirror<T>, pool, matrix<T>(square));
         });
     });
-    module.def("encode",
-               [](Team& team, AnyArray out, AnyArray weights, double multiplier, double divisor) {
-                   with_work_type(type_of(out), [&](auto tag) {
-                       using W = decltype(tag);
-                       with_real_type(type_of(weights), [&](auto in) {
-                           using In = decltype(in);
-                           released(encode<W, In>, team, matrix<W>(out), matrix<In>(weights),
-                                    multiplier, divisor);
-                       });
-                   });
-               });
-    module.def("scatter", [](Team& team, AnyArray out, nb::handle arcs, Index first) {
+    module.def("encode", [](ThreadPool& pool, AnyArray out, AnyArray weights, double multiplier,
+                            double divisor) {
         with_work_type(type_of(out), [&](auto tag) {
             using W = decltype(tag);
-            released(scatter<W>, team, matrix<W>(out), arcs_of<W>(arcs), first);
+            with_real_type(type_of(weights), [&](auto in) {
+                using In = decltype(in);
+                released(encode<W, In>, pool, matrix<W>(out), matrix<In>(weights), multiplier,
+                         divisor);
+            });
         });
     });
-    module.def("write_rows", [](Team& team, AnyArray from, Vector<Index> rows, nb::handle block) {
-        with_work_type(type_of(from), [&](auto tag) {
+    module.def("scatter", [](ThreadPool& pool, AnyArray out, nb::handle arcs, Index first) {
+        with_work_type(type_of(out), [&](auto tag) {
             using W = decltype(tag);
-            released(write_rows<W>, team, matrix<W>(from), rows.data(), block_of(block));
+            released(scatter<W>, pool, matrix<W>(out), arcs_of<W>(arcs), first);
         });
     });
+    module.def("write_rows",
+               [](ThreadPool& pool, AnyArray from, Vector<Index> rows, nb::handle block) {
+                   with_work_type(type_of(from), [&](auto tag) {
+                       using W = decltype(tag);
+                       released(write_rows<W>, pool, matrix<W>(from), rows.data(), block_of(block));
+                   });
+               });
 }
 
 }  // namespace gpuapsp

@@ -43,11 +43,11 @@ nb::object with_weights(nb::handle weights, const Body& body) {
 }
 
 void bind_arcs(nb::module_& module) {
-    module.def("sort_arcs", [](Team& team, Index n, Vector<Vertex> tails, Vector<Vertex> heads,
-                               nb::handle weights) {
+    module.def("sort_arcs", [](ThreadPool& pool, Index n, Vector<Vertex> tails,
+                               Vector<Vertex> heads, nb::handle weights) {
         return with_weights<std::int64_t>(weights, [&](auto tag) {
             using W = decltype(tag);
-            return to_numpy(released(sort_arcs<W>, team, n, Index(tails.size()), tails.data(),
+            return to_numpy(released(sort_arcs<W>, pool, n, Index(tails.size()), tails.data(),
                                      heads.data(), data_of<W>(weights)));
         });
     });
@@ -61,56 +61,57 @@ void bind_arcs(nb::module_& module) {
             return nb::cast(released(is_symmetric<W>, arcs_of<W>(arcs)));
         });
     });
-    module.def("reverse_arcs", [](Team& team, nb::handle arcs) {
+    module.def("reverse_arcs", [](ThreadPool& pool, nb::handle arcs) {
         return with_weights<std::int64_t>(arcs.attr("weights"), [&](auto tag) {
             using W = decltype(tag);
-            return to_numpy(released(reverse_arcs<W>, team, arcs_of<W>(arcs)));
+            return to_numpy(released(reverse_arcs<W>, pool, arcs_of<W>(arcs)));
         });
     });
-    module.def("unite_arcs", [](Team& team, nb::handle a, nb::handle b) {
+    module.def("unite_arcs", [](ThreadPool& pool, nb::handle a, nb::handle b) {
         return with_weights<std::int64_t>(a.attr("weights"), [&](auto tag) {
             using W = decltype(tag);
-            return to_numpy(released(unite_arcs<W>, team, arcs_of<W>(a), arcs_of<W>(b)));
+            return to_numpy(released(unite_arcs<W>, pool, arcs_of<W>(a), arcs_of<W>(b)));
         });
     });
 }
 
-void bind_survey(nb::module_& module) {
-    module.def("strong_components", [](Team& team, nb::handle arcs) {
-        return to_numpy(released(strong_components, team, adjacency(arcs)));
+void bind_statistics(nb::module_& module) {
+    module.def("strong_components", [](ThreadPool& pool, nb::handle arcs) {
+        return to_numpy(released(strong_components, pool, adjacency(arcs)));
     });
-    module.def("distance_bound", [](Team& team, nb::handle forward, nb::handle backward) {
-        return released(distance_bound, team, arcs_of<double>(forward), arcs_of<double>(backward));
+    module.def("distance_bound", [](ThreadPool& pool, nb::handle forward, nb::handle backward) {
+        return released(distance_bound, pool, arcs_of<double>(forward), arcs_of<double>(backward));
     });
-    module.def("probe", [](Team& team, nb::handle arcs, Vector<Vertex> sources, double limit) {
-        nb::list found;
-        for (const Probe& one : released(probe, team, arcs_of<double>(arcs), sources.data(),
-                                         Index(sources.size()), limit))
-            found.append(nb::make_tuple(one.vertices, one.arcs, one.hops));
-        return found;
-    });
+    module.def("probe",
+               [](ThreadPool& pool, nb::handle arcs, Vector<Vertex> sources, double limit) {
+                   nb::list found;
+                   for (const Probe& one : released(probe, pool, arcs_of<double>(arcs),
+                                                    sources.data(), Index(sources.size()), limit))
+                       found.append(nb::make_tuple(one.vertices, one.arcs, one.hops));
+                   return found;
+               });
     module.def(
-        "cluster_ranks", [](Team& team, nb::handle forward, nb::handle backward, Index size) {
+        "cluster_order", [](ThreadPool& pool, nb::handle forward, nb::handle backward, Index size) {
             return to_numpy(
-                released(cluster_ranks, team, adjacency(forward), adjacency(backward), size));
+                released(cluster_order, pool, adjacency(forward), adjacency(backward), size));
         });
 }
 
 void bind_preparation(nb::module_& module) {
-    module.def("bellman_ford", [](Team& team, nb::handle arcs, Vertex source, double slack) {
+    module.def("bellman_ford", [](ThreadPool& pool, nb::handle arcs, Vertex source, double slack) {
         return with_weights<std::int64_t>(arcs.attr("weights"), [&](auto tag) -> nb::object {
             using W = decltype(tag);
-            Tree<W> tree = released(bellman_ford<W>, team, arcs_of<W>(arcs), source, slack);
+            Tree<W> tree = released(bellman_ford<W>, pool, arcs_of<W>(arcs), source, slack);
             return nb::make_tuple(to_numpy(std::move(tree.distances)),
                                   to_numpy(std::move(tree.parents)),
                                   to_numpy(std::move(tree.cycle)));
         });
     });
-    module.def("eliminate", [](Team& team, nb::handle forward, nb::handle backward, Index most,
-                               nb::handle limit) {
+    module.def("eliminate", [](ThreadPool& pool, nb::handle forward, nb::handle backward,
+                               Index most, nb::handle limit) {
         return with_weights<std::uint64_t>(forward.attr("weights"), [&](auto tag) -> nb::object {
             using W = decltype(tag);
-            Eliminator<W> eliminator(team, arcs_of<W>(forward), arcs_of<W>(backward),
+            Eliminator<W> eliminator(pool, arcs_of<W>(forward), arcs_of<W>(backward),
                                      nb::cast<W>(limit));
             Round<W> round = released([&] { return eliminator.run(most); });
             return nb::make_tuple(
@@ -132,28 +133,28 @@ nb::tuple with_hops(const AnyArray& distances, const Body& body) {
 }
 
 void bind_searches(nb::module_& module) {
-    module.def(
-        "ordered_trees", [](Team& team, nb::handle arcs, Vector<Vertex> sources, double cutoff) {
-            auto [settled, parents] = released(ordered_trees, team, arcs_of<double>(arcs),
-                                               sources.data(), Index(sources.size()), cutoff);
-            return nb::make_tuple(to_numpy(std::move(settled)), to_numpy(std::move(parents)));
-        });
+    module.def("ordered_trees", [](ThreadPool& pool, nb::handle arcs, Vector<Vertex> sources,
+                                   double cutoff) {
+        auto [settled, parents] = released(ordered_trees, pool, arcs_of<double>(arcs),
+                                           sources.data(), Index(sources.size()), cutoff);
+        return nb::make_tuple(to_numpy(std::move(settled)), to_numpy(std::move(parents)));
+    });
     nb::class_<Forest>(module, "Forest")
         .def(nb::init<Index>())
-        .def("grow", [](Forest& forest, Team& team, nb::handle arcs, Index depth,
+        .def("grow", [](Forest& forest, ThreadPool& pool, nb::handle arcs, Index depth,
                         AnyArray distances, AnyArray parents) {
             const Adjacency graph = adjacency(arcs);
             const auto trees = matrix<std::uint32_t>(parents);
             return with_hops(distances, [&](auto hops) {
-                return released([&] { return forest.grow(team, graph, depth, hops, trees); });
+                return released([&] { return forest.grow(pool, graph, depth, hops, trees); });
             });
         });
     module.def("plain_searches",
-               [](Team& team, nb::handle arcs, AnyArray distances, AnyArray parents) {
+               [](ThreadPool& pool, nb::handle arcs, AnyArray distances, AnyArray parents) {
                    const Adjacency graph = adjacency(arcs);
                    const auto trees = matrix<std::uint32_t>(parents);
                    return with_hops(distances, [&](auto hops) {
-                       return released([&] { return plain_searches(team, graph, hops, trees); });
+                       return released([&] { return plain_searches(pool, graph, hops, trees); });
                    });
                });
     module.def(
@@ -170,7 +171,7 @@ void bind_searches(nb::module_& module) {
 
 void bind_table(nb::module_& module) {
     // Returns the number of rows or -1, and the names on one line each if the ids are not integers.
-    module.def("parse_table", [](Team& team, nb::bytes data, Index start, nb::handle plain,
+    module.def("parse_table", [](ThreadPool& pool, nb::bytes data, Index start, nb::handle plain,
                                  nb::handle tails, nb::handle heads, Vector<double> weights) {
         const std::string_view text = std::string_view(data.c_str(), data.size()).substr(start);
         if (!text.empty() && text.back() != '\n') throw std::invalid_argument("no final newline");
@@ -183,10 +184,10 @@ void bind_table(nb::module_& module) {
         auto* const from = const_cast<std::int64_t*>(data_of<std::int64_t>(tails));
         auto* const to = const_cast<std::int64_t*>(data_of<std::int64_t>(heads));
         auto* const lengths = layout.weight < 0 ? nullptr : const_cast<double*>(weights.data());
-        Index count = released(parse_numbered, team, text, layout, from, to, lengths);
+        Index count = released(parse_numbered, pool, text, layout, from, to, lengths);
         NameTable table;
         if (count < 0 && nb::cast<bool>(plain.attr("named")))
-            count = released(parse_named, team, text, layout, from, to, lengths, table);
+            count = released(parse_named, pool, text, layout, from, to, lengths, table);
         std::string names;
         for (std::string_view name : table.names) names.append(name).push_back('\n');
         return nb::make_tuple(count, nb::bytes(names.data(), names.size()));
@@ -198,19 +199,20 @@ void bind_table(nb::module_& module) {
 
 NB_MODULE(graph, module) {
     using namespace gpuapsp;
-    nb::class_<Team>(module, "Team")
-        .def("__init__", [](Team* team, int size) { new (team) Team(size, check_signals); })
+    nb::class_<ThreadPool>(module, "ThreadPool")
+        .def("__init__",
+             [](ThreadPool* pool, int size) { new (pool) ThreadPool(size, check_signals); })
         .def(
             "start_warming",
-            [](Team& team, nb::ndarray<nb::c_contig, nb::device::cpu> array) {
-                team.start_warming(static_cast<char*>(array.data()), Index(array.nbytes()));
+            [](ThreadPool& pool, nb::ndarray<nb::c_contig, nb::device::cpu> array) {
+                pool.start_warming(static_cast<char*>(array.data()), Index(array.nbytes()));
             },
             nb::arg().noconvert())
-        .def("stop_warming", &Team::stop_warming, nb::call_guard<nb::gil_scoped_release>());
+        .def("stop_warming", &ThreadPool::stop_warming, nb::call_guard<nb::gil_scoped_release>());
     module.attr("version") = GPUAPSP_VERSION;
     module.def("instruction_sets", instruction_sets);
     bind_arcs(module);
-    bind_survey(module);
+    bind_statistics(module);
     bind_preparation(module);
     bind_searches(module);
     bind_table(module);

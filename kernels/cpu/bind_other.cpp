@@ -15,24 +15,24 @@ T unreachable() {
 
 void bind_other(nb::module_& module) {
     module.def("close_bit_tile", [](AnyArray tile) { close_bit_tile(matrix<Word>(tile)); });
-    module.def("accumulate_bits", [](Team& team, AnyArray c, AnyArray a, AnyArray b) {
-        released(accumulate_bits, team, matrix<Word>(c), matrix<Word>(a), matrix<Word>(b));
+    module.def("accumulate_bits", [](ThreadPool& pool, AnyArray c, AnyArray a, AnyArray b) {
+        released(accumulate_bits, pool, matrix<Word>(c), matrix<Word>(a), matrix<Word>(b));
     });
-    module.def("close_acyclic", [](Team& team, nb::handle arcs, AnyArray bits) {
-        released(close_acyclic, team, adjacency(arcs), matrix<Word>(bits));
+    module.def("close_acyclic", [](ThreadPool& pool, nb::handle arcs, AnyArray bits) {
+        released(close_acyclic, pool, adjacency(arcs), matrix<Word>(bits));
     });
-    module.def("total_rows", [](Team& team, AnyArray cells, AnyArray totals) {
+    module.def("total_rows", [](ThreadPool& pool, AnyArray cells, AnyArray totals) {
         with_type(type_of(cells), [&](auto tag) {
             using T = decltype(tag);
-            released(total_rows<T>, team, matrix<T>(cells), unreachable<T>(),
+            released(total_rows<T>, pool, matrix<T>(cells), unreachable<T>(),
                      matrix<double>(totals));
         });
     });
-    module.def("count_cells", [](Team& team, AnyArray cells, double bin_width, double first_bin,
-                                 Vector<Index> counts) {
+    module.def("count_cells", [](ThreadPool& pool, AnyArray cells, double bin_width,
+                                 double first_bin, Vector<Index> counts) {
         with_type(type_of(cells), [&](auto tag) {
             using T = decltype(tag);
-            released(count_cells<T>, team, matrix<T>(cells), unreachable<T>(), bin_width, first_bin,
+            released(count_cells<T>, pool, matrix<T>(cells), unreachable<T>(), bin_width, first_bin,
                      const_cast<Index*>(counts.data()), Index(counts.size()));
         });
     });

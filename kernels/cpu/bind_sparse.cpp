@@ -10,9 +10,9 @@ namespace {
 Type weight_type(nb::handle arcs) { return type_of(any_array(arcs.attr("weights"))); }
 
 template <class W>
-void dijkstra_rows(Team& team, Arcs<W> arcs, const Block& block) {
+void dijkstra_rows(ThreadPool& pool, Csr<W> arcs, const Block& block) {
     const RowWriter<W> writer(block);
-    dijkstra(team, arcs, block.limit<W>(), block.sources, block.count, block.columns, block.width,
+    dijkstra(pool, arcs, block.limit<W>(), block.sources, block.count, block.columns, block.width,
              [&](Index slot, const Dijkstra<W>& search) {
                  writer.write_by_vertex(slot, search.distances());
              });
@@ -32,54 +32,55 @@ Hierarchy<W> hierarchy_of(nb::handle source) {
 }  // namespace
 
 void bind_sparse(nb::module_& module) {
-    module.def("bfs", [](Team& team, nb::handle forward, nb::handle backward, nb::handle block) {
-        released(bfs, team, adjacency(forward), adjacency(backward), block_of(block));
-    });
-    module.def("dijkstra", [](Team& team, nb::handle arcs, nb::handle block) {
+    module.def("bfs",
+               [](ThreadPool& pool, nb::handle forward, nb::handle backward, nb::handle block) {
+                   released(bfs, pool, adjacency(forward), adjacency(backward), block_of(block));
+               });
+    module.def("dijkstra", [](ThreadPool& pool, nb::handle arcs, nb::handle block) {
         with_work_type(weight_type(arcs), [&](auto tag) {
             using W = decltype(tag);
-            released(dijkstra_rows<W>, team, arcs_of<W>(arcs), block_of(block));
+            released(dijkstra_rows<W>, pool, arcs_of<W>(arcs), block_of(block));
         });
     });
-    module.def("reach_within", [](Team& team, nb::handle arcs, nb::handle limit,
+    module.def("reach_within", [](ThreadPool& pool, nb::handle arcs, nb::handle limit,
                                   Vector<Vertex> sources, nb::handle columns) {
         nb::object found;
         with_work_type(weight_type(arcs), [&](auto tag) {
             using W = decltype(tag);
-            found = to_numpy(released(reach_within<W>, team, arcs_of<W>(arcs), nb::cast<W>(limit),
+            found = to_numpy(released(reach_within<W>, pool, arcs_of<W>(arcs), nb::cast<W>(limit),
                                       sources.data(), Index(sources.size()), adjacency(columns)));
         });
         return found;
     });
-    module.def("relax", [](Team& team, nb::handle arcs, nb::handle block) {
+    module.def("relax", [](ThreadPool& pool, nb::handle arcs, nb::handle block) {
         with_work_type(weight_type(arcs), [&](auto tag) {
             using W = decltype(tag);
-            released(relax<W>, team, arcs_of<W>(arcs), block_of(block));
+            released(relax<W>, pool, arcs_of<W>(arcs), block_of(block));
         });
     });
-    module.def("sweep", [](Team& team, nb::handle hierarchy, Vector<Vertex> sources,
+    module.def("sweep", [](ThreadPool& pool, nb::handle hierarchy, Vector<Vertex> sources,
                            Vector<Vertex> columns, nb::handle block) {
         with_work_type(weight_type(hierarchy.attr("up")), [&](auto tag) {
             using W = decltype(tag);
-            released(sweep<W>, team, hierarchy_of<W>(hierarchy), sources.data(), columns.data(),
+            released(sweep<W>, pool, hierarchy_of<W>(hierarchy), sources.data(), columns.data(),
                      block_of(block));
         });
     });
-    module.def("triangle", [](Team& team, nb::handle hierarchy, Index from, Index until,
+    module.def("triangle", [](ThreadPool& pool, nb::handle hierarchy, Index from, Index until,
                               nb::handle block) {
         const auto bounds = nb::cast<Vector<Index>>(hierarchy.attr("levels"), false);
         const std::vector<Index> levels(bounds.data(), bounds.data() + bounds.size());
         with_real_type(weight_type(hierarchy.attr("up")), [&](auto tag) {
             using W = decltype(tag);
-            released(triangle<W>, team, hierarchy_of<W>(hierarchy), levels,
+            released(triangle<W>, pool, hierarchy_of<W>(hierarchy), levels,
                      data_of<Vertex>(hierarchy.attr("places")), from, until, block_of(block));
         });
     });
-    module.def("predecessors", [](Team& team, nb::handle forward, nb::handle backward,
+    module.def("predecessors", [](ThreadPool& pool, nb::handle forward, nb::handle backward,
                                   AnyArray distances, nb::handle block) {
         with_wide_type(type_of(distances), [&](auto tag) {
             using W = decltype(tag);
-            released(predecessors<W>, team, arcs_of<W>(forward), arcs_of<W>(backward),
+            released(predecessors<W>, pool, arcs_of<W>(forward), arcs_of<W>(backward),
                      matrix<W>(distances), block_of(block));
         });
     });

@@ -45,7 +45,7 @@ inline Adjacency adjacency(nb::handle arcs) {
 }
 
 template <class W>
-Arcs<W> arcs_of(nb::handle arcs) {
+Csr<W> arcs_of(nb::handle arcs) {
     return {adjacency(arcs), data_of<W>(arcs.attr("weights"))};
 }
 
@@ -58,7 +58,7 @@ nb::object to_numpy(std::vector<T>&& values) {
 }
 
 template <class W>
-nb::object to_numpy(OwnedArcs<W>&& arcs) {
+nb::object to_numpy(OwnedCsr<W>&& arcs) {
     return nb::make_tuple(to_numpy(std::move(arcs.offsets)), to_numpy(std::move(arcs.heads)),
                           to_numpy(std::move(arcs.weights)));
 }

@@ -99,10 +99,11 @@ class RowWriter {
 
 // out = weights * scale, with everything from infinity<W> up made infinite.
 template <class W, class In>
-void encode(Team& team, Matrix<W> out, Matrix<In> weights, double multiplier, double divisor) {
+void encode(ThreadPool& pool, Matrix<W> out, Matrix<In> weights, double multiplier,
+            double divisor) {
     // Tasks of a huge page or more: threads that meet on a fresh one would each clear it.
     const Index grain = ceil_div((2 << 20) / sizeof(W), out.columns + 1);
-    team.run_ranges(out.rows, grain, [=](Index top, Index bottom, const Worker&) {
+    pool.run_ranges(out.rows, grain, [=](Index top, Index bottom, const Worker&) {
         const auto each = [=](auto scale) {
             for (Index i = top; i < bottom; ++i) {
                 const In* __restrict from = weights.row(i);
@@ -123,9 +124,9 @@ void encode(Team& team, Matrix<W> out, Matrix<In> weights, double multiplier, do
 
 // Makes `out` the matrix of the arcs, with zeros on the diagonal that starts at column `first`.
 template <class W>
-void scatter(Team& team, Matrix<W> out, Arcs<W> arcs, Index first) {
+void scatter(ThreadPool& pool, Matrix<W> out, Csr<W> arcs, Index first) {
     const Index grain = ceil_div(1 << 18, out.columns + 1);
-    team.run_ranges(out.rows, grain, [&](Index top, Index bottom, const Worker&) {
+    pool.run_ranges(out.rows, grain, [&](Index top, Index bottom, const Worker&) {
         for (Index i = top; i < bottom; ++i) {
             std::fill_n(out.row(i), out.columns, infinity<W>());
             for (Index e = arcs.begin(i); e < arcs.end(i); ++e)
@@ -137,10 +138,10 @@ void scatter(Team& team, Matrix<W> out, Arcs<W> arcs, Index first) {
 
 // Writes finished rows: matrix row `rows[slot]` holds the distances from the slot's source.
 template <class W>
-void write_rows(Team& team, Matrix<W> matrix, const Index* rows, const Block& block) {
+void write_rows(ThreadPool& pool, Matrix<W> matrix, const Index* rows, const Block& block) {
     const RowWriter<W> writer(block);
     const Index grain = ceil_div(1 << 19, block.width + 1);
-    team.run_ranges(block.count, grain, [&](Index first, Index last, const Worker&) {
+    pool.run_ranges(block.count, grain, [&](Index first, Index last, const Worker&) {
         for (Index slot = first; slot < last; ++slot)
             writer.write_by_vertex(slot, matrix.row(rows[slot]));
     });

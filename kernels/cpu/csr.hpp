@@ -13,20 +13,20 @@ constexpr Index kPollArcs = 1 << 20, kCachedRows = 1 << 15;
 
 // Groups arcs by row, keeping their order. each(visit) calls visit(row, head, weight) on them all.
 template <class W, class Each>
-OwnedArcs<W> group_arcs(Team& team, Index n, const Each& each) {
-    OwnedArcs<W> out;
+OwnedCsr<W> group_arcs(ThreadPool& pool, Index n, const Each& each) {
+    OwnedCsr<W> out;
     out.offsets.assign(n + 2, 0);
     Index* const next = out.offsets.data() + 1;
     Index seen = 0;
     each([&](Vertex row, Vertex, W) {
-        if (++seen % kPollArcs == 0) team.poll();
+        if (++seen % kPollArcs == 0) pool.poll();
         ++next[row + 1];
     });
     std::partial_sum(next, next + n + 1, next);
     out.heads.resize(next[n]);
     out.weights.resize(next[n]);
     each([&](Vertex row, Vertex head, W weight) {
-        if (++seen % kPollArcs == 0) team.poll();
+        if (++seen % kPollArcs == 0) pool.poll();
         const Index e = next[row]++;
         out.heads[e] = head;
         out.weights[e] = weight;
@@ -37,8 +37,8 @@ OwnedArcs<W> group_arcs(Team& team, Index n, const Each& each) {
 
 // The rows of the result are sorted.
 template <class W>
-OwnedArcs<W> reverse_arcs(Team& team, Arcs<W> arcs) {
-    return group_arcs<W>(team, arcs.n, [&](const auto& visit) {
+OwnedCsr<W> reverse_arcs(ThreadPool& pool, Csr<W> arcs) {
+    return group_arcs<W>(pool, arcs.n, [&](const auto& visit) {
         for (Vertex v = 0; v < arcs.n; ++v)
             for (Index e = arcs.begin(v), end = arcs.end(v); e < end; ++e)
                 visit(arcs.heads[e], v, arcs.weights[e]);
@@ -48,8 +48,8 @@ OwnedArcs<W> reverse_arcs(Team& team, Arcs<W> arcs) {
 // As sort_arcs, for so many rows that a jump to each would miss the cache. One pass deals the arcs
 // into a few hundred buckets of rows, and each bucket is then sorted within the cache.
 template <class W>
-OwnedArcs<W> sort_in_buckets(Team& team, Index n, Index count, const Vertex* tails,
-                             const Vertex* heads, const W* weights) {
+OwnedCsr<W> sort_in_buckets(ThreadPool& pool, Index n, Index count, const Vertex* tails,
+                            const Vertex* heads, const W* weights) {
     struct Arc {
         Vertex tail, head;
         W weight;
@@ -58,7 +58,7 @@ OwnedArcs<W> sort_in_buckets(Team& team, Index n, Index count, const Vertex* tai
     while (n >> shift >= 256) ++shift;
     const Index buckets = (n >> shift) + 1, pieces = ceil_div(count, kPollArcs);
     const auto each_arc = [&](const auto& visit) {
-        team.run(pieces, [&](Index piece, const Worker&) {
+        pool.run(pieces, [&](Index piece, const Worker&) {
             for (Index e = piece * kPollArcs; e < std::min(count, (piece + 1) * kPollArcs); ++e)
                 if (tails[e] != heads[e]) visit(piece * buckets + (tails[e] >> shift), e);
         });
@@ -73,10 +73,10 @@ OwnedArcs<W> sort_in_buckets(Team& team, Index n, Index count, const Vertex* tai
         dealt.data()[next[slot]++] = {tails[e], heads[e], weights[e]};
     });
 
-    OwnedArcs<W> out;
+    OwnedCsr<W> out;
     out.offsets.assign(n + 1, 0);
-    PerWorker<std::vector<std::pair<Vertex, W>>> spaces(team);
-    team.run(buckets, [&](Index bucket, const Worker& worker) {
+    PerWorker<std::vector<std::pair<Vertex, W>>> spaces(pool);
+    pool.run(buckets, [&](Index bucket, const Worker& worker) {
         Arc* const begin = dealt.data() + starts[bucket];
         const Arc* const end = dealt.data() + starts[bucket + 1];
         const Index first = bucket << shift, rows = std::min(Index(1) << shift, n - first);
@@ -104,7 +104,7 @@ OwnedArcs<W> sort_in_buckets(Team& team, Index n, Index count, const Vertex* tai
     std::partial_sum(out.offsets.begin(), out.offsets.end(), out.offsets.begin());
     out.heads.resize(out.offsets[n]);
     out.weights.resize(out.offsets[n]);
-    team.run(buckets, [&](Index bucket, const Worker&) {
+    pool.run(buckets, [&](Index bucket, const Worker&) {
         const Arc* arc = dealt.data() + starts[bucket];
         const Index end = out.offsets[std::min(n, (bucket + 1) << shift)];
         for (Index e = out.offsets[bucket << shift]; e < end; ++e, ++arc) {
@@ -117,10 +117,10 @@ OwnedArcs<W> sort_in_buckets(Team& team, Index n, Index count, const Vertex* tai
 
 // Sorted rows without self-loops, in which the lightest of parallel arcs remains.
 template <class W>
-OwnedArcs<W> sort_arcs(Team& team, Index n, Index count, const Vertex* tails, const Vertex* heads,
-                       const W* weights) {
+OwnedCsr<W> sort_arcs(ThreadPool& pool, Index n, Index count, const Vertex* tails,
+                      const Vertex* heads, const W* weights) {
     const auto group_by = [&](const Vertex* rows, const Vertex* others) {
-        return group_arcs<W>(team, n, [&](const auto& visit) {
+        return group_arcs<W>(pool, n, [&](const auto& visit) {
             for (Index e = 0; e < count; ++e)
                 if (rows[e] != others[e]) visit(rows[e], others[e], weights[e]);
         });
@@ -129,9 +129,9 @@ OwnedArcs<W> sort_arcs(Team& team, Index n, Index count, const Vertex* tails, co
     for (Index e = 1; e < count && in_order; ++e)
         in_order = tails[e - 1] < tails[e] || (tails[e - 1] == tails[e] && heads[e - 1] < heads[e]);
     if (in_order) return group_by(tails, heads);
-    if (n > kCachedRows) return sort_in_buckets(team, n, count, tails, heads, weights);
+    if (n > kCachedRows) return sort_in_buckets(pool, n, count, tails, heads, weights);
 
-    OwnedArcs<W> out = reverse_arcs(team, group_by(heads, tails).view());
+    OwnedCsr<W> out = reverse_arcs(pool, group_by(heads, tails).view());
     Index kept = 0;
     for (Index v = 0, e = 0; v < n; ++v) {
         for (const Index row = kept, end = out.offsets[v + 1]; e < end; ++e) {
@@ -150,7 +150,7 @@ OwnedArcs<W> sort_arcs(Team& team, Index n, Index count, const Vertex* tails, co
 }
 
 // Whether the rows are already as sort_arcs would leave them, with finite weights.
-inline bool is_sorted(Arcs<double> arcs, Index size) {
+inline bool is_sorted(Csr<double> arcs, Index size) {
     bool sound = arcs.offsets[0] == 0 && arcs.size() == size;
     for (Index v = 0; v < arcs.n && sound; ++v) {
         if (arcs.end(v) < arcs.begin(v) || arcs.end(v) > size) return false;
@@ -166,7 +166,7 @@ inline bool is_sorted(Arcs<double> arcs, Index size) {
 
 // With sorted rows, the twins of the arcs are met in the order in which they are stored.
 template <class W>
-bool is_symmetric(Arcs<W> arcs) {
+bool is_symmetric(Csr<W> arcs) {
     std::vector<Index> next(arcs.offsets, arcs.offsets + arcs.n);
     for (Index v = 0; v < arcs.n; ++v) {
         for (Index e = next[v], end = arcs.end(v); e < end; ++e) {
@@ -181,11 +181,11 @@ bool is_symmetric(Arcs<W> arcs) {
 
 // The union of two graphs with sorted rows; the lighter arc remains where both have one.
 template <class W>
-OwnedArcs<W> unite_arcs(Team& team, Arcs<W> a, Arcs<W> b) {
-    OwnedArcs<W> out;
+OwnedCsr<W> unite_arcs(ThreadPool& pool, Csr<W> a, Csr<W> b) {
+    OwnedCsr<W> out;
     out.reserve(a.size() + b.size());
     for (Index v = 0; v < a.n; ++v) {
-        if (v % 1024 == 0) team.poll();
+        if (v % 1024 == 0) pool.poll();
         Index i = a.begin(v), j = b.begin(v);
         while (i < a.end(v) && j < b.end(v)) {
             const Vertex x = a.heads[i], y = b.heads[j];

@@ -13,7 +13,7 @@ template <class W>
 class Dijkstra {
   public:
     // Distances from `limit` up count as unreachable, and read as `limit`.
-    Dijkstra(Arcs<W> arcs, W limit) : arcs_(arcs), limit_(limit), distances_(arcs.n, limit) {}
+    Dijkstra(Csr<W> arcs, W limit) : arcs_(arcs), limit_(limit), distances_(arcs.n, limit) {}
 
     // settle(v) is called as each vertex becomes final, and returns whether to go on.
     // improve(tail, head) is called when an arc shortens a distance.
@@ -46,7 +46,7 @@ class Dijkstra {
     const std::vector<Vertex>& reached() const { return reached_; }
 
   private:
-    const Arcs<W> arcs_;
+    const Csr<W> arcs_;
     const W limit_;
     Buffer<W> distances_;
     std::vector<Vertex> reached_;
@@ -56,16 +56,16 @@ class Dijkstra {
 // Calls finish(slot, search) after the search from each source. With `targets`, a search ends
 // once they are all final, and only their distances hold.
 template <class W, class Finish>
-void dijkstra(Team& team, Arcs<W> arcs, W limit, const Vertex* sources, Index count,
+void dijkstra(ThreadPool& pool, Csr<W> arcs, W limit, const Vertex* sources, Index count,
               const Vertex* targets, Index target_count, const Finish& finish) {
     std::vector<char> is_target(arcs.n, targets == nullptr);
     for (Index j = 0; targets && j < target_count; ++j) is_target[targets[j]] = true;
     const Index distinct = std::count(is_target.begin(), is_target.end(), true);
     // Neighbouring rows share pages, so they go to one worker.
-    const Index even = std::min<Index>(count / (8 * team.size()), 64);
+    const Index even = std::min<Index>(count / (8 * pool.size()), 64);
     const Index grain = std::max<Index>(even, ceil_div(4096, arcs.n + arcs.size() + 1));
-    PerWorker<Dijkstra<W>> searches(team);
-    team.run_ranges(count, grain, [&](Index first, Index last, const Worker& worker) {
+    PerWorker<Dijkstra<W>> searches(pool);
+    pool.run_ranges(count, grain, [&](Index first, Index last, const Worker& worker) {
         Dijkstra<W>& search = searches.get(worker, arcs, limit);
         for (Index slot = first; slot < last; ++slot) {
             Index missing = distinct;
@@ -80,10 +80,10 @@ void dijkstra(Team& team, Arcs<W> arcs, W limit, const Vertex* sources, Index co
 
 // The vertices of each search in the order settled, with their distances and parents. Ties go to
 // what was found first, as they do in NetworkX.
-inline std::pair<OwnedArcs<double>, std::vector<Vertex>> ordered_trees(Team& team,
-                                                                       Arcs<double> arcs,
-                                                                       const Vertex* sources,
-                                                                       Index count, double cutoff) {
+inline std::pair<OwnedCsr<double>, std::vector<Vertex>> ordered_trees(ThreadPool& pool,
+                                                                      Csr<double> arcs,
+                                                                      const Vertex* sources,
+                                                                      Index count, double cutoff) {
     struct Offer {
         double distance;
         Index number;
@@ -94,8 +94,8 @@ inline std::pair<OwnedArcs<double>, std::vector<Vertex>> ordered_trees(Team& tea
         }
     };
     std::vector<std::vector<Offer>> settled(count);
-    PerWorker<Buffer<double>> scratch(team);
-    team.run(count, [&](Index slot, const Worker& worker) {
+    PerWorker<Buffer<double>> scratch(pool);
+    pool.run(count, [&](Index slot, const Worker& worker) {
         double* const best = scratch.get(worker, arcs.n, infinity<double>()).data();
         std::priority_queue<Offer> heap;
         Index pushes = 0;
@@ -112,7 +112,7 @@ inline std::pair<OwnedArcs<double>, std::vector<Vertex>> ordered_trees(Team& tea
         }
         for (const Offer& offer : settled[slot]) best[offer.vertex] = infinity<double>();
     });
-    std::pair<OwnedArcs<double>, std::vector<Vertex>> out;
+    std::pair<OwnedCsr<double>, std::vector<Vertex>> out;
     for (const auto& offers : settled) {
         for (const Offer& offer : offers) {
             out.first.add(offer.vertex, offer.distance);
@@ -126,10 +126,10 @@ inline std::pair<OwnedArcs<double>, std::vector<Vertex>> ordered_trees(Team& tea
 // For each source, the columns that it reaches below `limit`, ascending, and their distances.
 // Row v of `columns` lists the columns of vertex v.
 template <class W>
-OwnedArcs<W> reach_within(Team& team, Arcs<W> arcs, W limit, const Vertex* sources, Index count,
-                          Adjacency columns) {
+OwnedCsr<W> reach_within(ThreadPool& pool, Csr<W> arcs, W limit, const Vertex* sources, Index count,
+                         Adjacency columns) {
     std::vector<std::vector<std::pair<Vertex, W>>> rows(count);
-    dijkstra(team, arcs, limit, sources, count, nullptr, 0,
+    dijkstra(pool, arcs, limit, sources, count, nullptr, 0,
              [&](Index slot, const Dijkstra<W>& search) {
                  rows[slot].reserve(search.reached().size());
                  for (Vertex v : search.reached())
@@ -137,7 +137,7 @@ OwnedArcs<W> reach_within(Team& team, Arcs<W> arcs, W limit, const Vertex* sourc
                          rows[slot].emplace_back(columns.heads[e], search.distances()[v]);
                  std::sort(rows[slot].begin(), rows[slot].end());
              });
-    OwnedArcs<W> out;
+    OwnedCsr<W> out;
     Index size = 0;
     for (const auto& row : rows) size += Index(row.size());
     out.reserve(size);

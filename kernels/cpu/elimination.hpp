@@ -10,16 +10,16 @@ namespace gpuapsp {
 template <class W>
 struct Round {
     std::vector<Vertex> removed, kept;  // numbered as before the round
-    OwnedArcs<W> up, down;              // of the removed, to kept vertices numbered as before
-    OwnedArcs<W> forward, backward;     // what is left, numbered by position in `kept`
+    OwnedCsr<W> up, down;               // of the removed, to kept vertices numbered as before
+    OwnedCsr<W> forward, backward;      // what is left, numbered by position in `kept`
 };
 
 template <class W>
 class Eliminator {
   public:
     // If the graph is symmetric, pass the same arcs twice; `down` and `backward` stay empty.
-    Eliminator(Team& team, Arcs<W> forward, Arcs<W> backward, W limit)
-        : team_(team), forward_(forward), backward_(backward), limit_(limit) {}
+    Eliminator(ThreadPool& pool, Csr<W> forward, Csr<W> backward, W limit)
+        : pool_(pool), forward_(forward), backward_(backward), limit_(limit) {}
 
     // Removes vertices whose in-degree times out-degree is at most `most`, cheapest first.
     Round<W> run(Index most) {
@@ -31,7 +31,7 @@ class Eliminator {
         const Rows rows = bridge(round.kept);
         thin(rows);
         round.forward = rows.packed();
-        if (!symmetric) round.backward = reverse_arcs(team_, round.forward.view());
+        if (!symmetric) round.backward = reverse_arcs(pool_, round.forward.view());
         return round;
     }
 
@@ -49,11 +49,11 @@ class Eliminator {
         W* weights;
         bool* beaten;
 
-        OwnedArcs<W> packed() const {
+        OwnedCsr<W> packed() const {
             Index size = 0;
             for (Index x = 0; x < count; ++x)
                 size += std::count(beaten + starts[x], beaten + ends[x], false);
-            OwnedArcs<W> out;
+            OwnedCsr<W> out;
             out.heads.resize(size + 1);
             out.weights.resize(size + 1);
             Vertex* const to_heads = out.heads.data();
@@ -86,7 +86,7 @@ class Eliminator {
                 if (slot_[v] != kFree) continue;
                 slot_[v] = kRemoved;
                 round.removed.push_back(v);
-                for (const Arcs<W>& arcs : {forward_, backward_})
+                for (const Csr<W>& arcs : {forward_, backward_})
                     for (Index e = arcs.begin(v); e < arcs.end(v); ++e) slot_[arcs.heads[e]] = 0;
             }
         }
@@ -101,8 +101,8 @@ class Eliminator {
         }
     }
 
-    static OwnedArcs<W> rows_of(Arcs<W> arcs, const std::vector<Vertex>& vertices) {
-        OwnedArcs<W> out;
+    static OwnedCsr<W> rows_of(Csr<W> arcs, const std::vector<Vertex>& vertices) {
+        OwnedCsr<W> out;
         for (Vertex v : vertices) {
             for (Index e = arcs.begin(v); e < arcs.end(v); ++e)
                 out.add(arcs.heads[e], arcs.weights[e]);
@@ -114,9 +114,9 @@ class Eliminator {
     // Calls body(row, scratch). The scratch has a cell a vertex, `blank` before and after.
     template <class Body>
     void for_rows(Index count, W blank, const Body& body) {
-        PerWorker<Buffer<W>> rows(team_);
+        PerWorker<Buffer<W>> rows(pool_);
         const Index tasks = std::clamp<Index>(forward_.size() / 2048, 1, 1 << 16);
-        team_.run_ranges(count, count / tasks + 1,
+        pool_.run_ranges(count, count / tasks + 1,
                          [&](Index first, Index last, const Worker& worker) {
                              W* const scratch = rows.get(worker, forward_.n, blank).data();
                              for (Index row = first; row < last; ++row) body(row, scratch);
@@ -125,7 +125,7 @@ class Eliminator {
 
     // Each kept vertex's arcs to kept vertices, and its shortcuts over removed ones.
     Rows bridge(const std::vector<Vertex>& kept) {
-        const Arcs<W> arcs = forward_;
+        const Csr<W> arcs = forward_;
         const Vertex* const slot = slot_.data();
         const Index count = Index(kept.size());
         starts_.assign(count + 1, 0);
@@ -140,7 +140,7 @@ class Eliminator {
             starts_[i + 1] = starts_[i] + std::min(starts_[i + 1], count + 1);
         const Index room = starts_[count];
         W* const weights =
-            reinterpret_cast<W*>(team_.scratch(room * (sizeof(W) + sizeof(Vertex) + 1)));
+            reinterpret_cast<W*>(pool_.scratch(room * (sizeof(W) + sizeof(Vertex) + 1)));
         Vertex* const heads = reinterpret_cast<Vertex*>(weights + room);
         const Rows rows{count, starts_.data(), ends_.data(),
                         heads, weights,        reinterpret_cast<bool*>(heads + room)};
@@ -176,8 +176,8 @@ class Eliminator {
         return rows;
     }
 
-    // Marks each arc x -> u that some x -> y -> u matches. Both legs are lighter than the arc, so
-    // they are kept or are matched by lighter ones still, and all can go at once.
+    // FrontierBitmap each arc x -> u that some x -> y -> u matches. Both legs are lighter than the
+    // arc, so they are kept or are matched by lighter ones still, and all can go at once.
     void thin(const Rows& rows) {
         for_rows(rows.count, W(0), [&](Index x, W* direct) {
             const Vertex* const heads = rows.heads;
@@ -205,8 +205,8 @@ class Eliminator {
     static constexpr W kHeaviest =
         std::is_integral_v<W> ? infinity<W>() - 1 : std::numeric_limits<W>::max();
 
-    Team& team_;
-    const Arcs<W> forward_, backward_;
+    ThreadPool& pool_;
+    const Csr<W> forward_, backward_;
     const W limit_;
     std::vector<Vertex> slot_;  // a kept vertex's position in `kept`
     std::vector<Index> starts_, ends_;

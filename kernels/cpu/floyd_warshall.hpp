@@ -27,8 +27,8 @@ void close_tile(Matrix<T> tile) {
 
 // Graph g is the sizes[g] x sizes[g] cells from starts[g].
 template <class T>
-void close_many(Team& team, T* cells, const Index* starts, const Index* sizes, Index count) {
-    team.run_ranges(count, 32, [&](Index first, Index last, const Worker&) {
+void close_many(ThreadPool& pool, T* cells, const Index* starts, const Index* sizes, Index count) {
+    pool.run_ranges(count, 32, [&](Index first, Index last, const Worker&) {
         for (Index g = first; g < last; ++g)
             close_tile<T>({cells + starts[g], sizes[g], sizes[g], sizes[g], 1});
     });
@@ -68,10 +68,10 @@ class Transposer {
 };
 
 template <class T>
-void copy_transposed(Team& team, Matrix<T> out, Matrix<T> in) {
+void copy_transposed(ThreadPool& pool, Matrix<T> out, Matrix<T> in) {
     constexpr Index side = Transposer<T>::kSide;
-    PerWorker<Transposer<T>> transposers(team);
-    team.run_ranges(in.rows, side, [&](Index top, Index bottom, const Worker& worker) {
+    PerWorker<Transposer<T>> transposers(pool);
+    pool.run_ranges(in.rows, side, [&](Index top, Index bottom, const Worker& worker) {
         for (Index left = 0; left < in.columns; left += side) {
             const Index width = std::min(side, in.columns - left);
             transposers.get(worker)(in.part(top, left, bottom - top, width), &out(left, top),
@@ -82,11 +82,11 @@ void copy_transposed(Team& team, Matrix<T> out, Matrix<T> in) {
 
 // Copies the lower triangle onto the upper one.
 template <class T>
-void mirror(Team& team, Matrix<T> matrix) {
+void mirror(ThreadPool& pool, Matrix<T> matrix) {
     constexpr Index side = Transposer<T>::kSide;
     const Index n = matrix.rows;
-    PerWorker<Transposer<T>> transposers(team);
-    team.run_ranges(n, side, [&](Index top, Index bottom, const Worker& worker) {
+    PerWorker<Transposer<T>> transposers(pool);
+    pool.run_ranges(n, side, [&](Index top, Index bottom, const Worker& worker) {
         for (Index i = top; i < bottom; ++i)
             for (Index j = i + 1; j < bottom; ++j) matrix(i, j) = matrix(j, i);
         for (Index left = bottom; left < n; left += side)

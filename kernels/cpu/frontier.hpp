@@ -10,9 +10,9 @@
 
 namespace gpuapsp {
 
-class Marks {
+class FrontierBitmap {
   public:
-    explicit Marks(Index n) : n_(n), flags_(ceil_div(n, 64) * 64, false) {}
+    explicit FrontierBitmap(Index n) : n_(n), flags_(ceil_div(n, 64) * 64, false) {}
 
     bool* flags() const { return flags_.data(); }
 

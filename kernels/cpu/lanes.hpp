@@ -32,7 +32,7 @@ struct alignas(64) Lanes {
     }
 
     // Likewise over all the arcs into v.
-    GPUAPSP_INLINE Lanes pulled(const Lanes* tile, Arcs<W> into, Index v) const {
+    GPUAPSP_INLINE Lanes pulled(const Lanes* tile, Csr<W> into, Index v) const {
         Lanes best = *this;
         for (Index e = into.begin(v), end = into.end(v); e < end; ++e)
             best = best.relaxed(tile[into.heads[e]], into.weights[e]);

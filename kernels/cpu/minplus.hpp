@@ -39,18 +39,18 @@ class Panels {
     using Packed = typename Shape::Packed;
 
   public:
-    Panels(Team& team, Matrix<T> a, Matrix<T> b)
+    Panels(ThreadPool& pool, Matrix<T> a, Matrix<T> b)
         : depth(a.columns),
           a_count_(ceil_div(a.rows, Shape::rows)),
           b_count_(ceil_div(b.columns, Shape::columns)),
           finite_(a_count_ + b_count_) {
         const Index b_bytes = b_count_ * Shape::columns * depth * sizeof(T);
-        char* memory = team.scratch(b_bytes + a_count_ * Shape::rows * depth * sizeof(Packed));
+        char* memory = pool.scratch(b_bytes + a_count_ * Shape::rows * depth * sizeof(Packed));
         b_ = reinterpret_cast<T*>(memory);
         a_ = reinterpret_cast<Packed*>(memory + b_bytes);
         constexpr Index a_group = 16, b_group = 2048 / (Shape::columns * sizeof(T));
         const Index b_tasks = ceil_div(b_count_, b_group);
-        team.run(b_tasks + ceil_div(a_count_, a_group), [&](Index task, const Worker&) {
+        pool.run(b_tasks + ceil_div(a_count_, a_group), [&](Index task, const Worker&) {
             if (task < b_tasks) {
                 pack_b(b, task * b_group, std::min(b_count_, (task + 1) * b_group));
             } else {
@@ -63,12 +63,12 @@ class Panels {
 
     // Calls visit(i, j, a_panel, b_panel) for each tile that `wanted(i, j)` and can change.
     template <class Wanted, class Visit>
-    void for_each_tile(Team& team, const Wanted& wanted, const Visit& visit) const {
+    void for_each_tile(ThreadPool& pool, const Wanted& wanted, const Visit& visit) const {
         const Index band = std::max<Index>(kBandBytes / (Shape::columns * depth * sizeof(T)), 1);
         const Index bands = ceil_div(b_count_, band);
-        const Index height = std::clamp<Index>(a_count_ * bands / (32 * team.size()), 4, 24);
+        const Index height = std::clamp<Index>(a_count_ * bands / (32 * pool.size()), 4, 24);
         const Index groups = ceil_div(a_count_, height);
-        team.run(bands * groups, [&](Index task, const Worker&) {
+        pool.run(bands * groups, [&](Index task, const Worker&) {
             const Index top = task % groups * height, left = task / groups * band;
             for (Index p = top; p < std::min(top + height, a_count_); ++p) {
                 if (!finite_[p]) continue;
@@ -191,7 +191,7 @@ struct Region {
 
 // C = min(C, A (x) B).
 template <class T>
-void accumulate(Team& team, Matrix<T> c, Matrix<T> a, Matrix<T> b, Region region) {
+void accumulate(ThreadPool& pool, Matrix<T> c, Matrix<T> a, Matrix<T> b, Region region) {
     using Shape = ProductTile<T>;
     const auto wanted = [&](Index i, Index j) {
         const Index end = std::min(i + Shape::rows, c.rows);
@@ -199,9 +199,9 @@ void accumulate(Team& team, Matrix<T> c, Matrix<T> a, Matrix<T> b, Region region
     };
     for (Index k = 0; k < a.columns; k += kPanelDepth) {
         const Index depth = std::min(kPanelDepth, a.columns - k);
-        const Panels<Shape> panels(team, a.part(0, k, a.rows, depth),
+        const Panels<Shape> panels(pool, a.part(0, k, a.rows, depth),
                                    b.part(k, 0, depth, b.columns));
-        panels.for_each_tile(team, wanted, [&](Index i, Index j, auto* left, const T* right) {
+        panels.for_each_tile(pool, wanted, [&](Index i, Index j, auto* left, const T* right) {
             const Index height = std::min<Index>(Shape::rows, c.rows - i);
             const Index width = std::min<Index>(Shape::columns, c.columns - j);
             if (height == Shape::rows && width == Shape::columns)
@@ -255,15 +255,15 @@ void witness_tile(Index first, Index depth, const T* a, const T* b, Matrix<T> c,
 }
 
 template <class T>
-void accumulate_witnesses(Team& team, Matrix<T> c, Matrix<Index> witnesses, Matrix<T> a,
+void accumulate_witnesses(ThreadPool& pool, Matrix<T> c, Matrix<Index> witnesses, Matrix<T> a,
                           Matrix<T> b) {
     using Shape = WitnessTile<T>;
     for (Index k = 0; k < a.columns; k += kPanelDepth) {
         const Index depth = std::min(kPanelDepth, a.columns - k);
-        const Panels<Shape> panels(team, a.part(0, k, a.rows, depth),
+        const Panels<Shape> panels(pool, a.part(0, k, a.rows, depth),
                                    b.part(k, 0, depth, b.columns));
         const auto all = [](Index, Index) { return true; };
-        panels.for_each_tile(team, all, [&](Index i, Index j, const T* left, const T* right) {
+        panels.for_each_tile(pool, all, [&](Index i, Index j, const T* left, const T* right) {
             const Index height = std::min<Index>(Shape::rows, c.rows - i);
             const Index width = std::min<Index>(Shape::columns, c.columns - j);
             witness_tile(k, depth, left, right, c.part(i, j, height, width),

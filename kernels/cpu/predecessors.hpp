@@ -18,7 +18,7 @@ class ParentFinder {
     static constexpr Parent kNone = -1, kOpen = -2, kRoot = -3;
 
   public:
-    ParentFinder(Arcs<W> forward, Arcs<W> backward)
+    ParentFinder(Csr<W> forward, Csr<W> backward)
         : forward_(forward), backward_(backward), tile_(forward.n), parents_(forward.n) {}
 
     void run(Matrix<W> distances, const Vertex* sources, const Worker& worker) {
@@ -61,7 +61,7 @@ class ParentFinder {
 
     static GPUAPSP_INLINE bool any_open(Vec<Parent> parents) { return any(Bits(parents == kOpen)); }
 
-    static GPUAPSP_INLINE Vec<Parent> nearer_parent(Arcs<W> in, const Lanes<W>* tile, Vertex v,
+    static GPUAPSP_INLINE Vec<Parent> nearer_parent(Csr<W> in, const Lanes<W>* tile, Vertex v,
                                                     int k) {
         const Vec<W> own = tile[v].part[k], far = splat(infinity<W>());
         Vec<W> best = far, best_nearer = far, from = std::is_integral_v<W> ? own : Vec<W>{};
@@ -87,7 +87,7 @@ class ParentFinder {
     }
 
     void take_nearer(const Worker& worker) {
-        const Arcs<W> in = backward_;
+        const Csr<W> in = backward_;
         const Lanes<W>* const tile = tile_.data();
         const Vec<W> far = splat(infinity<W>());
         open_.clear();
@@ -148,7 +148,7 @@ class ParentFinder {
             });
     }
 
-    const Arcs<W> forward_, backward_;
+    const Csr<W> forward_, backward_;
     Buffer<Lanes<W>> tile_;
     Buffer<Lanes<Parent>> parents_;
     std::vector<Vertex> open_;
@@ -158,10 +158,10 @@ class ParentFinder {
 
 // Row i of `distances` belongs to slot i of the block, whose cells are int32.
 template <class W>
-void predecessors(Team& team, Arcs<W> forward, Arcs<W> backward, Matrix<W> distances,
+void predecessors(ThreadPool& pool, Csr<W> forward, Csr<W> backward, Matrix<W> distances,
                   const Block& block) {
-    PerWorker<ParentFinder<W>> finders(team);
-    team.run_ranges(block.count, Lanes<W>::count,
+    PerWorker<ParentFinder<W>> finders(pool);
+    pool.run_ranges(block.count, Lanes<W>::count,
                     [&](Index first, Index last, const Worker& worker) {
                         ParentFinder<W>& finder = finders.get(worker, forward, backward);
                         finder.run(distances.part(first, 0, last - first, forward.n),

@@ -26,12 +26,12 @@ class Forest {
 
     // Both matrices are infinity where nothing is known yet.
     template <class W>
-    Growth grow(Team& team, Adjacency arcs, Index depth, Matrix<W> distances,
+    Growth grow(ThreadPool& pool, Adjacency arcs, Index depth, Matrix<W> distances,
                 Matrix<std::uint32_t> parents) {
         std::vector<Level> next(arcs.n);
         std::atomic<Index> found{0}, accesses{0};
-        PerWorker<Buffer<Node>> scratch(team);
-        team.run_ranges(arcs.n, 32, [&](Index first, Index last, const Worker& worker) {
+        PerWorker<Buffer<Node>> scratch(pool);
+        pool.run_ranges(arcs.n, 32, [&](Index first, Index last, const Worker& worker) {
             Node* const nodes = scratch.get(worker, arcs.n).data();
             Growth sum;
             for (Index source = first; source < last; ++source) {
@@ -77,11 +77,11 @@ class Forest {
 
 // The yardstick of the paper: one plain search a source, which also stops once it has found all.
 template <class W>
-Growth plain_searches(Team& team, Adjacency arcs, Matrix<W> distances,
+Growth plain_searches(ThreadPool& pool, Adjacency arcs, Matrix<W> distances,
                       Matrix<std::uint32_t> parents) {
     std::atomic<Index> found{0}, accesses{0};
-    PerWorker<Buffer<Vertex>> queues(team);
-    team.run(arcs.n, [&](Index source, const Worker& worker) {
+    PerWorker<Buffer<Vertex>> queues(pool);
+    pool.run(arcs.n, [&](Index source, const Worker& worker) {
         Vertex* const queue = queues.get(worker, arcs.n).data();
         W* const row = distances.row(source);
         Index count = 1, looked = 0;

@@ -10,22 +10,22 @@ namespace gpuapsp {
 template <class W>
 class Relaxer {
   public:
-    explicit Relaxer(Arcs<W> arcs)
-        : arcs_(arcs), wave_(arcs.n + 1), next_wave_(arcs.n + 1), marks_(arcs.n) {}
+    explicit Relaxer(Csr<W> arcs)
+        : arcs_(arcs), wave_(arcs.n + 1), next_wave_(arcs.n + 1), frontier_(arcs.n) {}
 
     void mark(Vertex v) {
-        if (!std::exchange(marks_.flags()[v], true)) wave_[count_++] = v;
+        if (!std::exchange(frontier_.flags()[v], true)) wave_[count_++] = v;
     }
 
     // In place of `mark`, a caller with many marks may set these, and then call `collect`.
-    bool* flags() const { return marks_.flags(); }
-    void collect() { count_ = marks_.scan(wave_.data()); }
+    bool* flags() const { return frontier_.flags(); }
+    void collect() { count_ = frontier_.scan(wave_.data()); }
 
     // Relaxes the arcs of the marked vertices, and of all that they change, to the fixed point.
     // Vertices below `final` are left alone; if there are any, the rows must be sorted.
     __attribute__((noinline)) void run(Lanes<W>* tile, const Worker& worker, Vertex final = 0) {
-        const Arcs<W> arcs = arcs_;
-        bool* const changed = marks_.flags();
+        const Csr<W> arcs = arcs_;
+        bool* const changed = frontier_.flags();
         for (Index visits = 0; count_ > 0; std::swap(wave_, next_wave_)) {
             const Vertex* const wave = wave_.data();
             Index size = 0;
@@ -43,28 +43,28 @@ class Relaxer {
                     changed[u] |= after.differs(before);
                 }
             }
-            count_ = marks_.collect(arcs, wave, count_, size, next_wave_.data());
+            count_ = frontier_.collect(arcs, wave, count_, size, next_wave_.data());
         }
     }
 
   private:
-    const Arcs<W> arcs_;
+    const Csr<W> arcs_;
     Buffer<Vertex> wave_, next_wave_;
-    Marks marks_;
+    FrontierBitmap frontier_;
     Index count_ = 0;
 };
 
 template <class W>
-void relax(Team& team, Arcs<W> arcs, const Block& block) {
+void relax(ThreadPool& pool, Csr<W> arcs, const Block& block) {
     struct State {
-        explicit State(Arcs<W> graph) : tile(graph.n), relaxer(graph) {}
+        explicit State(Csr<W> graph) : tile(graph.n), relaxer(graph) {}
         Buffer<Lanes<W>> tile;
         Relaxer<W> relaxer;
         LaneRows<W> rows;
     };
     const RowWriter<W> writer(block);
-    PerWorker<State> states(team);
-    team.run_ranges(block.count, Lanes<W>::count,
+    PerWorker<State> states(pool);
+    pool.run_ranges(block.count, Lanes<W>::count,
                     [&](Index first, Index last, const Worker& worker) {
                         State& state = states.get(worker, arcs);
                         state.tile.fill(Lanes<W>::all(block.limit<W>()));

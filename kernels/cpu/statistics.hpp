@@ -6,7 +6,7 @@
 namespace gpuapsp {
 
 // Tarjan's algorithm. Every arc leads to a component of the same or a lower number.
-inline std::vector<Vertex> strong_components(Team& team, Adjacency arcs) {
+inline std::vector<Vertex> strong_components(ThreadPool& pool, Adjacency arcs) {
     struct Frame {
         Vertex vertex, number;
         Index arc;
@@ -15,7 +15,7 @@ inline std::vector<Vertex> strong_components(Team& team, Adjacency arcs) {
     std::vector<Frame> path;
     Vertex visited = 0, found = 0;
     const auto enter = [&](Vertex v) {
-        if (visited % 4096 == 0) team.poll();
+        if (visited % 4096 == 0) pool.poll();
         path.push_back({v, low[v] = visited++, arcs.begin(v)});
         open.push_back(v);
     };
@@ -43,7 +43,7 @@ inline std::vector<Vertex> strong_components(Team& team, Adjacency arcs) {
 }
 
 // Distances from each component's root, along arcs inside the component.
-inline std::vector<double> from_roots(Team& team, Arcs<double> arcs,
+inline std::vector<double> from_roots(ThreadPool& pool, Csr<double> arcs,
                                       const std::vector<Vertex>& component,
                                       const std::vector<Vertex>& roots) {
     std::vector<double> distances(arcs.n, infinity<double>());
@@ -52,7 +52,7 @@ inline std::vector<double> from_roots(Team& team, Arcs<double> arcs,
     for (Vertex root : roots) {
         heap.push(distances[root] = 0, root);
         while (!heap.empty()) {
-            if (++steps % 4096 == 0) team.poll();
+            if (++steps % 4096 == 0) pool.poll();
             const auto [distance, v] = heap.pop();
             if (distance > distances[v]) continue;
             for (Index e = arcs.begin(v); e < arcs.end(v); ++e) {
@@ -68,9 +68,9 @@ inline std::vector<double> from_roots(Team& team, Arcs<double> arcs,
 
 // No finite distance exceeds this: it is the longest route that passes through the root of every
 // strong component on its way. On a strongly connected graph it is at most twice the diameter.
-inline double distance_bound(Team& team, Arcs<double> forward, Arcs<double> backward) {
+inline double distance_bound(ThreadPool& pool, Csr<double> forward, Csr<double> backward) {
     if (forward.n == 0) return 0;
-    const std::vector<Vertex> component = strong_components(team, forward);
+    const std::vector<Vertex> component = strong_components(pool, forward);
     std::vector<Vertex> roots(*std::max_element(component.begin(), component.end()) + 1, -1);
     std::vector<Vertex> first(roots.size(), -1), next(forward.n);
     for (Vertex v = 0; v < forward.n; ++v) {
@@ -78,9 +78,9 @@ inline double distance_bound(Team& team, Arcs<double> forward, Arcs<double> back
         if (root < 0 || forward.degree(v) > forward.degree(root)) root = v;
         next[v] = std::exchange(first[component[v]], v);
     }
-    const std::vector<double> out = from_roots(team, forward, component, roots);
+    const std::vector<double> out = from_roots(pool, forward, component, roots);
     const std::vector<double> in =
-        forward.heads == backward.heads ? out : from_roots(team, backward, component, roots);
+        forward.heads == backward.heads ? out : from_roots(pool, backward, component, roots);
     std::vector<double> onward(roots.size(), 0);
     double bound = 0;
     for (Vertex c = 0; c < Vertex(roots.size()); ++c) {
@@ -104,10 +104,10 @@ struct Probe {
     Index vertices = 0, arcs = 0, hops = 0;  // hops: of the deepest shortest path
 };
 
-inline std::vector<Probe> probe(Team& team, Arcs<double> arcs, const Vertex* sources, Index count,
-                                double limit) {
+inline std::vector<Probe> probe(ThreadPool& pool, Csr<double> arcs, const Vertex* sources,
+                                Index count, double limit) {
     std::vector<Probe> probes(count);
-    team.run(count, [&](Index i, const Worker& worker) {
+    pool.run(count, [&](Index i, const Worker& worker) {
         Dijkstra<double> search(arcs, limit);
         std::vector<Vertex> hops(arcs.n, 0);
         Probe found;
@@ -126,7 +126,7 @@ inline std::vector<Probe> probe(Team& team, Arcs<double> arcs, const Vertex* sou
 // A rank for each vertex such that a run of consecutive ranks is a compact cluster. Sources that
 // lie near each other reach every vertex at nearly the same time, and so share their visits.
 // Vertices without arcs of their own come last: a pass of those has nothing to do.
-inline std::vector<Vertex> cluster_ranks(Team& team, Adjacency forward, Adjacency backward,
+inline std::vector<Vertex> cluster_order(ThreadPool& pool, Adjacency forward, Adjacency backward,
                                          Index size) {
     const Index n = forward.n;
     std::vector<Vertex> rank(n, -1), stamp(n, -1), ball;
@@ -137,7 +137,7 @@ inline std::vector<Vertex> cluster_ranks(Team& team, Adjacency forward, Adjacenc
         while (next_seed < border.size() && rank[border[next_seed]] >= 0) ++next_seed;
         while (scan < n && (rank[scan] >= 0 || forward.degree(scan) == 0)) ++scan;
         if (scan == n) break;
-        if (ranked % 256 == 0) team.poll();
+        if (ranked % 256 == 0) pool.poll();
         const Vertex seed = next_seed < border.size() ? border[next_seed] : scan;
         const Index room = size - ranked % size;
         ball.assign(1, seed);

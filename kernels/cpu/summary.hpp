@@ -19,11 +19,11 @@ bool all_equal(const T* cells, Index count, T none) {
 
 // Row i of `totals` gets the row's count, sum, sum of reciprocals, least and greatest value.
 template <class T>
-void total_rows(Team& team, Matrix<T> cells, T none, Matrix<double> totals) {
+void total_rows(ThreadPool& pool, Matrix<T> cells, T none, Matrix<double> totals) {
     using V = Vec<double>;
     constexpr Index chunk = 256, width = kWidth<double>;
     constexpr double far = infinity<double>();
-    team.run_ranges(
+    pool.run_ranges(
         cells.rows, ceil_div(1 << 18, cells.columns + 1),
         [&](Index top, Index bottom, const Worker&) {
             for (Index i = top; i < bottom; ++i) {
@@ -61,11 +61,11 @@ void total_rows(Team& team, Matrix<T> cells, T none, Matrix<double> totals) {
 
 // Adds to counts[floor(cell / bin_width) - first_bin], which the caller has made sure exists.
 template <class T>
-void count_cells(Team& team, Matrix<T> cells, T none, double bin_width, double first_bin,
+void count_cells(ThreadPool& pool, Matrix<T> cells, T none, double bin_width, double first_bin,
                  Index* counts, Index bins) {
     constexpr Index chunk = 512, copies = 4;  // neighbours often share a bin; copies spare the wait
     std::mutex mutex;
-    team.run_ranges(
+    pool.run_ranges(
         cells.rows, ceil_div(1 << 20, cells.columns + 1),
         [&](Index top, Index bottom, const Worker&) {
             std::vector<Index> own(copies * (bins + 1), 0);

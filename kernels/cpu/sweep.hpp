@@ -8,8 +8,8 @@ namespace gpuapsp {
 
 template <class W>
 struct Hierarchy {
-    Arcs<W> up, down;        // rows are places; both lead to lower places
-    Arcs<W> core;            // places 0 .. core.n
+    Csr<W> up, down;         // rows are places; both lead to lower places
+    Csr<W> core;             // places 0 .. core.n
     const W* closed_core;    // the core's distances, or null if it is to be relaxed
     const Vertex* schedule;  // the places to sweep, each after those that it depends on
     Index schedule_size;
@@ -49,7 +49,7 @@ class Sweeper {
     }
 
     __attribute__((noinline)) void ascend() {
-        const Arcs<W> up = hierarchy_.up;
+        const Csr<W> up = hierarchy_.up;
         entries_.clear();
         for (Index word = climbed_.size() - 1; word >= 0; --word) {
             for (std::uint64_t below = ~0ull; climbed_[word] & below;) {
@@ -110,7 +110,7 @@ class Sweeper {
     }
 
     __attribute__((noinline)) void descend() {
-        const Arcs<W> down = hierarchy_.down;
+        const Csr<W> down = hierarchy_.down;
         const Vertex* const schedule = hierarchy_.schedule;
         const Lanes<W> none = Lanes<W>::all(limit_);
         Lanes<W>* const tile = tile_.data();
@@ -135,12 +135,12 @@ class Sweeper {
 
 // `sources` and `columns` are the block's, as places.
 template <class W>
-void sweep(Team& team, const Hierarchy<W>& hierarchy, const Vertex* sources, const Vertex* columns,
-           const Block& block) {
+void sweep(ThreadPool& pool, const Hierarchy<W>& hierarchy, const Vertex* sources,
+           const Vertex* columns, const Block& block) {
     const RowWriter<W> writer(block);
-    PerWorker<Sweeper<W>> sweepers(team);
-    PerWorker<LaneRows<W>> rows(team);
-    team.run_ranges(block.count, Lanes<W>::count,
+    PerWorker<Sweeper<W>> sweepers(pool);
+    PerWorker<LaneRows<W>> rows(pool);
+    pool.run_ranges(block.count, Lanes<W>::count,
                     [&](Index first, Index last, const Worker& worker) {
                         Sweeper<W>& sweeper = sweepers.get(worker, hierarchy, block.limit<W>());
                         const Lanes<W>* tile = sweeper.run(sources + first, last - first, worker);

@@ -169,16 +169,16 @@ inline std::vector<std::string_view> split_lines(std::string_view text) {
 }
 
 // Fills arrays that have room for a row on every line. Returns the number of rows, or -1.
-inline Index parse_numbered(Team& team, std::string_view text, const TableLayout& layout,
+inline Index parse_numbered(ThreadPool& pool, std::string_view text, const TableLayout& layout,
                             std::int64_t* tails, std::int64_t* heads, double* weights) {
     const std::vector<std::string_view> pieces = split_lines(text);
     std::vector<Index> starts(pieces.size() + 1, 0), ends(pieces.size());
-    team.run(Index(pieces.size()), [&](Index i, const Worker&) {
+    pool.run(Index(pieces.size()), [&](Index i, const Worker&) {
         starts[i + 1] = std::count(pieces[i].begin(), pieces[i].end(), '\n');
     });
     for (std::size_t i = 0; i < pieces.size(); ++i) starts[i + 1] += starts[i];
     std::atomic<bool> plain{true};
-    team.run(Index(pieces.size()), [&](Index i, const Worker&) {
+    pool.run(Index(pieces.size()), [&](Index i, const Worker&) {
         Index row = starts[i];
         const auto keep = [&](std::string_view tail, std::string_view head, double weight) {
             if (weights) weights[row] = weight;
@@ -200,7 +200,7 @@ inline Index parse_numbered(Team& team, std::string_view text, const TableLayout
 }
 
 // Likewise where the ids are names; the arrays get their numbers in `table`.
-inline Index parse_named(Team& team, std::string_view text, const TableLayout& layout,
+inline Index parse_named(ThreadPool& pool, std::string_view text, const TableLayout& layout,
                          std::int64_t* tails, std::int64_t* heads, double* weights,
                          NameTable& table) {
     std::vector<NameTable::Key> waiting;
@@ -217,7 +217,7 @@ inline Index parse_named(Team& team, std::string_view text, const TableLayout& l
         waiting.push_back(table.key(tail));
         waiting.push_back(table.key(head));
         if (++count % 16 == 0) number_waiting();
-        if (count % 65536 == 0) team.poll();
+        if (count % 65536 == 0) pool.poll();
         return true;
     });
     number_waiting();

@@ -18,7 +18,7 @@
 
 namespace gpuapsp {
 
-class Team {
+class ThreadPool {
     using Clock = std::chrono::steady_clock;
     struct Job;
 
@@ -30,24 +30,24 @@ class Team {
         // Long tasks call this every millisecond or so. It throws once the job is to stop.
         void tick() const {
             if (job_.failed.load(std::memory_order_relaxed)) throw Cancelled{};
-            if (index == 0) job_.team.poll();
+            if (index == 0) job_.pool.poll();
         }
 
       private:
-        friend class Team;
+        friend class ThreadPool;
         Worker(int number, Job& job) : index(number), job_(job) {}
         Job& job_;
     };
 
     // `check_signals` runs on the calling thread only, and throws to interrupt the work.
-    Team(int size, void (*check_signals)()) : size_(size), check_signals_(check_signals) {}
-    Team(const Team&) = delete;
-    Team& operator=(const Team&) = delete;
-    ~Team() {
+    ThreadPool(int size, void (*check_signals)()) : size_(size), check_signals_(check_signals) {}
+    ThreadPool(const ThreadPool&) = delete;
+    ThreadPool& operator=(const ThreadPool&) = delete;
+    ~ThreadPool() {
         forget_threads_after_fork();
-        if (!pool_) return;
+        if (!threads_) return;
         publish(nullptr);
-        for (std::thread& thread : pool_->threads) thread.join();
+        for (std::thread& thread : threads_->list) thread.join();
     }
 
     int size() const { return size_; }
@@ -85,10 +85,10 @@ class Team {
         if (size_ == 1) return;
         warming_ = std::make_shared<Warming>(data, bytes);
         start_threads(int(std::min<Index>(size_ - 1, warming_->pages)));
-        const std::lock_guard lock(pool_->mutex);
-        pool_->warming = warming_;
-        ++pool_->generation;
-        pool_->changed.notify_all();
+        const std::lock_guard lock(threads_->mutex);
+        threads_->warming = warming_;
+        ++threads_->generation;
+        threads_->changed.notify_all();
     }
 
     // With `finish`, all threads first do the pages that are left.
@@ -123,7 +123,7 @@ class Team {
     struct Cancelled {};
 
     struct Job {
-        Team& team;
+        ThreadPool& pool;
         const Index tasks;
         const std::function<void(Index, const Worker&)>& body;
         std::atomic<Index> next{0}, done{0};
@@ -132,8 +132,9 @@ class Team {
         std::mutex mutex;
         std::condition_variable ended;
 
-        Job(Team& owner, Index count, const std::function<void(Index, const Worker&)>& function)
-            : team(owner), tasks(count), body(function) {}
+        Job(ThreadPool& owner, Index count,
+            const std::function<void(Index, const Worker&)>& function)
+            : pool(owner), tasks(count), body(function) {}
 
         template <class Step>
         void guard(const Step& step) {
@@ -184,9 +185,9 @@ class Team {
         }
     };
 
-    struct Pool {
+    struct Threads {
         const pid_t process = getpid();
-        std::vector<std::thread> threads;
+        std::vector<std::thread> list;
         std::mutex mutex;
         std::condition_variable changed;
         std::atomic<Index> generation{0};
@@ -206,16 +207,16 @@ class Team {
         return true;
     }
 
-    static void serve(Pool* pool, int index, Index seen) {
-        const auto news = [&] { return pool->generation.load() != seen; };
+    static void serve(Threads* shared, int index, Index seen) {
+        const auto news = [&] { return shared->generation.load() != seen; };
         for (;;) {
             spin_until(news);
-            std::unique_lock lock(pool->mutex);
-            pool->changed.wait(lock, news);
-            seen = pool->generation;
-            const std::shared_ptr<Job> job = pool->job;
-            const std::shared_ptr<Warming> warming = pool->warming;
-            if (pool->ending) return;
+            std::unique_lock lock(shared->mutex);
+            shared->changed.wait(lock, news);
+            seen = shared->generation;
+            const std::shared_ptr<Job> job = shared->job;
+            const std::shared_ptr<Warming> warming = shared->warming;
+            if (shared->ending) return;
             lock.unlock();
             if (job) job->work(index);
             while (warming && !news() && warming->step()) continue;
@@ -224,43 +225,44 @@ class Team {
 
     void start_threads(int count) {
         forget_threads_after_fork();
-        if (!pool_) pool_ = std::make_unique<Pool>();
+        if (!threads_) threads_ = std::make_unique<Threads>();
         try {
-            for (int index = int(pool_->threads.size()) + 1; index <= count; ++index)
-                pool_->threads.emplace_back(serve, pool_.get(), index, pool_->generation.load());
+            for (int index = int(threads_->list.size()) + 1; index <= count; ++index)
+                threads_->list.emplace_back(serve, threads_.get(), index,
+                                            threads_->generation.load());
         } catch (const std::system_error&) {
             // The system allows no more threads; those that exist take all the tasks.
         }
     }
 
     void publish(std::shared_ptr<Job> job) {
-        const std::lock_guard lock(pool_->mutex);
-        pool_->ending = !job;
-        pool_->job = std::move(job);
-        ++pool_->generation;
-        pool_->changed.notify_all();
+        const std::lock_guard lock(threads_->mutex);
+        threads_->ending = !job;
+        threads_->job = std::move(job);
+        ++threads_->generation;
+        threads_->changed.notify_all();
     }
 
     // A child has the pool's memory but not its threads: it can neither join nor destroy them.
     void forget_threads_after_fork() {
-        if (pool_ && pool_->process != getpid()) static_cast<void>(pool_.release());
+        if (threads_ && threads_->process != getpid()) static_cast<void>(threads_.release());
     }
 
     const int size_;
     void (*const check_signals_)();
     Clock::time_point next_poll_ = Clock::now() + kPollEvery;
-    std::unique_ptr<Pool> pool_;
+    std::unique_ptr<Threads> threads_;
     std::shared_ptr<Warming> warming_;
     Buffer<char> scratch_;
 };
 
-using Worker = Team::Worker;
+using Worker = ThreadPool::Worker;
 
 // One T for each worker, made by the worker that uses it.
 template <class T>
 class PerWorker {
   public:
-    explicit PerWorker(const Team& team) : items_(team.size()) {}
+    explicit PerWorker(const ThreadPool& pool) : items_(pool.size()) {}
 
     template <class... Arguments>
     T& get(const Worker& worker, Arguments&&... arguments) {

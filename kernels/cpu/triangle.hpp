@@ -88,7 +88,7 @@ class TriangleSweeper {
 
   private:
     __attribute__((noinline)) void descend(Index from, Index until) {
-        const Arcs<W> down = hierarchy_.down;
+        const Csr<W> down = hierarchy_.down;
         const Lanes<W> none = none_;
         Lanes<W>* const tile = tile_.data();
         for (Index v = std::max(from, hierarchy_.core.n); v < until; ++v)
@@ -108,7 +108,7 @@ class TriangleSweeper {
     // While most vertices change, it is cheaper to pull into all of them, forward and then back.
     __attribute__((noinline)) void relax_core(Index known, Index first, Index last,
                                               const Worker& worker) {
-        const Arcs<W> arcs = hierarchy_.core;
+        const Csr<W> arcs = hierarchy_.core;
         if (known >= arcs.n) return;
         Lanes<W>* const tile = tile_.data();
         bool* const changed = relaxer_.flags();
@@ -138,7 +138,7 @@ class TriangleSweeper {
 // Writes the rows of the places from .. until; those before are done. Round i has the places
 // levels[i] .. levels[i + 1], and `places` has the place of each column.
 template <class W>
-void triangle(Team& team, const Hierarchy<W>& hierarchy, const std::vector<Index>& levels,
+void triangle(ThreadPool& pool, const Hierarchy<W>& hierarchy, const std::vector<Index>& levels,
               const Vertex* places, Index from, Index until, const Block& block) {
     constexpr Index lanes = Lanes<W>::count;
     // A pass does without what those just before it find, so that they can run at once. The gap
@@ -147,10 +147,10 @@ void triangle(Team& team, const Hierarchy<W>& hierarchy, const std::vector<Index
     const Index passes = ceil_div(until - from, lanes);
     const Shelves<W> shelves(block);
     const RowWriter<W> writer(block);
-    PerWorker<TriangleSweeper<W>> sweepers(team);
-    PerWorker<LaneRows<W>> rows(team);
+    PerWorker<TriangleSweeper<W>> sweepers(pool);
+    PerWorker<LaneRows<W>> rows(pool);
     std::atomic<Index> shelved{from};
-    team.run(passes, [&](Index pass, const Worker& worker) {
+    pool.run(passes, [&](Index pass, const Worker& worker) {
         const Index last = until - (passes - 1 - pass) * lanes;
         const Index first = std::max(last - lanes, from);
         // The sources' ancestors, which a downward sweep cannot reach, lie before their round.

@@ -55,12 +55,12 @@ struct Adjacency {
 };
 
 template <class W>
-struct Arcs : Adjacency {
+struct Csr : Adjacency {
     const W* weights;
 };
 
 template <class W>
-struct OwnedArcs {
+struct OwnedCsr {
     std::vector<Index> offsets{0};
     std::vector<Vertex> heads;
     std::vector<W> weights;
@@ -74,7 +74,7 @@ struct OwnedArcs {
         heads.reserve(arcs);
         weights.reserve(arcs);
     }
-    Arcs<W> view() const {
+    Csr<W> view() const {
         return {{Index(offsets.size()) - 1, offsets.data(), heads.data()}, weights.data()};
     }
 };

@@ -31,10 +31,10 @@ GPUAPSP_INLINE void unite(Word* row, const Word* const* picked, int count, Index
 }
 
 // C |= A B. Neither operand overlaps C.
-inline void accumulate_bits(Team& team, Matrix<Word> c, Matrix<Word> a, Matrix<Word> b) {
+inline void accumulate_bits(ThreadPool& pool, Matrix<Word> c, Matrix<Word> a, Matrix<Word> b) {
     constexpr Index width = kWidth<Word>;
     const Index grain = std::clamp<Index>((1 << 16) / (c.columns + 1) / (a.columns + 1), 16, 1024);
-    team.run_ranges(c.rows, grain, [&](Index top, Index bottom, const Worker&) {
+    pool.run_ranges(c.rows, grain, [&](Index top, Index bottom, const Worker&) {
         const Word* picked[64];
         for (Index word = 0; word < a.columns; ++word) {  // these 64 rows of B stay in the cache
             for (Index i = top; i < bottom; ++i) {
@@ -58,9 +58,9 @@ inline void accumulate_bits(Team& team, Matrix<Word> c, Matrix<Word> a, Matrix<W
 
 // The closure of a graph whose sorted arcs all lead to lower vertices, into zeroed rows. Taking
 // the highest successor first shows many of the others to be reached already.
-inline void close_acyclic(Team& team, Adjacency arcs, Matrix<Word> bits) {
+inline void close_acyclic(ThreadPool& pool, Adjacency arcs, Matrix<Word> bits) {
     for (Index v = 0; v < arcs.n; ++v) {
-        if (v % 64 == 0) team.poll();
+        if (v % 64 == 0) pool.poll();
         Word* __restrict const row = bits.row(v);
         for (Index e = arcs.end(v) - 1; e >= arcs.begin(v); --e) {
             const Vertex u = arcs.heads[e];

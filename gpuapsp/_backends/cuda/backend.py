@@ -8,11 +8,11 @@ import numpy as np
 from gpuapsp._backends.block import Block
 from gpuapsp._backends.cuda import minplus, searches, trees
 from gpuapsp._backends.cuda.device import Device, tiles
-from gpuapsp._backends.cuda.staging import Outbox
+from gpuapsp._backends.cuda.staging import StagingBuffer
 from gpuapsp._backends.hierarchy import Hierarchy
 from gpuapsp._backends.interface import Backend, Forest, Host
 from gpuapsp._core.numbers import UNSIGNED, Array
-from gpuapsp._graph.csr import Arcs
+from gpuapsp._graph.csr import CSR
 
 
 class CudaBackend(Backend):
@@ -27,8 +27,8 @@ class CudaBackend(Backend):
     def owns(self, array: Array) -> bool:
         return self.device.owns(array)
 
-    def room(self) -> float:
-        return self.device.room()
+    def free_bytes(self) -> float:
+        return self.device.free_bytes()
 
     def work_type(self, narrowest: np.dtype) -> np.dtype:
         # Without DPX a packed 16-bit update takes more instructions than a 32-bit one.
@@ -44,18 +44,18 @@ class CudaBackend(Backend):
     def upload(self, array: Array) -> Array:
         return self.device.upload(array)
 
-    def mark(self) -> Any:
-        return self.device.mark()
+    def record_event(self) -> Any:
+        return self.device.record_event()
 
-    def after(self, mark: Any) -> None:
-        self.device.after(mark)
+    def wait_event(self, event: Any) -> None:
+        self.device.wait_event(event)
 
     def fetch(self, out: Array, source: Array, ready: Any) -> Any:
         # A copy between devices waits for nothing by itself: not for the source to be written,
         # nor for this device to finish reading `out`.
         stream = self.device.copy_stream
         stream.wait_event(ready)
-        stream.wait_event(self.mark())
+        stream.wait_event(self.record_event())
         if out.size:
             out.data.copy_from_device_async(source.data, out.nbytes, stream)
         return stream.record()
@@ -66,7 +66,7 @@ class CudaBackend(Backend):
             "encode", (out.dtype, weights.dtype), out.size, weights, out.size, *scale, out
         )
 
-    def scatter(self, out: Array, arcs: Arcs, first: int = 0) -> None:
+    def scatter(self, out: Array, arcs: CSR, first: int = 0) -> None:
         graph = self.device.arcs(arcs)
         self.device.launch("scatter", (out.dtype,), (len(out),), *graph, first, out, out.shape[1])
 
@@ -101,22 +101,22 @@ class CudaBackend(Backend):
         self._transpose(matrix, matrix, mirror=True)
 
     def write_rows(self, matrix: Array, rows: np.ndarray, block: Block) -> None:
-        with Outbox(self.device, self.host, block, matrix.dtype) as outbox:
-            outbox.gather(slice(0, len(rows)), matrix, rows, self.upload(block.column_vertices()))
+        with StagingBuffer(self.device, self.host, block, matrix.dtype) as staging:
+            staging.gather(slice(0, len(rows)), matrix, rows, self.upload(block.column_vertices()))
 
-    def bfs(self, forward: Arcs, backward: Arcs, work: np.dtype, block: Block) -> None:
+    def bfs(self, forward: CSR, backward: CSR, work: np.dtype, block: Block) -> None:
         searches.bfs(self.device, self.host, forward, work, block)
 
-    def relax(self, arcs: Arcs, block: Block) -> None:
+    def relax(self, arcs: CSR, block: Block) -> None:
         searches.relax(self.device, self.host, arcs, block)
 
     def sweep(self, hierarchy: Hierarchy, block: Block) -> None:
         searches.sweep(self.device, self.host, hierarchy, block)
 
-    def predecessors(self, forward: Arcs, backward: Arcs, distances: Array, block: Block) -> None:
+    def predecessors(self, forward: CSR, backward: CSR, distances: Array, block: Block) -> None:
         trees.predecessors(self.device, self.host, forward, backward, distances, block)
 
-    def forest(self, arcs: Arcs, distances: Array, parents: Array) -> Forest:
+    def forest(self, arcs: CSR, distances: Array, parents: Array) -> Forest:
         return trees.CudaForest(self.device, arcs, distances, parents)
 
     def close_bit_tile(self, tile: Array) -> None:

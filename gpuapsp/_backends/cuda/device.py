@@ -12,7 +12,7 @@ import numpy as np
 from gpuapsp._backends.cuda import loader
 from gpuapsp._core.errors import DeviceError, DeviceMemoryError
 from gpuapsp._core.numbers import Array, on_device
-from gpuapsp._graph.csr import Arcs
+from gpuapsp._graph.csr import CSR
 
 THREADS = 256
 OLDEST_CAPABILITY = 75
@@ -104,7 +104,7 @@ class Device:
                 f"the {self.name} failed ({_brief(error)}); run gpuapsp doctor"
             ) from error
 
-    def room(self) -> int:
+    def free_bytes(self) -> int:
         """Free bytes. The driver counts what CuPy's pool has cached as used."""
         pool = self.cupy.get_default_memory_pool()
         free = self.cupy.cuda.runtime.memGetInfo()[0] + pool.free_bytes()
@@ -131,10 +131,10 @@ class Device:
             )
         return constants[key][1]
 
-    def pattern(self, arcs: Arcs) -> tuple[Array, Array]:
+    def pattern(self, arcs: CSR) -> tuple[Array, Array]:
         return self.constant(arcs.offsets), self.constant(arcs.heads)
 
-    def arcs(self, arcs: Arcs) -> tuple[Array, Array, Array]:
+    def arcs(self, arcs: CSR) -> tuple[Array, Array, Array]:
         return *self.pattern(arcs), self.constant(arcs.weights)
 
     def strided(self, matrix: Array) -> tuple[Array, int, int]:
@@ -173,11 +173,11 @@ class Device:
                 f"the kernel {name} does not compile ({_brief(error)}); {_INSTALL}"
             ) from error
 
-    def mark(self) -> Any:
+    def record_event(self) -> Any:
         """An event after all that the current stream has been given."""
         return self.cupy.cuda.get_current_stream().record()
 
-    def after(self, event: Any) -> None:
+    def wait_event(self, event: Any) -> None:
         self.cupy.cuda.get_current_stream().wait_event(event)
 
 

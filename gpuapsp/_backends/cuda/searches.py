@@ -9,11 +9,11 @@ import numpy as np
 from gpuapsp._backends.block import Block
 from gpuapsp._backends.cuda import minplus
 from gpuapsp._backends.cuda.device import Device
-from gpuapsp._backends.cuda.staging import Outbox
+from gpuapsp._backends.cuda.staging import StagingBuffer
 from gpuapsp._backends.hierarchy import Hierarchy
 from gpuapsp._backends.interface import Host
 from gpuapsp._core.numbers import Array, spans
-from gpuapsp._graph.csr import Arcs
+from gpuapsp._graph.csr import CSR
 
 WARP, WORD = 32, 64
 PASS_BYTES = 1 << 30
@@ -22,17 +22,17 @@ _CHECK_EVERY = 8
 
 
 def _passes(device: Device, block: Block, unit: int, unit_bytes: int) -> Iterator[slice]:
-    units = max(min(PASS_BYTES, device.room() // 3) // max(unit_bytes, 1), 1)
+    units = max(min(PASS_BYTES, device.free_bytes() // 3) // max(unit_bytes, 1), 1)
     return spans(len(block.sources), units * unit)
 
 
-def bfs(device: Device, host: Host, arcs: Arcs, work: np.dtype, block: Block) -> None:
+def bfs(device: Device, host: Host, arcs: CSR, work: np.dtype, block: Block) -> None:
     graph, columns = device.pattern(arcs), device.upload(block.column_vertices())
     last_level = int(min(block.decoding.limit, arcs.n)) - 1
-    with Outbox(device, host, block, work) as outbox:
+    with StagingBuffer(device, host, block, work) as staging:
         for slots in _passes(device, block, WORD, 8 * arcs.n * (5 + last_level.bit_length())):
             found = _search(device, graph, arcs.n, block.sources[slots], last_level)
-            outbox.send(slots, partial(_levels, device, (*found, arcs.n), columns))
+            staging.send(slots, partial(_levels, device, (*found, arcs.n), columns))
             del found  # before the next pass allocates
 
 
@@ -70,7 +70,7 @@ def _start_tile(device: Device, n: int, sources: np.ndarray, limit: np.generic) 
     return tile
 
 
-def _settle(device: Device, tile: Array, arcs: Arcs) -> None:
+def _settle(device: Device, tile: Array, arcs: CSR) -> None:
     """Relaxes the first arcs.n rows of the tile to their fixed point."""
     if not arcs.size:
         return
@@ -86,14 +86,14 @@ def _settle(device: Device, tile: Array, arcs: Arcs) -> None:
         marks, next_marks = next_marks, marks
 
 
-def relax(device: Device, host: Host, arcs: Arcs, block: Block) -> None:
+def relax(device: Device, host: Host, arcs: CSR, block: Block) -> None:
     work, columns = arcs.weights.dtype, device.upload(block.column_vertices())
-    with Outbox(device, host, block, work) as outbox:
+    with StagingBuffer(device, host, block, work) as staging:
         for slots in _passes(device, block, WARP, arcs.n * (WARP * work.itemsize + 2)):
             sources = block.sources[slots]
             tile = _start_tile(device, arcs.n, sources, work.type(block.decoding.limit))
             _settle(device, tile, arcs)
-            outbox.gather(slots, tile, np.arange(len(sources)), columns, by_lanes=True)
+            staging.gather(slots, tile, np.arange(len(sources)), columns, by_lanes=True)
             del tile
 
 
@@ -111,7 +111,7 @@ def sweep(device: Device, host: Host, hierarchy: Hierarchy, block: Block) -> Non
             "sweep_level", (work,), count * lanes, tile, lanes, places, bounds[0], count, *arcs
         )
 
-    with Outbox(device, host, block, work) as outbox:
+    with StagingBuffer(device, host, block, work) as staging:
         for slots in _passes(device, block, WARP, (n + core.n) * (WARP * work.itemsize + 2)):
             sources = hierarchy.places[block.sources[slots]]
             tile = _start_tile(device, n, sources, work.type(block.decoding.limit))
@@ -127,5 +127,5 @@ def sweep(device: Device, host: Host, hierarchy: Hierarchy, block: Block) -> Non
                 del entered
             for bounds in pairwise(hierarchy.needed.searchsorted(hierarchy.levels).tolist()):
                 pull(tile, needed, bounds, down)
-            outbox.gather(slots, tile, np.arange(len(sources)), columns, by_lanes=True)
+            staging.gather(slots, tile, np.arange(len(sources)), columns, by_lanes=True)
             del tile

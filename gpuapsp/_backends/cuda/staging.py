@@ -21,12 +21,12 @@ from gpuapsp._core.numbers import INT64_MAX, Array, exact_range, infinity, spans
 BATCH_BYTES = 32 << 20
 
 
-class Outbox:
+class StagingBuffer:
     def __init__(self, device: Device, host: Host, block: Block, work: np.dtype) -> None:
         self._device, self._host, self._block, self._work = device, host, block, work
         row_bytes = max(block.width * work.itemsize, 1)
         self._size = max(
-            min(min(BATCH_BYTES, device.room() // 16) // row_bytes, len(block.sources)), 1
+            min(min(BATCH_BYTES, device.free_bytes() // 16) // row_bytes, len(block.sources)), 1
         )
         self._in_flight: deque[tuple[Any, Array, np.ndarray, Block]] = deque()
         self._spare: list[np.ndarray] = []
@@ -88,7 +88,7 @@ class Outbox:
         else:
             memory = device.cupy.cuda.alloc_pinned_memory(cells * self._work.itemsize)
             pinned = np.frombuffer(memory, self._work, cells).reshape(self._size, block.width)
-        device.copy_stream.wait_event(device.mark())
+        device.copy_stream.wait_event(device.record_event())
         values.get(stream=device.copy_stream, out=pinned[: len(values)], blocking=False)
         self._in_flight.append((device.copy_stream.record(), values, pinned, block))
 

@@ -6,17 +6,17 @@ import numpy as np
 
 from gpuapsp._backends.block import PARENTS, Block
 from gpuapsp._backends.cuda.device import Device
-from gpuapsp._backends.cuda.staging import Outbox
+from gpuapsp._backends.cuda.staging import StagingBuffer
 from gpuapsp._backends.interface import Forest, Growth, Host
 from gpuapsp._core.numbers import Array, infinity
-from gpuapsp._graph.csr import Arcs
+from gpuapsp._graph.csr import CSR
 
 _UINT32 = np.dtype(np.uint32)
 _LEVEL_PASSES = 32
 
 
 def predecessors(
-    device: Device, host: Host, forward: Arcs, backward: Arcs, distances: Array, block: Block
+    device: Device, host: Host, forward: CSR, backward: CSR, distances: Array, block: Block
 ) -> None:
     cupy, types, graph = device.cupy, (distances.dtype,), device.arcs(backward)
     parents, open_rows = cupy.empty(distances.shape, _UINT32), cupy.zeros(len(distances), np.uint8)
@@ -35,13 +35,13 @@ def predecessors(
         alone = Block(block.sources[row : row + 1], np.zeros(1, np.int64), None, tree, PARENTS)
         host.predecessors(forward, backward, distances[row : row + 1].get(), alone)
         parents[row].set(np.minimum(tree[0].view(_UINT32), infinity(_UINT32)))
-    with Outbox(device, host, replace(block, decoding=PARENTS), _UINT32) as outbox:
+    with StagingBuffer(device, host, replace(block, decoding=PARENTS), _UINT32) as staging:
         columns = device.upload(block.column_vertices())
-        outbox.gather(slice(0, len(parents)), parents, np.arange(len(parents)), columns)
+        staging.gather(slice(0, len(parents)), parents, np.arange(len(parents)), columns)
 
 
 class CudaForest(Forest):
-    def __init__(self, device: Device, arcs: Arcs, distances: Array, parents: Array) -> None:
+    def __init__(self, device: Device, arcs: CSR, distances: Array, parents: Array) -> None:
         self._device, self._arcs, cupy = device, arcs, device.cupy
         self._distances, self._parents = distances, parents
         self._hops, *self._children = (

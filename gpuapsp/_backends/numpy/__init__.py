@@ -56,7 +56,7 @@ class NumpyBackend(Host):
     strong_components = staticmethod(statistics.strong_components)
     distance_bound = staticmethod(statistics.distance_bound)
     probe = staticmethod(statistics.probe)
-    cluster_ranks = staticmethod(statistics.cluster_ranks)
+    cluster_order = staticmethod(statistics.cluster_order)
 
     def pass_size(self, work: np.dtype | None) -> int:
         return 512 if work is None else relax.PASS_SIZE

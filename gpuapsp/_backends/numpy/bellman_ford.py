@@ -5,10 +5,10 @@ import numpy as np
 from gpuapsp._backends.interface import Tree
 from gpuapsp._backends.numpy.frontier import arc_batches, distinct
 from gpuapsp._core.numbers import infinity
-from gpuapsp._graph.csr import Arcs
+from gpuapsp._graph.csr import CSR
 
 
-def bellman_ford(arcs: Arcs, source: int, slack: float) -> Tree:
+def bellman_ford(arcs: CSR, source: int, slack: float) -> Tree:
     n, weights = arcs.n, arcs.weights
     active = np.arange(n) if source < 0 else np.array([source])
     distances = np.full(n, infinity(weights.dtype), weights.dtype)

@@ -6,10 +6,10 @@ from gpuapsp._backends.block import Block
 from gpuapsp._backends.numpy.convert import write_tile
 from gpuapsp._backends.numpy.frontier import by_head, combine, distinct, passes
 from gpuapsp._core.numbers import infinity
-from gpuapsp._graph.csr import Arcs
+from gpuapsp._graph.csr import CSR
 
 
-def bfs(forward: Arcs, backward: Arcs, work: np.dtype, block: Block) -> None:
+def bfs(forward: CSR, backward: CSR, work: np.dtype, block: Block) -> None:
     for part in passes(block, forward.n, work.itemsize, 2048):
         seen, planes = _search(forward, part.sources, block.decoding.limit)
         levels = np.where(_unpack(seen), work.type(0), work.type(infinity(work)))
@@ -22,7 +22,7 @@ def _unpack(words: np.ndarray) -> np.ndarray:
     return np.unpackbits(words.view(np.uint8), axis=1, bitorder="little")
 
 
-def _search(arcs: Arcs, sources: np.ndarray, limit: float) -> tuple[np.ndarray, list[np.ndarray]]:
+def _search(arcs: CSR, sources: np.ndarray, limit: float) -> tuple[np.ndarray, list[np.ndarray]]:
     seen = np.zeros((arcs.n, -(-len(sources) // 64)), np.uint64)
     lanes = np.arange(len(sources))
     np.bitwise_or.at(seen.view(np.uint8), (sources, lanes // 8), (1 << lanes % 8).astype(np.uint8))

@@ -16,7 +16,7 @@ from gpuapsp._core.numbers import (
     to_host,
     to_work,
 )
-from gpuapsp._graph.csr import Arcs
+from gpuapsp._graph.csr import CSR
 
 
 def encode(out: Array, weights: Array, multiplier: float, divisor: float) -> None:
@@ -25,7 +25,7 @@ def encode(out: Array, weights: Array, multiplier: float, divisor: float) -> Non
         out[rows] = to_work(codes if out.dtype.kind == "f" else np.rint(codes), out.dtype)
 
 
-def scatter(out: Array, arcs: Arcs, first: int = 0) -> None:
+def scatter(out: Array, arcs: CSR, first: int = 0) -> None:
     for rows in row_spans(out):
         block, vertices = out[rows], np.arange(rows.start, rows.stop)
         own, local = arcs.rows(vertices), vertices - rows.start

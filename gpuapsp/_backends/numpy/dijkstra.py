@@ -15,13 +15,13 @@ from gpuapsp._backends.block import Block
 from gpuapsp._backends.numpy.convert import write_rows
 from gpuapsp._backends.numpy.frontier import TEMPORARY_BYTES, cell_arcs, distinct
 from gpuapsp._core.numbers import infinity, spans
-from gpuapsp._graph.csr import Arcs, offsets_of
+from gpuapsp._graph.csr import CSR, offsets_of
 
 
 class _Searches:
     """Cells are row * n + vertex. Only those that a pass reached are cleared for the next."""
 
-    def __init__(self, arcs: Arcs, limit: Any, count: int) -> None:
+    def __init__(self, arcs: CSR, limit: Any, count: int) -> None:
         work = arcs.weights.dtype
         self.arcs, self.limit = arcs, work.type(limit)
         self.size = max(min(1024, count, 4 * TEMPORARY_BYTES // max(8 * arcs.n, 1)), 1)
@@ -51,7 +51,7 @@ class _Searches:
         self.reached = np.concatenate(settled)
 
 
-def dijkstra(arcs: Arcs, block: Block) -> None:
+def dijkstra(arcs: CSR, block: Block) -> None:
     searches = _Searches(arcs, block.decoding.limit, len(block.sources))
     for slots in spans(len(block.sources), searches.size):
         searches.run(block.sources[slots])
@@ -59,7 +59,7 @@ def dijkstra(arcs: Arcs, block: Block) -> None:
         write_rows(searches.distances.reshape(-1, arcs.n), rows, block.part(slots))
 
 
-def reach_within(arcs: Arcs, limit: Any, sources: np.ndarray, columns: Arcs) -> Arcs:
+def reach_within(arcs: CSR, limit: Any, sources: np.ndarray, columns: CSR) -> CSR:
     searches, parts = _Searches(arcs, limit, len(sources)), []
     for slots in spans(len(sources), searches.size):
         searches.run(sources[slots])
@@ -69,10 +69,10 @@ def reach_within(arcs: Arcs, limit: Any, sources: np.ndarray, columns: Arcs) -> 
         sizes = np.bincount(cells // arcs.n, minlength=slots.stop - slots.start)
         parts.append((sizes, heads[order], searches.distances[cells[order]]))
     sizes, heads, values = map(np.concatenate, zip(*parts, strict=True))
-    return Arcs(offsets_of(sizes), heads, values)
+    return CSR(offsets_of(sizes), heads, values)
 
 
-def ordered_trees(arcs: Arcs, sources: np.ndarray, cutoff: float) -> tuple[Arcs, np.ndarray]:
+def ordered_trees(arcs: CSR, sources: np.ndarray, cutoff: float) -> tuple[CSR, np.ndarray]:
     """The order of ties is sequential by nature, so this one is not vectorised."""
     offsets, heads, weights = arcs.offsets.tolist(), arcs.heads.tolist(), arcs.weights.tolist()
     settled, ends = [], [0]
@@ -89,4 +89,4 @@ def ordered_trees(arcs: Arcs, sources: np.ndarray, cutoff: float) -> tuple[Arcs,
                     heapq.heappush(heap, (through, next(pushes), heads[e], v))
         ends.append(len(settled))
     vertices, distances, parents = np.array(settled).reshape(-1, 3).T
-    return Arcs(np.array(ends), vertices.astype(np.int32), distances), parents.astype(np.int32)
+    return CSR(np.array(ends), vertices.astype(np.int32), distances), parents.astype(np.int32)

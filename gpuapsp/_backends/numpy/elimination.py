@@ -6,13 +6,13 @@ import numpy as np
 
 from gpuapsp._backends.hierarchy import Round
 from gpuapsp._backends.numpy.frontier import TEMPORARY_BYTES, arc_batches
-from gpuapsp._graph.csr import Arcs
+from gpuapsp._graph.csr import CSR
 
 # Triangles through a vertex cost its degree for each arc into it, so hubs are left out.
 _HUB = 64
 
 
-def eliminate(forward: Arcs, backward: Arcs, most: int, limit: Any) -> Round:
+def eliminate(forward: CSR, backward: CSR, most: int, limit: Any) -> Round:
     gone = _independent_set(forward, backward, most)
     removed, kept = np.flatnonzero(gone).astype(np.int32), np.flatnonzero(~gone).astype(np.int32)
     up = forward.rows(removed)
@@ -25,12 +25,12 @@ def eliminate(forward: Arcs, backward: Arcs, most: int, limit: Any) -> Round:
         parts.append((down.heads[into], up.heads[onward], down.weights[into] + up.weights[onward]))
     tails, heads, weights = map(np.concatenate, zip(*parts, strict=True))
     renumber, light = np.cumsum(~gone) - 1, weights < limit
-    rest = Arcs.build(len(kept), renumber[tails[light]], renumber[heads[light]], weights[light])
+    rest = CSR.build(len(kept), renumber[tails[light]], renumber[heads[light]], weights[light])
     rest = _thin(rest)
     return Round(removed, kept, up, down, rest, rest if backward is forward else rest.reversed)
 
 
-def _independent_set(forward: Arcs, backward: Arcs, most: int) -> np.ndarray:
+def _independent_set(forward: CSR, backward: CSR, most: int) -> np.ndarray:
     """Vertices that are cheaper than all their free neighbours, taken in a few sweeps."""
     prices = forward.degrees * backward.degrees
     free = prices <= most
@@ -50,7 +50,7 @@ def _independent_set(forward: Arcs, backward: Arcs, most: int) -> np.ndarray:
     return chosen
 
 
-def _thin(arcs: Arcs) -> Arcs:
+def _thin(arcs: CSR) -> CSR:
     """Without each arc x -> u that some x -> y -> u matches with two lighter arcs."""
     tails = arcs.tails.astype(np.int64)
     keys = tails * arcs.n + arcs.heads

@@ -6,7 +6,7 @@ import numpy as np
 
 from gpuapsp._backends.block import Block
 from gpuapsp._core.numbers import spans
-from gpuapsp._graph.csr import Arcs
+from gpuapsp._graph.csr import CSR
 
 # No temporary is much larger than this, unless one row of the result or one vertex's arcs are.
 TEMPORARY_BYTES = 16 << 20
@@ -18,7 +18,7 @@ def passes(block: Block, n: int, cell_bytes: int, most: int) -> Iterator[Block]:
 
 
 def arc_batches(
-    arcs: Arcs, vertices: np.ndarray, arc_bytes: int
+    arcs: CSR, vertices: np.ndarray, arc_bytes: int
 ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """Yields the indices of the vertices' arcs, and the index of each one's tail in `vertices`."""
     ends = np.cumsum(arcs.offsets[vertices + 1] - arcs.offsets[vertices])
@@ -46,14 +46,14 @@ def combine(operation: np.ufunc, values: np.ndarray, groups: np.ndarray) -> tupl
     return groups[starts], values[starts]
 
 
-def by_head(arcs: Arcs, vertices: np.ndarray, row_bytes: int) -> Iterator[tuple[np.ndarray, ...]]:
+def by_head(arcs: CSR, vertices: np.ndarray, row_bytes: int) -> Iterator[tuple[np.ndarray, ...]]:
     """Like arc_batches, with each batch sorted by head."""
     for indices, tails in arc_batches(arcs, vertices, row_bytes + 48):
         order = np.argsort(arcs.heads[indices], kind="stable")
         yield indices[order], tails[order]
 
 
-def cell_arcs(arcs: Arcs, cells: np.ndarray) -> Iterator[tuple[np.ndarray, ...]]:
+def cell_arcs(arcs: CSR, cells: np.ndarray) -> Iterator[tuple[np.ndarray, ...]]:
     """For cells numbered row * n + vertex, yields each arc's tail cell, head cell and weight."""
     vertices = cells % arcs.n
     for indices, tails in arc_batches(arcs, vertices, 64):

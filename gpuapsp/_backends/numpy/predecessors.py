@@ -5,18 +5,18 @@ import numpy as np
 from gpuapsp._backends.block import Block
 from gpuapsp._backends.numpy.frontier import TEMPORARY_BYTES, cell_arcs, distinct
 from gpuapsp._core.numbers import Array, infinity, spans
-from gpuapsp._graph.csr import Arcs
+from gpuapsp._graph.csr import CSR
 
 _OPEN = -2
 
 
-def predecessors(forward: Arcs, backward: Arcs, distances: Array, block: Block) -> None:
+def predecessors(forward: CSR, backward: CSR, distances: Array, block: Block) -> None:
     for slots in spans(len(block.sources), TEMPORARY_BYTES // (8 * forward.n)):
         parents = _grow(forward, distances[slots].reshape(-1), block.sources[slots])
         block.out[block.rows[slots]] = parents.reshape(-1, forward.n)[:, block.column_vertices()]
 
 
-def _grow(arcs: Arcs, distances: np.ndarray, sources: np.ndarray) -> np.ndarray:
+def _grow(arcs: CSR, distances: np.ndarray, sources: np.ndarray) -> np.ndarray:
     work = distances.dtype
     finite = distances < infinity(work)
     parents = np.where(finite, np.int32(_OPEN), np.int32(-1))

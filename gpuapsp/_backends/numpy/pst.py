@@ -5,14 +5,14 @@ import numpy as np
 from gpuapsp._backends.interface import Forest, Growth
 from gpuapsp._backends.numpy.frontier import arc_batches
 from gpuapsp._core.numbers import infinity
-from gpuapsp._graph.csr import Arcs, offsets_of
+from gpuapsp._graph.csr import CSR, offsets_of
 
 
 class NumpyForest(Forest):
     """Without `pruned`, each node follows all its arcs, which is plain breadth-first search."""
 
     def __init__(
-        self, arcs: Arcs, distances: np.ndarray, parents: np.ndarray, pruned: bool = True
+        self, arcs: CSR, distances: np.ndarray, parents: np.ndarray, pruned: bool = True
     ) -> None:
         self._arcs, self._pruned = arcs, pruned
         self._distances, self._parents = distances.reshape(-1), parents.reshape(-1)
@@ -40,7 +40,7 @@ class NumpyForest(Forest):
         # A neighbour of the source has the root of its own tree for a twin.
         self._twins = offers if self._pruned and depth > 1 else self._vertices
         if self._pruned:
-            self._guide = Arcs(children, self._vertices, self._vertices)
+            self._guide = CSR(children, self._vertices, self._vertices)
         return Growth(len(offers), accesses)
 
     def _count(self, sources: np.ndarray, won: np.ndarray) -> int:
@@ -54,7 +54,7 @@ class NumpyForest(Forest):
         return int(accesses)
 
 
-def plain_searches(arcs: Arcs, distances: np.ndarray, parents: np.ndarray) -> Growth:
+def plain_searches(arcs: CSR, distances: np.ndarray, parents: np.ndarray) -> Growth:
     forest = NumpyForest(arcs, distances, parents, pruned=False)
     levels = [forest.grow(1)]
     while levels[-1].found:

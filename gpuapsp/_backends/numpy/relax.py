@@ -5,7 +5,7 @@ import numpy as np
 from gpuapsp._backends.block import Block
 from gpuapsp._backends.numpy.convert import write_tile
 from gpuapsp._backends.numpy.frontier import by_head, combine, distinct, passes
-from gpuapsp._graph.csr import Arcs
+from gpuapsp._graph.csr import CSR
 
 PASS_SIZE = 128
 
@@ -16,7 +16,7 @@ def start_tile(n: int, sources: np.ndarray, work: np.dtype, limit: float) -> np.
     return tile
 
 
-def push(tile: np.ndarray, arcs: Arcs, vertices: np.ndarray) -> np.ndarray:
+def push(tile: np.ndarray, arcs: CSR, vertices: np.ndarray) -> np.ndarray:
     """Relaxes the arcs of these vertices, and returns those that changed."""
     changed = []
     for indices, tails in by_head(arcs, vertices, tile[0].nbytes):
@@ -28,7 +28,7 @@ def push(tile: np.ndarray, arcs: Arcs, vertices: np.ndarray) -> np.ndarray:
     return distinct(changed)
 
 
-def settle(tile: np.ndarray, arcs: Arcs, vertices: np.ndarray) -> int:
+def settle(tile: np.ndarray, arcs: CSR, vertices: np.ndarray) -> int:
     """Pushes to the fixed point, and returns the number of waves."""
     waves = 0
     while len(vertices := push(tile, arcs, vertices)):
@@ -36,7 +36,7 @@ def settle(tile: np.ndarray, arcs: Arcs, vertices: np.ndarray) -> int:
     return waves
 
 
-def relax(arcs: Arcs, block: Block) -> None:
+def relax(arcs: CSR, block: Block) -> None:
     work = arcs.weights.dtype
     for part in passes(block, arcs.n, work.itemsize, PASS_SIZE):
         tile = start_tile(arcs.n, part.sources, work, block.decoding.limit)

@@ -7,7 +7,7 @@ import numpy as np
 
 from gpuapsp._backends.numpy.frontier import distinct
 from gpuapsp._core.numbers import UNSIGNED, infinity
-from gpuapsp._graph.csr import Arcs, offsets_of
+from gpuapsp._graph.csr import CSR, offsets_of
 
 FAR = infinity(UNSIGNED[2])
 
@@ -39,7 +39,7 @@ class Cache:
 
 
 def scan_search(
-    arcs: Arcs, source: int, known: np.ndarray | None, cache: Cache | None = None
+    arcs: CSR, source: int, known: np.ndarray | None, cache: Cache | None = None
 ) -> np.ndarray:
     out = np.full(arcs.n, FAR, np.uint32)
     groups = None if known is None else _Groups(arcs, known, source, cache)
@@ -68,7 +68,7 @@ def scan_search(
 class _Groups:
     """The adjacency lists, regrouped by their distance from a solved vertex."""
 
-    def __init__(self, arcs: Arcs, known: np.ndarray, source: int, cache: Cache | None) -> None:
+    def __init__(self, arcs: CSR, known: np.ndarray, source: int, cache: Cache | None) -> None:
         self._gap, self._cache = int(known[source]), cache
         self._owners = np.argsort(known, kind="stable")[: np.count_nonzero(known < FAR)]
         self._lists = arcs.rows(self._owners)

@@ -9,24 +9,24 @@ from gpuapsp._backends.interface import Probe
 from gpuapsp._backends.numpy.frontier import distinct
 from gpuapsp._backends.numpy.relax import settle, start_tile
 from gpuapsp._core.numbers import FLOAT64
-from gpuapsp._graph.csr import Arcs
+from gpuapsp._graph.csr import CSR
 
 
-def _pattern(arcs: Arcs) -> Any:
+def _pattern(arcs: CSR) -> Any:
     from scipy.sparse import csr_array
 
     offsets = arcs.offsets.astype(np.int32)
     return csr_array((np.ones(arcs.size), arcs.heads, offsets), shape=(arcs.n, arcs.n))
 
 
-def strong_components(arcs: Arcs) -> np.ndarray:
+def strong_components(arcs: CSR) -> np.ndarray:
     from scipy.sparse.csgraph import connected_components
 
     count, component = connected_components(_pattern(arcs), connection="strong")
     if (component[arcs.tails] >= component[arcs.heads]).all():
         return component
     # SciPy numbers them in the order wanted, but does not promise to: peel off the sinks.
-    into = Arcs.build(count, component[arcs.heads], component[arcs.tails], np.ones(arcs.size))
+    into = CSR.build(count, component[arcs.heads], component[arcs.tails], np.ones(arcs.size))
     waiting = np.bincount(into.heads, minlength=count)
     order = [np.flatnonzero(waiting == 0)]
     while len(order[-1]):
@@ -36,12 +36,12 @@ def strong_components(arcs: Arcs) -> np.ndarray:
     return np.argsort(np.concatenate(order)).astype(np.int32)[component]
 
 
-def _search(arcs: Arcs, source: int, limit: float) -> tuple[np.ndarray, int]:
+def _search(arcs: CSR, source: int, limit: float) -> tuple[np.ndarray, int]:
     tile = start_tile(arcs.n, np.array([source]), FLOAT64, limit)
     return tile[:, 0], settle(tile, arcs, np.array([source]))
 
 
-def distance_bound(forward: Arcs, backward: Arcs) -> float:
+def distance_bound(forward: CSR, backward: CSR) -> float:
     if not forward.size:
         return 0.0
     heaviest = np.zeros(forward.n)
@@ -52,7 +52,7 @@ def distance_bound(forward: Arcs, backward: Arcs) -> float:
     return float(min(inward + outward, heaviest.sum()))
 
 
-def probe(arcs: Arcs, sources: np.ndarray, limit: float) -> list[Probe]:
+def probe(arcs: CSR, sources: np.ndarray, limit: float) -> list[Probe]:
     searches = [_search(arcs, source, limit) for source in sources.tolist()]
     return [
         Probe(int((row < limit).sum()), int(arcs.degrees[row < limit].sum()), waves)
@@ -60,7 +60,7 @@ def probe(arcs: Arcs, sources: np.ndarray, limit: float) -> list[Probe]:
     ]
 
 
-def cluster_ranks(forward: Arcs, backward: Arcs, size: int) -> np.ndarray:
+def cluster_order(forward: CSR, backward: CSR, size: int) -> np.ndarray:
     """Halves the graph along a breadth-first order until the parts are small."""
     from scipy.sparse.csgraph import reverse_cuthill_mckee
 

@@ -10,10 +10,10 @@ from gpuapsp._backends.numpy.convert import write_tile
 from gpuapsp._backends.numpy.frontier import arc_batches, combine, passes
 from gpuapsp._backends.numpy.minplus import accumulate
 from gpuapsp._backends.numpy.relax import push, settle, start_tile
-from gpuapsp._graph.csr import Arcs
+from gpuapsp._graph.csr import CSR
 
 
-def pull(tile: np.ndarray, down: Arcs, level: np.ndarray) -> None:
+def pull(tile: np.ndarray, down: CSR, level: np.ndarray) -> None:
     for indices, owners in arc_batches(down, level, tile[0].nbytes + 48):
         offers = tile[down.heads[indices]] + down.weights[indices, None]
         places, best = combine(np.minimum, offers, level[owners])

@@ -3,7 +3,7 @@
 import numpy as np
 
 from gpuapsp._core.numbers import Array, row_spans
-from gpuapsp._graph.csr import Arcs
+from gpuapsp._graph.csr import CSR
 
 
 def close_bit_tile(tile: Array) -> None:
@@ -25,7 +25,7 @@ def accumulate_bits(c: Array, a: Array, b: Array) -> None:
             c[rows][busy] |= table[picks[rows][busy]]
 
 
-def close_acyclic(arcs: Arcs, bits: np.ndarray) -> None:
+def close_acyclic(arcs: CSR, bits: np.ndarray) -> None:
     for v in np.flatnonzero(arcs.degrees).tolist():
         heads = arcs.heads[arcs.offsets[v] : arcs.offsets[v + 1]]
         words = heads[-1] // 64 + 1

@@ -20,7 +20,7 @@ from gpuapsp._graph.dense import Dense
 from gpuapsp._graph.selection import Selection
 from gpuapsp._planning.backends import host_backend
 from gpuapsp._planning.methods import METHODS
-from gpuapsp._problem.encoded import Problem
+from gpuapsp._problem.encoded import EncodedGraph
 from gpuapsp._problem.precision import default_type
 
 _WAYS_OUT = (
@@ -32,7 +32,7 @@ _WARMED_BYTES = 8 << 20
 
 def _known_type(selection: Selection, options: Options) -> np.dtype:
     if options.dtype is None:
-        return default_type(selection.network.single and not options.unweighted)
+        return default_type(selection.graph.single and not options.unweighted)
     return np.dtype(np.uint8) if options.compact else options.dtype
 
 
@@ -44,7 +44,7 @@ def least_bytes(selection: Selection, options: Options) -> int:
 
 def require_room(selection: Selection, size: int, options: Options) -> float | None:
     """Returns the memory that is available, if it had to ask."""
-    if selection.network.on_device or size < min(_WARMED_BYTES, options.memory_limit or math.inf):
+    if selection.graph.on_device or size < min(_WARMED_BYTES, options.memory_limit or math.inf):
         return None
     free = available_memory()
     if size > (room := min(free, options.memory_limit or math.inf)):
@@ -74,7 +74,7 @@ def gather(selection: Selection, options: Options) -> Result:
             if size >= _WARMED_BYTES and _is_written_by_rows(selection, options):
                 distances = np.empty(selection.shape, _known_type(selection, options))
                 meanwhile.enter_context(host.warming(distances))
-            job = Job(selection, options, Problem(selection.network, options.unweighted, host))
+            job = Job(selection, options, EncodedGraph(selection.graph, options.unweighted, host))
             if options.compact:
                 require_room(selection, job.height * job.row_bytes, options)
             job.plan(
@@ -92,7 +92,7 @@ def gather(selection: Selection, options: Options) -> Result:
 
 def _is_written_by_rows(selection: Selection, options: Options) -> bool:
     """Whether the result's array can be made before the plan is."""
-    dense = isinstance(selection.network.edges, Dense)
+    dense = isinstance(selection.graph.edges, Dense)
     whole = options.method in METHODS and METHODS[options.method].whole
     return not (dense or whole or options.compact)
 

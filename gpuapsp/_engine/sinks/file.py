@@ -25,7 +25,7 @@ _HELD_BYTES = 2 << 30
 
 
 def destination(out: str | os.PathLike[str], selection: Selection, options: Options) -> Path:
-    path = results.check_destination(out, selection.network)
+    path = results.check_destination(out, selection.graph)
     if options.predecessors and path.suffix.lower() == ".csv":
         raise GraphError("a .csv has no room for predecessors; write an .npz or .zarr")
     return path

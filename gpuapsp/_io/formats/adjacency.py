@@ -7,7 +7,7 @@ import numpy as np
 
 from gpuapsp._core.errors import GraphError
 from gpuapsp._core.machine import require_memory
-from gpuapsp._graph.data import Network, from_dense
+from gpuapsp._graph.data import GraphData, from_dense
 from gpuapsp._graph.labels import Labels
 from gpuapsp._io import decimals
 from gpuapsp._io.edges import ids_as_labels
@@ -20,10 +20,10 @@ _ABSENT = ("", "-", "na", "n/a")
 _SURELY_WIDE = 8
 
 
-def matrix_network(matrix: np.ndarray, labels: Labels, request: Request) -> Network:
+def matrix_graph(matrix: np.ndarray, labels: Labels, request: Request) -> GraphData:
     weighted = request.takes_only_weight(True)
-    network = replace(from_dense(matrix, request.missing), labels=labels)
-    return network if weighted else network.without_weights()
+    graph = replace(from_dense(matrix, request.missing), labels=labels)
+    return graph if weighted else graph.without_weights()
 
 
 def _without_title(rows: list[Row]) -> list[Row]:
@@ -106,7 +106,7 @@ def _zero_diagonal(rows: list[Row]) -> bool:
     return not any(row.cells[i].strip("0.,eE+") for i, row in enumerate(rows))
 
 
-def read(text: Text, request: Request, table: Table | None = None) -> Network:
+def read(text: Text, request: Request, table: Table | None = None) -> GraphData:
     table = table or Table(text)
     rows = _without_title(list(table.rows(table.start)))
     if not rows:
@@ -136,7 +136,7 @@ def read(text: Text, request: Request, table: Table | None = None) -> Network:
     if names and len(set(names)) < n:
         raise GraphError("two of the matrix's labels are the same")
     labels = Labels.of(names) if names else Labels(range(n))
-    return matrix_network(weight_array(values).reshape(n, n), labels, request)
+    return matrix_graph(weight_array(values).reshape(n, n), labels, request)
 
 
 def _cell(cell: str, line: int, mark: str, request: Request) -> float:

@@ -8,11 +8,11 @@ import numpy as np
 
 from gpuapsp._core.errors import GraphError
 from gpuapsp._core.numbers import EXACT_FLOAT64, is_single
-from gpuapsp._graph import data as networks
-from gpuapsp._graph.data import Network
+from gpuapsp._graph import data as graph_data
+from gpuapsp._graph.data import GraphData
 from gpuapsp._graph.dense import CellReader
 from gpuapsp._graph.labels import Labels
-from gpuapsp._io.formats.adjacency import matrix_network
+from gpuapsp._io.formats.adjacency import matrix_graph
 from gpuapsp._io.npy import Archive, FileMatrix, read_npy
 from gpuapsp._io.request import Request
 from gpuapsp._io.text import FREE_VERTICES
@@ -31,50 +31,50 @@ _LAYOUTS = (
 )
 
 
-def read_single(source: str | IO[bytes], request: Request) -> Network:
+def read_single(source: str | IO[bytes], request: Request) -> GraphData:
     array = read_npy(source, request.in_place)
     if not (request.in_place and isinstance(array, np.memmap) and array.dtype.kind in "biuf"):
         return _single(array, request)
-    networks.require_square(array.shape)
+    graph_data.require_square(array.shape)
     reader = CellReader(FileMatrix(array), None, request.missing)
     edges = reader.stored()
     if array.dtype.kind != "f" and max(edges.highest, -edges.lowest) >= EXACT_FLOAT64:
         return _single(array, request)
-    network = networks.from_cells(reader, edges, is_single(array.dtype))
-    return network if request.takes_only_weight(True) else network.without_weights()
+    graph = graph_data.from_cells(reader, edges, is_single(array.dtype))
+    return graph if request.takes_only_weight(True) else graph.without_weights()
 
 
-def _single(array: np.ndarray, request: Request) -> Network:
+def _single(array: np.ndarray, request: Request) -> GraphData:
     if array.ndim == 2 and array.shape[0] == array.shape[1]:
-        return matrix_network(array, Labels(range(len(array))), request)
+        return matrix_graph(array, Labels(range(len(array))), request)
     raise GraphError(
         f"its array has shape {array.shape}, so it is not a square matrix; "
         "save edges with numpy.savez(path, edges=..., weights=...)"
     )
 
 
-def read_archive(source: str | IO[bytes], request: Request) -> Network:
+def read_archive(source: str | IO[bytes], request: Request) -> GraphData:
     with Archive(source) as arrays:
         keys = set(arrays)
         if {"distances", "format_version"} <= keys:
             raise GraphError("it is a result of gpuapsp, not a graph")
         prefixes = sorted(key[:-6] for key in keys if key.endswith("indptr"))
         if {"format", "shape", "data"} <= keys:
-            network = _from_scipy(arrays, "", str(arrays["format"].astype(str)), request)
+            graph = _from_scipy(arrays, "", str(arrays["format"].astype(str)), request)
         elif prefixes:
-            network = _from_scipy(arrays, _adjacency_prefix(arrays, prefixes), "csr", request)
+            graph = _from_scipy(arrays, _adjacency_prefix(arrays, prefixes), "csr", request)
         elif keys & set(_EDGE_KEYS) or any(keys >= set(pair) for pair in _END_KEYS):
-            network = _from_edges(arrays, request)
+            graph = _from_edges(arrays, request)
         elif len(squares := [key for key in arrays if _is_square(arrays.shape(key))]) == 1:
-            network = _single(arrays[squares[0]], request)
+            graph = _single(arrays[squares[0]], request)
         else:
             found = ", ".join(f"{key} {arrays.shape(key)}" for key in sorted(keys)[:20])
             raise GraphError(
                 f"no graph among its arrays: {found or 'none'}. Known layouts: {_LAYOUTS}"
             )
         if "directed" in keys and request.directed is None:
-            network = network.with_direction(bool(_integer(arrays, "directed")))
-        return network
+            graph = graph.with_direction(bool(_integer(arrays, "directed")))
+        return graph
 
 
 def _is_square(shape: tuple[int, ...]) -> bool:
@@ -91,7 +91,7 @@ def _integer(arrays: Archive, key: str) -> int:
 def _vertex_count(n: int, ids: int) -> int:
     if n > (most := FREE_VERTICES + 16 * ids):
         raise GraphError(f"it has {n:,} vertices, where a file this size may have {most:,}")
-    return networks.check_vertex_count(n)
+    return graph_data.check_vertex_count(n)
 
 
 def _adjacency_prefix(arrays: Archive, prefixes: list[str]) -> str:
@@ -106,7 +106,7 @@ def _adjacency_prefix(arrays: Archive, prefixes: list[str]) -> str:
     raise GraphError(f"it holds several sparse matrices ({', '.join(prefixes)}); save one alone")
 
 
-def _from_scipy(arrays: Archive, prefix: str, layout: str, request: Request) -> Network:
+def _from_scipy(arrays: Archive, prefix: str, layout: str, request: Request) -> GraphData:
     from scipy import sparse
 
     def part(name: str) -> np.ndarray:
@@ -126,7 +126,7 @@ def _from_scipy(arrays: Archive, prefix: str, layout: str, request: Request) -> 
         tuple(part("shape").reshape(-1).tolist()) if has_shape else (part("indptr").size - 1,) * 2
     )
     _vertex_count(max(shape, default=0), data.size)
-    networks.require_square(shape)
+    graph_data.require_square(shape)
     data = data.astype(np.float32) if data.dtype == np.float16 else data
     parts: tuple[Any, ...]
     if layout == "coo":
@@ -139,13 +139,13 @@ def _from_scipy(arrays: Archive, prefix: str, layout: str, request: Request) -> 
             matrix.check_format(full_check=True)
     except (ValueError, TypeError, IndexError, ZeroDivisionError) as error:
         raise GraphError(f"its sparse matrix is malformed ({error})") from None
-    network = networks.from_sparse(matrix)
+    graph = graph_data.from_sparse(matrix)
     if not request.takes_only_weight(valued):
-        return network.without_weights()
-    return replace(network, origin=replace(network.origin, weight="the stored values"))
+        return graph.without_weights()
+    return replace(graph, origin=replace(graph.origin, weight="the stored values"))
 
 
-def _from_edges(arrays: Archive, request: Request) -> Network:
+def _from_edges(arrays: Archive, request: Request) -> GraphData:
     extra: dict[str, Any] = {}
     pair = next((pair for pair in _END_KEYS if pair[0] in arrays and pair[1] in arrays), None)
     key = next((key for key in _EDGE_KEYS if key in arrays), None)
@@ -183,9 +183,9 @@ def _from_edges(arrays: Archive, request: Request) -> Network:
         raise GraphError(
             f"vertex ids must be integers or text, not {tails.dtype} and {heads.dtype}"
         )
-    network = networks.from_edges(tails, heads, weights, n)
+    graph = graph_data.from_edges(tails, heads, weights, n)
     name = None if chosen is None else f"array {names[chosen]!r}"
-    return replace(network, origin=replace(network.origin, weight=name))
+    return replace(graph, origin=replace(graph.origin, weight=name))
 
 
 def _declared_vertices(arrays: Archive) -> int | None:
@@ -193,7 +193,7 @@ def _declared_vertices(arrays: Archive) -> int | None:
         if key in arrays:
             return _integer(arrays, key)
     if "shape" in arrays and arrays["shape"].dtype.kind in "iu":
-        return networks.require_square(tuple(arrays["shape"].reshape(-1).tolist()))
+        return graph_data.require_square(tuple(arrays["shape"].reshape(-1).tolist()))
     return arrays.shape("x")[0] if "x" in arrays and arrays.shape("x") else None
 
 

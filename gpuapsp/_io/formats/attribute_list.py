@@ -2,7 +2,7 @@
 
 import re
 
-from gpuapsp._graph.data import Network
+from gpuapsp._graph.data import GraphData
 from gpuapsp._io.edges import Edges, sort_names
 from gpuapsp._io.formats.attributes import choose_weights
 from gpuapsp._io.request import Request
@@ -14,7 +14,7 @@ _STRING = r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*\""""
 _ITEM = re.compile(rf"({_STRING}):\s*(?:np\.\w+\()?({_STRING}|\{{.*?\}}|\[.*?\]|[^,)}}]*)")
 
 
-def read(text: Text, request: Request) -> Network:
+def read(text: Text, request: Request) -> GraphData:
     numbers: dict[str, int] = {}
     edges, attributes = Edges.collector(False), []
     for line, content in text.content("#"):
@@ -27,6 +27,6 @@ def read(text: Text, request: Request) -> Network:
         attributes.append((f"line {line}", items))
     labels, positions = sort_names(list(numbers))
     name, weights = choose_weights(attributes, request, text.notes)
-    return Edges(positions[edges.tails], positions[edges.heads], weights).network(
+    return Edges(positions[edges.tails], positions[edges.heads], weights).graph(
         labels, request, name
     )

@@ -1,13 +1,13 @@
 """DIMACS: `p sp n m` with arcs `a u v w`, or `p edge n m` with undirected edges `e u v`."""
 
 from gpuapsp._core.errors import GraphError
-from gpuapsp._graph.data import Network
+from gpuapsp._graph.data import GraphData
 from gpuapsp._io.edges import Edges, PlainTable
 from gpuapsp._io.request import Request
 from gpuapsp._io.text import LineError, Text, count, position, require_count, shown, weight
 
 
-def read(text: Text, request: Request) -> Network:
+def read(text: Text, request: Request) -> GraphData:
     rows = text.content("cCnN#%")  # n lines describe vertices
     line, problem = next(rows, (0, ""))
     if not line:
@@ -32,4 +32,4 @@ def read(text: Text, request: Request) -> Network:
             value = weight(cells[3], number) if weighted else 1
             edges.add(position(cells[1], number, labels), position(cells[2], number, labels), value)
     require_count(len(edges), count(header[3], line), "arcs", more_allowed=marker == "e")
-    return edges.network(labels, request, "the arc lengths", marker == "e", symmetric_format=True)
+    return edges.graph(labels, request, "the arc lengths", marker == "e", symmetric_format=True)

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gpuapsp._core.errors import GraphError
-from gpuapsp._graph.data import Network
+from gpuapsp._graph.data import GraphData
 from gpuapsp._graph.labels import Labels, number_ids
 from gpuapsp._io import decimals
 from gpuapsp._io.columns import Columns, find_columns
@@ -39,7 +39,7 @@ class Declared:
         return declared
 
 
-def read(text: Text, request: Request, table: Table | None = None) -> Network:
+def read(text: Text, request: Request, table: Table | None = None) -> GraphData:
     table = table or Table(text)
     declared = Declared.of(table.preamble)
     if not table.sample:
@@ -62,7 +62,7 @@ def read(text: Text, request: Request, table: Table | None = None) -> Network:
         _check_first_row(edges, labels, columns, text)
     text.notes += [*columns.notes, *_look_alikes(names)]
     weight = None if columns.weight is None else columns.weight_name
-    return edges.network(labels, request, weight, declared.undirected or both_ways)
+    return edges.graph(labels, request, weight, declared.undirected or both_ways)
 
 
 def _read_plain(

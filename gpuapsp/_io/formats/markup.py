@@ -6,7 +6,7 @@ from collections.abc import Callable
 from typing import Any
 
 from gpuapsp._core.errors import GraphError
-from gpuapsp._graph.data import Network
+from gpuapsp._graph.data import GraphData
 from gpuapsp._graph.labels import Labels
 from gpuapsp._io.edges import Edges, ids_as_labels
 from gpuapsp._io.formats.attributes import choose_weights
@@ -27,7 +27,7 @@ def _parse(name: str, parse: Callable[[Any], Any]) -> Any:
         raise GraphError(f"it is not valid {name} ({error})") from None
 
 
-def read_graphml(text: Text, request: Request) -> Network:
+def read_graphml(text: Text, request: Request) -> GraphData:
     markup = text.data.decode()
     if "<!ENTITY" in markup:
         raise GraphError("it defines XML entities, which can expand without bound")
@@ -38,10 +38,10 @@ def read_graphml(text: Text, request: Request) -> Network:
     graph = _parse("GraphML", lambda nx: nx.parse_graphml(markup, force_multigraph=True))
     names = ids_as_labels(list(graph))
     names = names if len(set(names)) == len(graph) else list(graph)
-    return _network(graph, names, graph.graph.get("edge_default", {}), text, request)
+    return _data(graph, names, graph.graph.get("edge_default", {}), text, request)
 
 
-def read_gml(text: Text, request: Request) -> Network:
+def read_gml(text: Text, request: Request) -> GraphData:
     # Parallel edges are common in files that do not declare them.
     markup = re.sub(r"\bmultigraph\s+[01]\b", "", text.data.decode())
     markup = re.sub(r"\bgraph\s*\[", r"\g<0> multigraph 1 ", markup, count=1)
@@ -50,18 +50,16 @@ def read_gml(text: Text, request: Request) -> Network:
     graph = _parse("GML", lambda nx: nx.parse_gml(markup, label=None))
     names = [label for _, label in graph.nodes(data="label") if isinstance(label, str | int)]
     names = ids_as_labels([str(name) for name in names])
-    return _network(
-        graph, names if len(set(names)) == len(graph) else list(graph), {}, text, request
-    )
+    return _data(graph, names if len(set(names)) == len(graph) else list(graph), {}, text, request)
 
 
 def _with_point(found: re.Match[str]) -> str:
     return f"{found[1]}.0{found[2]}" if found[1] else found[0]
 
 
-def _network(
+def _data(
     graph: Any, names: list[Any], defaults: dict[str, Any], text: Text, request: Request
-) -> Network:
+) -> GraphData:
     index = {node: position for position, node in enumerate(graph)}
     edges, attributes = Edges.collector(False), []
     for tail, head, items in graph.edges(data=True):
@@ -69,4 +67,4 @@ def _network(
         place = f"the edge from {names[index[tail]]!r} to {names[index[head]]!r}"
         attributes.append((place, defaults | items))
     name, edges.weights = choose_weights(attributes, request, text.notes)
-    return edges.network(Labels.of(names), request, name, not graph.is_directed(), True)
+    return edges.graph(Labels.of(names), request, name, not graph.is_directed(), True)

@@ -5,10 +5,10 @@ import re
 import numpy as np
 
 from gpuapsp._core.errors import GraphError
-from gpuapsp._graph.data import Network
+from gpuapsp._graph.data import GraphData
 from gpuapsp._graph.labels import Labels
 from gpuapsp._io.edges import Edges, PlainTable
-from gpuapsp._io.formats.adjacency import matrix_network
+from gpuapsp._io.formats.adjacency import matrix_graph
 from gpuapsp._io.request import Request
 from gpuapsp._io.text import (
     LineError,
@@ -30,7 +30,7 @@ _KINDS = (
 )
 
 
-def read(text: Text, request: Request) -> Network:
+def read(text: Text, request: Request) -> GraphData:
     first_line, first = next(text.content(), (1, ""))
     banner = _BANNER.match(first)
     kind = banner[1].lower().split() if banner else []
@@ -51,7 +51,7 @@ def read(text: Text, request: Request) -> Network:
     start = text.offset(line + 1)
     if "array" in kind:
         matrix = _array(text, start, len(labels), symmetric, skew)
-        return matrix_network(matrix, labels, request).with_direction(not symmetric)
+        return matrix_graph(matrix, labels, request).with_direction(not symmetric)
 
     width = len(next(rows, (0, "1 1 1"))[1].split())
     valued = "pattern" not in kind and (width > 2 or len(kind) > 2)
@@ -63,8 +63,8 @@ def read(text: Text, request: Request) -> Network:
         values = weight_array(edges.weights) if isinstance(edges.weights, list) else edges.weights
         ends = np.append(edges.tails, edges.heads), np.append(edges.heads, edges.tails)
         edges = Edges(*ends, np.append(values, -values))
-        return edges.network(labels, request, "the entries")
-    return edges.network(labels, request, "the entries", symmetric or skew, symmetric_format=True)
+        return edges.graph(labels, request, "the entries")
+    return edges.graph(labels, request, "the entries", symmetric or skew, symmetric_format=True)
 
 
 def _entries(text: Text, start: int, labels: Labels, width: int, weighted: bool) -> Edges:

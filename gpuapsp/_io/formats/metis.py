@@ -4,13 +4,13 @@ import re
 from dataclasses import replace
 
 from gpuapsp._core.errors import GraphError
-from gpuapsp._graph.data import Network
+from gpuapsp._graph.data import GraphData
 from gpuapsp._io.edges import Edges
 from gpuapsp._io.request import Request
 from gpuapsp._io.text import LineError, Text, count, position, require_count, shown, weight
 
 
-def read(text: Text, request: Request) -> Network:
+def read(text: Text, request: Request) -> GraphData:
     first, header = next(text.content("%#"), (1, ""))
     fields = header.split()
     if not 2 <= len(fields) <= 4 or not re.fullmatch("[01]{1,3}", [*fields, "0"][2]):
@@ -43,9 +43,9 @@ def read(text: Text, request: Request) -> Network:
     loops = sum(map(int.__eq__, edges.tails, edges.heads))
     if len(edges) + loops != 2 * declared:
         require_count(len(edges), 2 * declared, "edge ends")
-    network = edges.network(labels, request, "the edge weights")
-    pattern = network.without_weights().arcs
+    graph = edges.graph(labels, request, "the edge weights")
+    pattern = graph.without_weights().arcs
     if pattern.reversed is not pattern:
         raise GraphError("an edge is listed at only one of its ends, which METIS does not allow")
-    network = network.with_direction(False)
-    return replace(network, origin=replace(network.origin, records=declared))
+    graph = graph.with_direction(False)
+    return replace(graph, origin=replace(graph.origin, records=declared))

@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from gpuapsp._core.errors import GraphError
-from gpuapsp._graph.data import Network
+from gpuapsp._graph.data import GraphData
 from gpuapsp._graph.labels import Labels
 from gpuapsp._io.edges import Edges, ids_as_labels
 from gpuapsp._io.request import Request
@@ -42,7 +42,7 @@ def _sections(text: Text) -> list[Section]:
     return [section for section in sections if section[1][0] not in ("network", "description")]
 
 
-def read(text: Text, request: Request) -> Network:
+def read(text: Text, request: Request) -> GraphData:
     sections = _sections(text)
     if not sections or sections[0][1][0] != "vertices" or len(sections[0][1]) < 2:
         raise GraphError("it does not start with '*Vertices N'")
@@ -72,7 +72,7 @@ def read(text: Text, request: Request) -> Network:
     if not request.takes_only_weight(valued):
         edges.weights = None
     labels = _labels(vertex_rows, ids, text)
-    return edges.network(labels, request, "the line values", np.array(both_ways, bool), True)
+    return edges.graph(labels, request, "the line values", np.array(both_ways, bool), True)
 
 
 def _add_pairs(edges: Edges, rows: list[tuple[int, list[str]]], ids: Labels) -> bool:

@@ -4,7 +4,7 @@ import re
 from dataclasses import replace
 
 from gpuapsp._core.errors import GraphError
-from gpuapsp._graph.data import Network
+from gpuapsp._graph.data import GraphData
 from gpuapsp._io.edges import Edges
 from gpuapsp._io.request import Request, plain_name
 from gpuapsp._io.text import LineError, Text, count, position, require_count, shown, weight
@@ -16,7 +16,7 @@ _COLUMNS = [
 _TIME = re.compile("freeflow(travel)?time|ff?time|fftt?")
 
 
-def read(text: Text, request: Request) -> Network:
+def read(text: Text, request: Request) -> GraphData:
     facts: dict[str, tuple[str, int]] = {}
     links: list[tuple[int, list[str]]] = []
     heading = ""
@@ -44,14 +44,14 @@ def read(text: Text, request: Request) -> Network:
         value = 1 if column is None else weight(cells[column], line)
         edges.add(position(cells[0], line, labels), position(cells[1], line, labels), value)
     require_count(len(edges), count(*facts["NUMBER OF LINKS"]), "links")
-    network = edges.network(labels, request, None if column is None else names[column])
+    graph = edges.graph(labels, request, None if column is None else names[column])
     zones = min(count(*facts.get("NUMBER OF ZONES", ("0", 0))), len(labels))
     barred = min(max(count(*facts.get("FIRST THRU NODE", ("1", 0))) - 1, 0), len(labels))
     if request.through_zones:
         barred = 0
     elif barred:
         text.notes.append(f"routes do not pass through nodes 1 to {barred} (see --through-zones)")
-    return replace(network, zones=zones, barred=barred)
+    return replace(graph, zones=zones, barred=barred)
 
 
 def _names(heading: str, width: int) -> list[str]:

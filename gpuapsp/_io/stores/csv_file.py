@@ -45,7 +45,7 @@ class CsvStore(FileStore):
 
     def begin(self, header: Header, block_rows: int, settings: str) -> list[slice]:
         selection = header.selection
-        labels = selection.network.labels.array
+        labels = selection.graph.labels.array
         self._sources = [label_cell(label) for label in labels[selection.sources].tolist()]
         targets = [label_cell(label) for label in labels[selection.targets].tolist()]
         self.draft.write_bytes(csv_heading(self._sources, targets))

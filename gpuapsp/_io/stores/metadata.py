@@ -10,8 +10,8 @@ import numpy as np
 from gpuapsp._core.errors import Error, GraphError
 from gpuapsp._core.numbers import RESULT_TYPES, to_host
 from gpuapsp._core.plan import Plan
-from gpuapsp._graph.csr import Arcs
-from gpuapsp._graph.data import Network, check_positions
+from gpuapsp._graph.csr import CSR
+from gpuapsp._graph.data import GraphData, check_positions
 from gpuapsp._graph.dense import CellReader, Dense
 from gpuapsp._graph.labels import Labels
 from gpuapsp._graph.selection import Selection
@@ -50,14 +50,14 @@ def unpack_labels(arrays: Mapping[str, Any]) -> Labels:
 
 def identity(header: Header) -> dict[str, np.ndarray]:
     """The arrays that say what the result is of."""
-    selection, network = header.selection, header.selection.network
+    selection, graph = header.selection, header.selection.graph
     arrays = {"source_positions": selection.sources, "target_positions": selection.targets}
-    arrays |= pack_labels(network.labels)
+    arrays |= pack_labels(graph.labels)
     arrays |= {
         "sources": arrays["labels"][selection.sources],
         "targets": arrays["labels"][selection.targets],
     }
-    edges = network.edges
+    edges = graph.edges
     if isinstance(edges, Dense):
         arrays["graph_matrix"] = to_host(edges.matrix)
     else:
@@ -67,10 +67,10 @@ def identity(header: Header) -> dict[str, np.ndarray]:
             "graph_weights": edges.weights,
         }
     options = {
-        "directed": network.directed,
-        "float32_weights": network.single,
-        "zones": network.zones,
-        "barred": network.barred,
+        "directed": graph.directed,
+        "float32_weights": graph.single,
+        "zones": graph.zones,
+        "barred": graph.barred,
         "unweighted": header.unweighted,
         "cutoff": header.cutoff,
     }
@@ -105,7 +105,7 @@ def _unpack(arrays: Mapping[str, Any], distances: Any, predecessors: Any) -> Hea
     options, plan = (json.loads(bytes(arrays[key][:])) for key in ("options_json", "plan_json"))
     labels = unpack_labels(arrays)
     n = len(labels)
-    network = Network(
+    graph = GraphData(
         labels,
         _edges(arrays, n),
         directed=options["directed"],
@@ -117,7 +117,7 @@ def _unpack(arrays: Mapping[str, Any], distances: Any, predecessors: Any) -> Hea
     for positions in chosen:
         check_positions(positions, n)
     whole = [np.array_equal(positions, np.arange(n)) for positions in chosen]
-    selection = Selection(network, chosen[0], chosen[1], *whole)
+    selection = Selection(graph, chosen[0], chosen[1], *whole)
     shapes = {array.shape for array in (distances, predecessors) if array is not None}
     if shapes != {selection.shape} or distances.dtype not in RESULT_TYPES:
         raise GraphError("its distances do not match its sources and targets")
@@ -131,18 +131,18 @@ def _unpack(arrays: Mapping[str, Any], distances: Any, predecessors: Any) -> Hea
     )
 
 
-def _edges(arrays: Mapping[str, Any], n: int) -> Arcs | Dense:
+def _edges(arrays: Mapping[str, Any], n: int) -> CSR | Dense:
     """Checked again, because kernels trust their indices."""
     if "graph_matrix" in arrays:
         if arrays["graph_matrix"].shape != (n, n):
             raise GraphError("its graph does not match its labels")
         return CellReader(arrays["graph_matrix"], None, np.inf).stored()
-    stored = Arcs(*(arrays[f"graph_{part}"][:] for part in ("offsets", "heads", "weights")))
+    stored = CSR(*(arrays[f"graph_{part}"][:] for part in ("offsets", "heads", "weights")))
     tails = stored.tails
     if stored.n != n or not tails.shape == stored.heads.shape == stored.weights.shape:
         raise GraphError("its graph does not match its labels")
     check_positions(stored.heads, n)
-    return Arcs.build(n, tails, stored.heads, stored.weights)
+    return CSR.build(n, tails, stored.heads, stored.weights)
 
 
 def bare(distances: np.ndarray) -> Header:
@@ -150,7 +150,7 @@ def bare(distances: np.ndarray) -> Header:
     if distances.ndim != 2 or distances.dtype not in RESULT_TYPES:
         raise GraphError(f"an array of {distances.dtype} {distances.shape} is not a result")
     n, none = max(distances.shape), np.zeros(0, np.int32)
-    network = Network(Labels(range(n)), Arcs.build(n, none, none, np.zeros(0)))
+    graph = GraphData(Labels(range(n)), CSR.build(n, none, none, np.zeros(0)))
     sources, targets = (np.arange(size, dtype=np.int32) for size in distances.shape)
     plan = Plan("unknown", "unknown", distances.dtype, "the file holds only the distances")
-    return Header(Selection(network, sources, targets), distances.dtype, False, False, None, plan)
+    return Header(Selection(graph, sources, targets), distances.dtype, False, False, None, plan)
