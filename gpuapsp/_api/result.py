@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from gpuapsp._api.reach import Reach
 from gpuapsp._core.errors import GraphError
 from gpuapsp._core.numbers import Array, to_host
 from gpuapsp._core.plan import Plan
+from gpuapsp._engine.reachability import Reach
 from gpuapsp._engine.routes import Router, walk_back
 from gpuapsp._io import closure_files, results
 from gpuapsp._io.header import Header

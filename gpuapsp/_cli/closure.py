@@ -5,7 +5,6 @@ from typing import Any
 
 import click
 
-from gpuapsp._api.closure import METHODS, close_graph
 from gpuapsp._cli.options import (
     json_option,
     machine_options,
@@ -15,6 +14,7 @@ from gpuapsp._cli.options import (
     running,
 )
 from gpuapsp._cli.report import Report, counted
+from gpuapsp._engine.closure import METHODS, close_graph
 from gpuapsp._io.closure_files import SUFFIXES
 from gpuapsp._io.reading import stem
 from gpuapsp._io.results import check_destination

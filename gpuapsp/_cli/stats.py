@@ -6,7 +6,6 @@ from typing import Any
 
 import click
 
-from gpuapsp._api.summary import summarize_selection
 from gpuapsp._cli import plot
 from gpuapsp._cli.options import (
     json_option,
@@ -18,6 +17,7 @@ from gpuapsp._cli.options import (
 )
 from gpuapsp._cli.report import Report, number
 from gpuapsp._cli.terminal import speaks
+from gpuapsp._engine.sinks.reduction import summarize_selection
 from gpuapsp._io.results import check_destination
 
 

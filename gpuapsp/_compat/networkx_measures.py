@@ -6,8 +6,8 @@ from typing import Any
 import networkx as nx
 import numpy as np
 
-from gpuapsp._api.summary import Summary, summarize
 from gpuapsp._compat.networkx_graphs import Weighted, networkx_errors, ordered_trees
+from gpuapsp._engine.sinks.reduction import Summary, summarize
 
 _METHODS = ("unweighted", "dijkstra", "bellman-ford", "floyd-warshall", "floyd-warshall-numpy")
 

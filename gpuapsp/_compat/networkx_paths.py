@@ -11,10 +11,10 @@ from typing import Any
 import networkx as nx
 import numpy as np
 
-from gpuapsp._api import closure
 from gpuapsp._api.solve import iter_rows, solve
 from gpuapsp._compat.networkx_graphs import Weighted, networkx_errors, ordered_trees
 from gpuapsp._core.numbers import row_spans
+from gpuapsp._engine import closure
 from gpuapsp._planning.backends import host_backend
 from gpuapsp._problem.encoded import EncodedGraph
 

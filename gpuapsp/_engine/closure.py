@@ -6,13 +6,13 @@ import numpy as np
 
 from gpuapsp._algorithms import closure
 from gpuapsp._api.graph import as_graph_data
-from gpuapsp._api.reach import Reach
 from gpuapsp._backends.interface import Backend, Host
 from gpuapsp._core.errors import BackendError, GraphError
 from gpuapsp._core.machine import require_memory
 from gpuapsp._core.numbers import to_host
 from gpuapsp._core.options import Options, check_choice, check_count
 from gpuapsp._core.plan import Plan
+from gpuapsp._engine.reachability import Reach
 from gpuapsp._graph.csr import CSR
 from gpuapsp._graph.data import GraphData
 from gpuapsp._planning.backends import gpu_backends, host_backend
