@@ -44,7 +44,7 @@ function(add_kernels name)
   install(TARGETS ${name} LIBRARY DESTINATION ${package})
 endfunction()
 
-add_kernels(graph SOURCES bind_graph.cpp)
+add_kernels(graph SOURCES bind_graph.cpp bind_hierarchy.cpp)
 
 set(vector_sources bind_dense.cpp bind_sparse.cpp bind_other.cpp convert.cpp)
 include(CheckCXXSymbolExists)

@@ -55,7 +55,7 @@ def reading() -> None:
             _write_edges(path, count, prefix, real)
             graph, frame = gpuapsp.read_graph(path), pandas.read_csv(path, header=None)
             first = frame[frame[0] == frame[0][0]].groupby(1)[2].min()
-            arcs, position = graph._data.arcs, graph._network.labels.position(frame[0][0])
+            arcs, position = graph._data.arcs, graph._data.labels.position(frame[0][0])
             row = arcs.rows(np.array([position]))
             assert (
                 dict(zip(graph.labels[row.heads].tolist(), row.weights, strict=True))

@@ -23,6 +23,7 @@ from bench.sparse import checked
 from gpuapsp._algorithms import ap_bfs, pst
 from gpuapsp._algorithms.workload import Workload
 from gpuapsp._api.graph import as_graph_data
+from gpuapsp._core.options import Options
 from gpuapsp._graph import generators
 from gpuapsp._planning.backends import host_backend
 from gpuapsp._problem.encoded import EncodedGraph
@@ -74,12 +75,12 @@ def trees() -> None:
             work, host = graphs.generated(made), host_backend("cpu")
             checked(work, method="pst")
             workload = Workload(
-                EncodedGraph(as_graph_data(work.matrix), True, host),
+                EncodedGraph(as_graph_data(work.matrix, Options()), True, host),
                 host,
                 np.dtype("u1"),
                 127,
                 n,
-                None,
+                n,
             )
             counts = [partial(pst.alpha, workload, pruned) for pruned in (True, False)]
             solves = [partial(work.solve, method=method) for method in ("pst", "bfs")]
@@ -109,7 +110,7 @@ def scans() -> None:
             time, result = timed(partial(work.solve, method=method))
             np.testing.assert_array_equal(result.distances, expected)
             times.append(seconds(time))
-        arcs = as_graph_data(work.matrix).arcs
+        arcs = as_graph_data(work.matrix, Options()).arcs
         blocks = (
             f"{ap_bfs.transfers(method, arcs, block, cache, sample) / sample:,.0f}"
             for method in SCANS

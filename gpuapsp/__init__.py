@@ -5,16 +5,17 @@ import typing as _typing
 
 if _typing.TYPE_CHECKING:
     from gpuapsp import csgraph as csgraph
+    from gpuapsp._api.batch import solve_batch
+    from gpuapsp._api.closure import transitive_closure
     from gpuapsp._api.graph import Graph, read_graph
+    from gpuapsp._api.minplus import minplus
+    from gpuapsp._api.reach import Reach
     from gpuapsp._api.result import Result, load
     from gpuapsp._api.solve import iter_rows, solve
+    from gpuapsp._api.solver import Solver, prepare
+    from gpuapsp._api.summary import Summary, summarize
+    from gpuapsp._api.within import solve_within
     from gpuapsp._core.errors import Error, GraphError, NegativeCycleError, TooLargeError
-    from gpuapsp._engine.batch import solve_batch
-    from gpuapsp._engine.closure import transitive_closure
-    from gpuapsp._engine.minplus import minplus
-    from gpuapsp._engine.reachability import Reach
-    from gpuapsp._engine.sinks.reduction import Summary, summarize
-    from gpuapsp._engine.sinks.sparse import solve_within
 
 __version__ = "0.1.0"
 __all__ = [
@@ -24,11 +25,13 @@ __all__ = [
     "NegativeCycleError",
     "Reach",
     "Result",
+    "Solver",
     "Summary",
     "TooLargeError",
     "iter_rows",
     "load",
     "minplus",
+    "prepare",
     "read_graph",
     "solve",
     "solve_batch",
@@ -39,15 +42,16 @@ __all__ = [
 
 # Names load on first use, because NetworkX imports this package whenever it is itself imported.
 _HOMES = {
-    "_engine.batch": ("solve_batch",),
-    "_engine.closure": ("transitive_closure",),
+    "_api.batch": ("solve_batch",),
+    "_api.closure": ("transitive_closure",),
     "_api.graph": ("Graph", "read_graph"),
-    "_engine.minplus": ("minplus",),
-    "_engine.reachability": ("Reach",),
+    "_api.minplus": ("minplus",),
+    "_api.reach": ("Reach",),
     "_api.result": ("Result", "load"),
     "_api.solve": ("iter_rows", "solve"),
-    "_engine.sinks.reduction": ("Summary", "summarize"),
-    "_engine.sinks.sparse": ("solve_within",),
+    "_api.solver": ("Solver", "prepare"),
+    "_api.summary": ("Summary", "summarize"),
+    "_api.within": ("solve_within",),
     "_core.errors": ("Error", "GraphError", "NegativeCycleError", "TooLargeError"),
 }
 

@@ -10,7 +10,7 @@ from mpi4py import MPI
 
 import gpuapsp
 from gpuapsp._backends.cpu import CpuBackend
-from gpuapsp._engine.query import Job
+from gpuapsp._engine.query import Execution
 from gpuapsp._io.npy import FileMatrix
 from gpuapsp._io.stores.zarr_group import ZarrStore
 from gpuapsp._stripes import floyd_warshall, mpi
@@ -107,7 +107,7 @@ with pytest.raises(gpuapsp.GraphError, match="different graphs"):
 options = {"comm": comm, "out": folder / "r.zarr", "memory_limit": "30kB"}
 with on_last_rank(ZarrStore, "write", 2), pytest.raises(Exception, match="planted"):
     gpuapsp.solve(case.graph, **options)
-with patch.object(Job, "fill", autospec=True, side_effect=Job.fill) as fill:
+with patch.object(Execution, "fill", autospec=True, side_effect=Execution.fill) as fill:
     assert_distances(gpuapsp.solve(case.graph, **options), truth)
 assert fill.called == last
 

@@ -29,6 +29,12 @@ class Case:
             self.tails, self.heads, self.weights, n=self.n, directed=self.directed
         )
 
+    def reweighted(self, weights, closed=False):
+        """With `closed`, edges of weight inf stay so."""
+        if closed:
+            weights = np.where(self.weights < np.inf, 1 if weights is None else weights, np.inf)
+        return Case(self.n, self.tails, self.heads, weights, self.directed)
+
     @property
     def dense_graph(self):
         return gpuapsp.Graph.from_dense(self.matrix, missing=np.inf, directed=self.directed)
@@ -95,6 +101,20 @@ def shifted(case, seed, scale=10):
     potentials = rng.integers(scale, size=case.n) if whole else scale * rng.random(case.n)
     weights = case.weights + (potentials[case.tails] - potentials[case.heads])
     return Case(case.n, case.tails, case.heads, weights), potentials[:, None] - potentials
+
+
+def zoned(case, zones, folder):
+    """A TNTP file whose first vertices no route may pass through, and its distances."""
+    links = zip(case.tails + 1, case.heads + 1, case.weights, strict=True)
+    (folder / "zoned.tntp").write_text(
+        f"<NUMBER OF ZONES> {zones}\n<NUMBER OF NODES> {case.n}\n<FIRST THRU NODE> {zones + 1}\n"
+        f"<NUMBER OF LINKS> {len(case.tails)}\n~ init term free_flow_time ;\n"
+        + "".join(f"{a} {b} {w} ;\n" for a, b, w in links)
+    )
+    distances = np.where(np.eye(case.n), 0, case.matrix)
+    for k in range(zones, case.n):
+        distances = np.minimum(distances, distances[:, k, None] + distances[k])
+    return folder / "zoned.tntp", distances
 
 
 def as_floats(result):

@@ -7,8 +7,8 @@ import pytest
 
 import gpuapsp
 from gpuapsp._algorithms import elimination
-from gpuapsp._algorithms.elimination import Reduction
-from gpuapsp._planning import planner
+from gpuapsp._algorithms.contraction import Contraction
+from gpuapsp._planning import estimates
 from gpuapsp._planning.candidates import Candidate
 from tests.oracle import Case, assert_distances, assert_trees, grid_case, path_case, random_case
 
@@ -17,13 +17,14 @@ from tests.oracle import Case, assert_distances, assert_trees, grid_case, path_c
 def forced(request, monkeypatch):
     rounds, dense_core = request.param
 
-    def stop_there(workload, *rest):
-        reduction = Reduction.start(workload)
-        while len(reduction.core) and len(reduction.levels) < rounds:
-            reduction = reduction.advanced(workload)
-        return Candidate(reduction, dense_core, 0, 0)
+    def stop_there(costs, *rest):
+        workload = costs.workload
+        contraction = Contraction.start(workload.encoded)
+        while len(contraction.core) and len(contraction.levels) < rounds:
+            contraction = contraction.advanced(workload.backend.host, workload.limit)
+        return Candidate(contraction, dense_core, 0, 0, 0)
 
-    monkeypatch.setattr(planner, "try_elimination", stop_there)
+    monkeypatch.setattr(estimates, "best_candidate", stop_there)
 
 
 CASES = {

@@ -10,12 +10,14 @@ LAYERS = [
     ("__main__", "csgraph"),
     ("_cli", "_compat"),
     ("_api",),
+    ("_engine",),
     ("_io",),
     ("_planning",),
     ("_stripes",),
     ("_algorithms",),
     ("_problem",),
     ("_backends",),
+    ("_graph",),
     ("_core",),
 ]
 DEPTH = {name: depth for depth, names in enumerate(LAYERS) for name in names}
@@ -51,7 +53,8 @@ def test_imports_point_down():
 def test_algorithms_know_no_fast_backend():
     names = {name for path in PACKAGE.glob("_algorithms/*.py") for name in imported(path)}
     # AP-BFS counts block transfers on the reference's search.
-    assert {name.split(".")[2] for name in names if "._backends" in name} == {"interface", "numpy"}
+    used = {name.split(".")[2] for name in names if "._backends" in name}
+    assert used == {"interface", "block", "hierarchy", "numpy"}
 
 
 def loaded_by(code):

@@ -130,7 +130,7 @@ def test_a_matrix_that_several_threads_read(monkeypatch):
     monkeypatch.setattr(dense, "_THREADED_BLOCK", 60_000)
     matrix = np.ones((600, 600))
     matrix[5, 6], matrix[300, 1], matrix[599, 0] = 0, 0.25, 7
-    edges = Graph.from_dense(matrix)._data.edges
+    edges = Graph.from_dense(matrix)._data.adjacency
     assert (edges.size, edges.lowest, edges.highest) == (600 * 599 - 1, 0.25, 7)
     matrix[598, 0] = inf
     with pytest.raises(GraphError, match="missing="):

@@ -20,7 +20,7 @@ from tests.oracle import Case, assert_distances, assert_trees, grid_case, random
 def task_of(graph, backend):
     host = host_backend(backend)
     return Workload(
-        EncodedGraph(graph._data, True, host), host, np.dtype("u2"), 32767, graph.n, None
+        EncodedGraph(graph._data, True, host), host, np.dtype("u2"), 32767, graph.n, graph.n
     )
 
 
@@ -85,7 +85,7 @@ def test_the_trees_of_pst_are_part_of_the_size_check():
 @pytest.mark.parametrize("method", ["pst", "mr-bfs", "ap-bfs", "ap-bfs-plan", "polynomial"])
 def test_an_unsuitable_graph_is_refused_with_the_methods_that_suit_it(method):
     with pytest.raises(
-        gpuapsp.GraphError, match=r"suits floyd-warshall, squaring, relax, elimination, dijkstra$"
+        gpuapsp.GraphError, match=r"suits floyd-warshall, squaring, relax, dijkstra, elimination$"
     ):
         gpuapsp.solve(random_case(0, 9).graph, method=method)
     if "bfs" in method:

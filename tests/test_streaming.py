@@ -18,7 +18,7 @@ import zarr
 
 import gpuapsp
 from gpuapsp import Graph, GraphError, load, solve
-from gpuapsp._engine.query import Job
+from gpuapsp._engine.query import Execution
 from gpuapsp._engine.sinks import sparse as within
 from gpuapsp._io import npy
 from gpuapsp._io.stores import numpy_files, zarr_group
@@ -216,7 +216,7 @@ def test_damaged_and_future_files_are_refused(tmp_path):
 
 def test_free_disk_is_checked_first(tmp_path, monkeypatch):
     monkeypatch.setattr(shutil, "disk_usage", lambda path: shutil._ntuple_diskusage(0, 0, 1000))
-    monkeypatch.setattr(Job, "fill", None)
+    monkeypatch.setattr(Execution, "fill", None)
     for suffix in SUFFIXES:
         with pytest.raises(gpuapsp.TooLargeError, match="of disk"):
             solve(CASE.graph, out=tmp_path / f"d{suffix}")
@@ -294,9 +294,9 @@ def test_zarr_resumes_with_only_the_missing_rows(tmp_path, monkeypatch, fault):
         with pytest.raises(GraphError, match="another graph or other options"):
             solve(graph, out=path, **options)
 
-    rows, fill = [], Job.fill
+    rows, fill = [], Execution.fill
     monkeypatch.setattr(
-        Job,
+        Execution,
         "fill",
         lambda job, part, *rest: (rows.extend(range(150)[part]), fill(job, part, *rest)),
     )

@@ -133,7 +133,7 @@ def test_the_cost_model_matches_the_counted_bytes(n, peers):
 
     def run(comm):
         floyd_warshall.prepare(
-            Workload(encoded, comm.backend, work, np.inf, n, None), comm, stripes, SILENT
+            Workload(encoded, comm.backend, work, np.inf, n, n), comm, stripes, SILENT
         )
         own = stripes[comm.rank].stop - stripes[comm.rank].start
         assert comm.bytes_received == (n - own) * n * 8

@@ -52,7 +52,7 @@ def prepare(workload: Workload, progress: Progress) -> RowSolver:
     distances, parents, _ = _grow(workload, progress)
 
     def write_parents(block: Block) -> None:
-        workload.backend.write_rows(parents, block.sources, replace(block, decoding=PARENTS))
+        workload.backend.write_rows(parents, block.sources, block._replace(decoding=PARENTS))
 
     return replace(matrix_solver(distances, workload.backend), parents=write_parents)
 

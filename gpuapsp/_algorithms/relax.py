@@ -11,12 +11,13 @@ problem" (2010).
 from functools import partial
 
 from gpuapsp._algorithms import elimination
+from gpuapsp._algorithms.contraction import Contraction
 from gpuapsp._algorithms.workload import RowSolver, Workload, clustered
 from gpuapsp._core.progress import Progress
 
 
 def prepare(workload: Workload, progress: Progress) -> RowSolver:
-    if workload.square:  # as an elimination of nothing
-        return elimination.prepare(workload, progress, elimination.Reduction.start(workload), False)
+    if workload.triangle:  # as an elimination of nothing
+        return elimination.prepare(workload, progress, Contraction.start(workload.encoded), False)
     fill = partial(workload.backend.relax, workload.encoded.forward_arcs(workload.work))
     return clustered(workload, fill, workload.backend.pass_size(workload.work))

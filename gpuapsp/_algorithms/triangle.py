@@ -1,7 +1,7 @@
 """Relaxation and elimination for a whole symmetric matrix.
 
-Idea: solve the sources in the order of their places. The distances to earlier places are already
-known, from those places' own rows, so a pass computes only the rest. The vertices with the most
+Idea: solve the sources in the order of the hierarchy. The distances to earlier vertices are already
+known, from those vertices' own rows, so a pass computes only the rest. The vertices with the most
 arcs come first, and hardly any pass has to visit them.
 Invariant: a finished row gives each later row a final cell, so the matrix is symmetric to the bit.
 Cost: an arc is swept by the passes before its later end, and relaxed by those before both ends.

@@ -1,12 +1,13 @@
 """What every method is given, and what it gives back."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from gpuapsp._backends.block import Block
+from gpuapsp._backends.hierarchy import Hierarchy
 from gpuapsp._backends.interface import Backend
 from gpuapsp._core.numbers import Array
 from gpuapsp._core.progress import Progress
@@ -15,14 +16,20 @@ from gpuapsp._problem.encoded import EncodedGraph
 
 @dataclass(frozen=True, eq=False)
 class Workload:
+    """A graph in a work type on a backend, and how much will be asked of it.
+
+    It names no source or target. The sizes only let a method prepare no more than it can repay.
+    """
+
     encoded: EncodedGraph
     backend: Backend
     work: np.dtype
     limit: Any  # work values from here up count as unreachable
-    rows: int  # how many sources will be asked for
-    columns: np.ndarray | None  # the vertices wanted, or None for all
+    rows: int
+    columns: int
     parts: int = 1  # the devices or ranks that share the work
-    square: bool = False  # a whole symmetric matrix will be asked for at once, on the host
+    triangle: bool = False  # a whole symmetric matrix will be asked for at once, on the host
+    hierarchy: Hierarchy | None = None  # one that is already built, and worth using
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,10 +38,17 @@ class RowSolver:
 
     fill: Callable[[Block], None]
     batch: int = 1  # blocks of a multiple of this many sources waste nothing
-    order: np.ndarray | None = None  # by vertex: sources of near ranks are cheaper together
+    order: np.ndarray | None = None  # by vertex: sources near in this order are cheaper together
     matrix: Array | None = None  # all distances as work values, if the method holds them
     parents: Callable[[Block], None] | None = None  # if the method has trees of its own
-    square: Callable[[Block, Progress], None] | None = None  # a faster fill for a square task
+    triangle: Callable[[Block, Progress], None] | None = None  # fills a whole symmetric matrix
+    # Given the columns that all blocks will have, it returns a faster `fill` for them.
+    toward: Callable[[np.ndarray], Callable[[Block], None]] | None = None
+
+    def for_columns(self, columns: np.ndarray | None) -> "RowSolver":
+        if columns is None or self.toward is None:
+            return self
+        return replace(self, fill=self.toward(columns))
 
 
 def matrix_solver(matrix: Array, backend: Backend) -> RowSolver:
@@ -48,9 +62,13 @@ def load_matrix(workload: Workload) -> Array:
     return matrix
 
 
-def clustered(workload: Workload, fill: Callable[[Block], None], size: int) -> RowSolver:
+def source_order(workload: Workload, size: int) -> np.ndarray | None:
     """For kernels that take `size` sources a pass, and gain if those lie close together."""
-    arcs, order = workload.encoded.arcs, None
-    if workload.rows > size:
-        order = workload.backend.host.cluster_order(arcs, arcs.reversed, size)
-    return RowSolver(fill, size * workload.backend.workers, order)
+    if workload.rows <= size:
+        return None
+    arcs = workload.encoded.arcs
+    return workload.backend.host.cluster_order(arcs, arcs.reversed, size)
+
+
+def clustered(workload: Workload, fill: Callable[[Block], None], size: int) -> RowSolver:
+    return RowSolver(fill, size * workload.backend.workers, source_order(workload, size))

@@ -1,16 +1,16 @@
-"""The public graph, and the gate through which every kind of input passes."""
+"""The public graph."""
 
 import os
-import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
 
 from gpuapsp._core.errors import GraphError
-from gpuapsp._core.tensors import as_array
-from gpuapsp._graph import data as graph_data
+from gpuapsp._core.options import Options
+from gpuapsp._graph import inputs
 from gpuapsp._graph.data import GraphData
+from gpuapsp._io import gate
 from gpuapsp._io.reading import read_graph_data
 from gpuapsp._io.request import Request
 
@@ -34,15 +34,16 @@ class Graph:
         *,
         n: int | None = None,
         directed: bool = True,
+        attributes: Mapping[str, Any] | None = None,
     ) -> "Graph":
         """A graph from the two ends of each edge, and their weights (1 if none are given).
 
         With `n`, the ends are positions from 0. Without it they are any ids, and the labels are
         the distinct ids, sorted. A weight of 0 is an edge and inf is none; of parallel edges the
-        lightest counts.
+        lightest counts. `attributes` gives further numbers for each edge, by name.
         """
-        parts = (as_array(tails), as_array(heads), as_array(weights))
-        return cls(graph_data.from_edges(*parts, n).with_direction(directed))
+        data = inputs.from_edges(tails, heads, weights, n, attributes)
+        return cls(data.with_direction(directed))
 
     @classmethod
     def from_dense(
@@ -54,9 +55,9 @@ class Graph:
         the place of 0, so `missing=np.inf` makes 0 an edge, as it is in a masked array. A
         pandas table whose rows and columns have the same names keeps them as its labels.
         """
-        if is_sparse(matrix):
+        if gate.is_sparse(matrix):
             raise GraphError("from_dense takes a dense matrix; pass a sparse one to solve as it is")
-        return cls(_dense_graph(matrix, missing).with_direction(directed))
+        return cls(gate.from_dense(matrix, missing).with_direction(directed))
 
     @property
     def n(self) -> int:
@@ -72,8 +73,26 @@ class Graph:
     def directed(self) -> bool:
         return self._data.directed
 
+    @property
+    def edges(self) -> tuple[np.ndarray, np.ndarray]:
+        """The labels of each edge's tail and head, in the order in which the edges were given.
+
+        Parallel edges, self-loops and edges of weight inf are all there. The edges of a matrix are
+        its cells that are not absent, row by row.
+        """
+        edges, labels = self._data.edges, self._data.labels
+        return labels.take(edges.tails), labels.take(edges.heads)
+
+    @property
+    def attributes(self) -> dict[str, np.ndarray]:
+        """By name, a read-only array with one number per edge; NaN where an edge has none."""
+        views = {name: values.view() for name, values in self._data.attributes.items()}
+        for view in views.values():
+            view.flags.writeable = False
+        return views
+
     def __repr__(self) -> str:
-        size = self._data.edges.size
+        size = self._data.adjacency.size
         edges = f"{size:,} arcs" if self.directed else f"{size // 2:,} undirected edges"
         return f"<gpuapsp.Graph of {self.n:,} vertices and {edges}>"
 
@@ -106,36 +125,9 @@ def read_graph(
     return Graph(read_graph_data(path, request))
 
 
-def is_sparse(value: Any) -> bool:
-    sparse = sys.modules.get("scipy.sparse")
-    return sparse is not None and sparse.issparse(value)
+def unwrapped(graph: Any) -> Any:
+    return graph._data if isinstance(graph, Graph) else graph
 
 
-def _dense_graph(matrix: Any, missing: float | None = None) -> GraphData:
-    if (pandas := sys.modules.get("pandas")) and isinstance(matrix, pandas.DataFrame):
-        return graph_data.from_frame(matrix, missing)
-    matrix = as_array(matrix)
-    if not isinstance(matrix, list | tuple) and not hasattr(matrix, "shape"):
-        raise GraphError(
-            f"cannot take this {type(matrix).__name__} as a graph; for edges, see Graph.from_edges"
-        )
-    return graph_data.from_dense(matrix, missing)
-
-
-def as_graph_data(
-    graph: Any, directed: bool | None = None, unweighted: bool = False, in_place: bool = False
-) -> GraphData:
-    if isinstance(graph, Graph):
-        data = graph._data
-    elif isinstance(graph, str | os.PathLike):
-        weight = "none" if unweighted else None
-        data = read_graph_data(graph, Request(directed=directed, weight=weight, in_place=in_place))
-    elif is_sparse(graph):
-        data = graph_data.from_sparse(graph)
-    elif (networkx := sys.modules.get("networkx")) and isinstance(graph, networkx.Graph):
-        data = graph_data.from_networkx(graph, None if unweighted else "weight")
-    elif type(graph).__module__.startswith("cupyx.scipy.sparse"):
-        data = graph_data.from_sparse(graph.get())
-    else:
-        data = _dense_graph(graph)
-    return data.with_direction(directed)
+def as_graph_data(graph: Any, options: Options) -> GraphData:
+    return gate.admit(unwrapped(graph), options)

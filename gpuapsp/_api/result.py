@@ -2,18 +2,21 @@
 
 import math
 import os
-import threading
 from collections.abc import Hashable
 from functools import cached_property
+from itertools import count
 from typing import Any
 
 import numpy as np
 
+from gpuapsp._api.reach import Reach
 from gpuapsp._core.errors import GraphError
-from gpuapsp._core.numbers import Array, to_host
+from gpuapsp._core.numbers import to_host
 from gpuapsp._core.plan import Plan
-from gpuapsp._engine.reachability import Reach
-from gpuapsp._engine.routes import Router, walk_back
+from gpuapsp._core.planes import DISTANCES, PREDECESSORS, Cells
+from gpuapsp._engine.pairs import Router, walk_back
+from gpuapsp._engine.prepared import PreparedGraph
+from gpuapsp._engine.reachability import Reachability
 from gpuapsp._io import closure_files, results
 from gpuapsp._io.header import Header
 
@@ -29,28 +32,29 @@ class Result:
 
     __module__ = "gpuapsp"
 
-    def __init__(self, _header: Header, _distances: Array, _predecessors: Array | None) -> None:
-        self._header = _header
-        self.distances: Any = _distances
-        self.predecessors: Any = _predecessors
-        self._routers: dict[int, Router] = {}
+    def __init__(
+        self, _header: Header, _cells: Cells, _prepared: PreparedGraph | None = None
+    ) -> None:
+        self._header, self._prepared = _header, _prepared
+        self.distances: Any = _cells[DISTANCES]
+        self.predecessors: Any = _cells.get(PREDECESSORS.name)
 
     @cached_property
     def sources(self) -> np.ndarray:
         """The label of each row."""
         selection = self._header.selection
-        return selection.graph.labels.array[selection.sources]
+        return selection.graph.labels.take(selection.sources)
 
     @cached_property
     def targets(self) -> np.ndarray:
         """The label of each column."""
         selection = self._header.selection
-        return selection.graph.labels.array[selection.targets]
+        return selection.graph.labels.take(selection.targets)
 
     @property
     def unreachable(self) -> int | float:
         """The cell of a pair without a path: inf, or the largest value of an integer type."""
-        return self._header.unreachable
+        return self._header.planes[0].no_route
 
     @property
     def plan(self) -> Plan:
@@ -64,49 +68,61 @@ class Result:
 
     def path(self, u: Hashable, v: Hashable) -> list[Any]:
         """The labels on a shortest path from u to v, both included; [] if there is none."""
-        if self.distance(u, v) == math.inf:
-            return []
-        selection, (row, column) = self._header.selection, self._cell(u, v)
-        source, target = int(selection.sources[row]), int(selection.targets[column])
-        path = []
-        if self.predecessors is not None and selection.all_targets:
-            path = walk_back(to_host(self.predecessors[row]), source, target)
-        path = path or self._router().route(source, target)[0]
-        if not path:
-            raise GraphError("this result was stored without its graph, so it has no paths")
-        return [selection.graph.labels[position] for position in path]
+        return self._paths([u], [v])[0]
+
+    def _paths(self, sources: list[Any], targets: list[Any]) -> list[list[Any]]:
+        selection, paths, open_pairs = self._header.selection, [], {}
+        for pair, (u, v) in enumerate(zip(sources, targets, strict=True)):
+            row, column = self._cell(u, v)
+            ends, path = (int(selection.sources[row]), int(selection.targets[column])), []
+            if self.distances[row, column].item() != self.unreachable:
+                if self.predecessors is not None and selection.all_targets:
+                    path = walk_back(to_host(self.predecessors[row]), *ends)
+                if not path:
+                    open_pairs[pair] = ends
+            paths.append([selection.graph.labels[position] for position in path])
+        if open_pairs:
+            found = self._router.routes(*np.array([*open_pairs.values()], np.int32).T.copy())[0]
+            if not all(found):
+                raise GraphError("this result was stored without its graph, so it has no paths")
+            for pair, route in zip(open_pairs, found, strict=True):
+                paths[pair] = route
+        return paths
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Writes an .npz, .npy, .zarr or .csv. `gpuapsp.load` opens all but the last."""
-        results.save(path, self._header, self.distances, self.predecessors)
+        cells = {plane.name: getattr(self, plane.name) for plane in self._header.planes}
+        results.save(path, self._header, cells)
 
     @cached_property
-    def _indices(self) -> list[np.ndarray]:
-        """The row and the column of each vertex; -1 if it has none."""
-        selection, indices = self._header.selection, []
-        for chosen in (selection.sources, selection.targets):
-            indices.append(np.full(selection.graph.n, -1))
-            indices[-1][chosen] = np.arange(len(chosen))
-        return indices
+    def _indices(self) -> list[range | dict[int, int]]:
+        """The row and the column of each vertex that has one."""
+        selection = self._header.selection
+        return [
+            range(len(chosen)) if whole else dict(zip(chosen.tolist(), count()))
+            for chosen, whole in (
+                (selection.sources, selection.all_sources),
+                (selection.targets, selection.all_targets),
+            )
+        ]
 
     def _cell(self, u: Hashable, v: Hashable) -> tuple[int, int]:
-        labels = self._header.selection.graph.labels
-        row, column = self._indices[0][labels.position(u)], self._indices[1][labels.position(v)]
-        if row < 0 or column < 0:
-            label, role = (u, "sources") if row < 0 else (v, "targets")
+        labels, (rows, columns) = self._header.selection.graph.labels, self._indices
+        source, target = labels.position(u), labels.position(v)
+        if source not in rows or target not in columns:
+            label, role = (v, "targets") if source in rows else (u, "sources")
             raise GraphError(f"{label!r} is in the graph, but not among this result's {role}")
-        return int(row), int(column)
+        return rows[source], columns[target]
 
+    @cached_property
     def _router(self) -> Router:
-        # A backend serves one caller at a time.
-        header, thread = self._header, threading.get_ident()
-        if thread not in self._routers:
-            backend = "numpy" if header.plan.backend == "numpy" else "auto"
-            self._routers[thread] = Router(header.selection.graph, header.unweighted, backend)
-        return self._routers[thread]
+        header = self._header
+        backend = "numpy" if header.plan.backend == "numpy" else "auto"
+        return Router(header.selection.graph, header.unweighted, backend, self._prepared)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**vars(self), "_routers": {}}
+        kept = {name: value for name, value in vars(self).items() if name != "_router"}
+        return kept | {"_prepared": None}
 
     def __repr__(self) -> str:
         height, width = self._header.selection.shape
@@ -120,5 +136,5 @@ def load(path: str | os.PathLike[str]) -> Any:
     A big one is read from its file on demand.
     """
     if closure := closure_files.read_closure(os.fspath(path)):
-        return Reach._stored(*closure)
+        return Reach(Reachability.stored(*closure))
     return Result(*results.open_result(path))

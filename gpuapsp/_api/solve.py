@@ -1,8 +1,6 @@
 """`solve` and `iter_rows`."""
 
-import os
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,12 +9,9 @@ from gpuapsp._api.graph import as_graph_data
 from gpuapsp._api.result import Result
 from gpuapsp._core.errors import GraphError
 from gpuapsp._core.options import Options
-from gpuapsp._core.progress import progress_bar
-from gpuapsp._engine.fast_path import solve_small
-from gpuapsp._engine.query import Job
-from gpuapsp._engine.sinks.array import gather, gather_into, gather_own_rows
-from gpuapsp._engine.sinks.file import write
-from gpuapsp._engine.stream import Stream, with_settled_type
+from gpuapsp._engine import dispatch
+from gpuapsp._engine.query import Query
+from gpuapsp._engine.stream import row_blocks
 from gpuapsp._graph.selection import Selection
 from gpuapsp._planning.backends import check_method
 from gpuapsp._stripes.mpi import joined
@@ -27,6 +22,7 @@ def solve(
     *,
     sources: Any = None,
     targets: Any = None,
+    weight: str | None = None,
     directed: bool | None = None,
     unweighted: bool = False,
     cutoff: float | None = None,
@@ -48,6 +44,7 @@ def solve(
             a square pandas table, or a NetworkX graph.
         sources, targets: The labels of the rows and the columns, in order; all by default.
             Routes use the whole graph either way.
+        weight: The name of the attribute or column that holds the weights.
         directed: False lets each edge run both ways. By default the graph says.
         unweighted: Counts edges instead of adding their weights.
         cutoff: Longer distances count as unreachable.
@@ -75,7 +72,21 @@ def solve(
     >>> result.distance("a", "c"), result.path("a", "c")
     (3.0, ['a', 'b', 'c'])
     """
-    options = Options.of(locals())
+    options = Options(
+        weight=weight,
+        directed=directed,
+        unweighted=unweighted,
+        cutoff=cutoff,
+        predecessors=predecessors,
+        dtype=dtype,
+        method=method,
+        backend=backend,
+        threads=threads,
+        devices=devices,
+        comm=comm,
+        memory_limit=memory_limit,
+        progress=progress,
+    )
     if (
         isinstance(out, np.ndarray)
         and isinstance(graph, np.ndarray)
@@ -83,27 +94,14 @@ def solve(
     ):
         raise GraphError("out shares memory with the input, which is never changed")
     if comm is None:
-        return solve_selection(select(graph, options), options, out)
+        return Result(*dispatch.solve(select(graph, sources, targets, options), options, out))
     with joined(options) as options:
-        return solve_selection(select(graph, options), options, out)
+        return Result(*dispatch.solve(select(graph, sources, targets, options), options, out))
 
 
-def select(graph: Any, options: Options) -> Selection:
+def select(graph: Any, sources: Any, targets: Any, options: Options) -> Selection:
     check_method(options)
-    data = as_graph_data(graph, options.directed, options.unweighted, options.comm is not None)
-    return Selection.of(data, options.sources, options.targets)
-
-
-def solve_selection(selection: Selection, options: Options, out: Any = None) -> Result:
-    if isinstance(out, str | os.PathLike):
-        return write(out, selection, options)
-    if options.comm:
-        if out is not None:
-            raise GraphError("with comm, out must be a path that all ranks can write to")
-        return gather_own_rows(selection, options)
-    if out is not None:
-        return gather_into(out, selection, options)
-    return solve_small(selection, options) or gather(selection, options)
+    return Selection.of(as_graph_data(graph, options), sources, targets)
 
 
 def iter_rows(
@@ -111,6 +109,7 @@ def iter_rows(
     *,
     sources: Any = None,
     targets: Any = None,
+    weight: str | None = None,
     directed: bool | None = None,
     unweighted: bool = False,
     cutoff: float | None = None,
@@ -128,17 +127,21 @@ def iter_rows(
 
     A block takes at most 192 MB, or a quarter of `memory_limit`, and is the caller's to keep.
     """
-    with joined(Options.of(locals())) as options:
-        stream = Stream(with_settled_type(Job(select(graph, options), options)), on_device=True)
-        if comm is not None:  # after this, the ranks have nothing more to say to each other
-            stream.job.prepare()
-    return _results(stream)
-
-
-def _results(stream: Stream) -> Iterator[Result]:
-    job = stream.job
-    with progress_bar(job.options.progress) as progress:
-        for rows, distances, parents in stream.blocks(progress, reuse=False):
-            yield Result(
-                replace(job.header, selection=job.selection.rows(rows)), distances, parents
-            )
+    options = Options(
+        weight=weight,
+        directed=directed,
+        unweighted=unweighted,
+        cutoff=cutoff,
+        predecessors=predecessors,
+        dtype=dtype,
+        method=method,
+        backend=backend,
+        threads=threads,
+        devices=devices,
+        comm=comm,
+        memory_limit=memory_limit,
+        progress=progress,
+    )
+    with joined(options) as options:
+        blocks = row_blocks(Query.of(None, select(graph, sources, targets, options), options))
+    return (Result(header, cells) for header, cells in blocks)

@@ -1,7 +1,8 @@
 """The unit of work: a block of result rows, and the rule that makes their cells."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,6 +19,7 @@ class Decoding:
     potentials: np.ndarray | None = None  # by vertex; int64 if exact, else float64
     column_potentials: np.ndarray | None = None
     cutoff: int | float = math.inf  # on the cell, where `limit` cannot express it
+    cap: float = math.inf  # real cells are lowered to this, if they pass it by rounding
     checked: bool = False  # a cell might not fit its type
     exact: bool = False  # compute in int64, not float64
     raw: bool = False  # the cells are work values too, or positions if their type is signed
@@ -38,8 +40,7 @@ class Decoding:
 PARENTS = Decoding(infinity(np.dtype(np.uint32)), raw=True)
 
 
-@dataclass(frozen=True, eq=False)
-class Block:
+class Block(NamedTuple):
     """Row rows[i] of `out` gets the distances from sources[i]."""
 
     sources: np.ndarray  # int32
@@ -54,7 +55,7 @@ class Block:
         return self.out.shape[1]
 
     def part(self, slots: slice | np.ndarray) -> "Block":
-        return replace(self, sources=self.sources[slots], rows=self.rows[slots])
+        return self._replace(sources=self.sources[slots], rows=self.rows[slots])
 
     def column_vertices(self) -> np.ndarray:
         return np.arange(self.width, dtype=np.int32) if self.columns is None else self.columns

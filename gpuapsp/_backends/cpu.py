@@ -1,5 +1,7 @@
 """The compiled backend: each operation is one call into kernels/cpu."""
 
+import math
+import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -7,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from gpuapsp._backends.block import Block
-from gpuapsp._backends.hierarchy import Hierarchy, Round
-from gpuapsp._backends.interface import Forest, Growth, Host, Probe, Tree
+from gpuapsp._backends.hierarchy import Hierarchy, Pattern, Round, Routes, Shortcuts
+from gpuapsp._backends.interface import Forest, Growth, Host, Probe, RowTotals, Tree
 from gpuapsp._core import native
 from gpuapsp._core.errors import BackendError, misfit
 from gpuapsp._core.numbers import Array, to_host
@@ -38,8 +40,19 @@ class CpuBackend(Host):
         self.workers = threads
         self.instruction_set = native.instruction_set()
         self._graph, self._vector = graph, native.vector_kernels(self.instruction_set)
-        self._pool = graph.ThreadPool(threads)
+        self._pools = threading.local()
         self.vector_bytes: int = self._vector.vector_bytes
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return CpuBackend, (self.workers,)
+
+    @property
+    def _pool(self) -> Any:
+        """A pool serves one caller at a time, so each calling thread has its own."""
+        pool = self._pools.__dict__.get("pool")
+        if pool is None:
+            pool = self._pools.pool = self._graph.ThreadPool(self.workers)
+        return pool
 
     def _write(self, kernel: Callable[..., None], *arguments: Any) -> None:
         try:
@@ -93,8 +106,8 @@ class CpuBackend(Host):
         self._write(self._vector.relax, arcs, block)
 
     def sweep(self, hierarchy: Hierarchy, block: Block) -> None:
-        sources = hierarchy.places[block.sources]
-        columns = hierarchy.places[block.column_vertices()]
+        sources = hierarchy.order[block.sources]
+        columns = hierarchy.order[block.column_vertices()]
         self._write(self._vector.sweep, hierarchy, sources, columns, block)
 
     def triangle(self, hierarchy: Hierarchy, places: slice, block: Block) -> None:
@@ -134,10 +147,10 @@ class CpuBackend(Host):
     def close_acyclic(self, arcs: CSR, bits: np.ndarray) -> None:
         self._vector.close_acyclic(self._pool, arcs, bits)
 
-    def total_rows(self, cells: np.ndarray) -> np.ndarray:
-        totals = np.empty((len(cells), 5))
+    def total_rows(self, cells: np.ndarray) -> RowTotals:
+        totals = np.empty((len(cells), len(RowTotals._fields)))
         self._vector.total_rows(self._pool, cells, totals)
-        return totals
+        return RowTotals(*totals.T)
 
     def count_cells(
         self, cells: np.ndarray, bin_width: float, first_bin: int, counts: np.ndarray
@@ -150,12 +163,59 @@ class CpuBackend(Host):
     def bellman_ford(self, arcs: CSR, source: int, slack: float) -> Tree:
         return Tree(*self._graph.bellman_ford(self._pool, arcs, source, slack))
 
-    def eliminate(self, forward: CSR, backward: CSR, most: int, limit: Any) -> Round:
-        removed, kept, *parts = self._graph.eliminate(self._pool, forward, backward, most, limit)
-        up, down, rest, turned = (CSR(*part) for part in parts)
+    def eliminate(self, forward: CSR, backward: CSR, most: int, limit: Any, prune: bool) -> Round:
+        removed, kept, *parts = self._graph.eliminate(
+            self._pool, forward, backward, most, limit, prune
+        )
+        up, down, rest, reversed_rest = (CSR(*part) for part in parts)
         if backward is forward:
-            down, turned = up, rest
-        return Round(removed, kept, up, down, rest, turned)
+            down, reversed_rest = up, rest
+        return Round(removed, kept, up, down, rest, reversed_rest)
+
+    def reverse(self, arcs: CSR) -> CSR:
+        return arcs.reversed_by(self._pool)
+
+    def renumber_heads(self, arcs: CSR, numbers: np.ndarray) -> CSR:
+        return CSR(*self._graph.renumber_heads(self._pool, arcs, numbers))
+
+    def customize(self, pattern: Pattern, graph: CSR) -> tuple[np.ndarray, np.ndarray]:
+        out, into = np.empty((2, pattern.rows.size), graph.weights.dtype)
+        self._graph.customize(self._pool, pattern, graph, out, into)
+        return out, into
+
+    def find_middles(
+        self, hierarchy: Hierarchy, graph: CSR
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        up, down = hierarchy.up, hierarchy.down
+        ups = np.empty(up.size, np.int32)
+        downs = ups if down is up else np.empty(down.size, np.int32)
+        middles = ups, downs, np.empty(hierarchy.core.size, np.int32)
+        # These two are large and needed only here, so they are not kept with their originals.
+        below = self.reverse(up.with_weights(up.weights))
+        legs = below, below if down is up else self.reverse(down.with_weights(down.weights))
+        self._graph.find_middles(self._pool, hierarchy, *legs, graph, middles)
+        return middles
+
+    def answer_pairs(
+        self,
+        hierarchy: Hierarchy,
+        reversed_core: CSR,
+        shortcuts: Shortcuts | None,
+        sources: np.ndarray,
+        targets: np.ndarray,
+    ) -> Routes:
+        parts = hierarchy, reversed_core, shortcuts, sources, targets
+        return Routes(*self._graph.answer_pairs(self._pool, *parts))
+
+    def many_to_many(self, hierarchy: Hierarchy, block: Block) -> None:
+        self._write(self._vector.many_to_many, hierarchy, block)
+
+    def nearest_targets(
+        self, backward: CSR, seeds: np.ndarray, seed_targets: np.ndarray, limit: float, k: int
+    ) -> tuple[np.ndarray, np.ndarray]:
+        found = np.full((backward.n, k), math.inf), np.full((backward.n, k), -1, np.int32)
+        self._graph.nearest_targets(self._pool, backward, seeds, seed_targets, limit, *found)
+        return found
 
     def strong_components(self, arcs: CSR) -> np.ndarray:
         return self._graph.strong_components(self._pool, arcs)

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gpuapsp._backends.block import Block
-from gpuapsp._backends.hierarchy import Hierarchy, Round
+from gpuapsp._backends.hierarchy import Hierarchy, Pattern, Round, Routes, Shortcuts
 from gpuapsp._core.machine import available_memory
 from gpuapsp._core.numbers import Array, to_host
 from gpuapsp._graph.csr import CSR
@@ -33,6 +33,16 @@ class Probe(NamedTuple):
     vertices: int
     arcs: int
     hops: int  # of the deepest shortest path
+
+
+class RowTotals(NamedTuple):
+    """Over the reachable cells of each row."""
+
+    reached: np.ndarray
+    sums: np.ndarray
+    reciprocal_sums: np.ndarray
+    least: np.ndarray
+    greatest: np.ndarray
 
 
 class Growth(NamedTuple):
@@ -167,7 +177,10 @@ class Backend(ABC):
 
 
 class Host(Backend):
-    """A backend on host memory. It also prepares graphs for the others."""
+    """A backend on host memory. It also prepares graphs for the others.
+
+    Several threads may use one at once.
+    """
 
     @property
     def host(self) -> "Host":  # type: ignore[override]
@@ -203,9 +216,9 @@ class Host(Backend):
 
     @abstractmethod
     def triangle(self, hierarchy: Hierarchy, places: slice, block: Block) -> None:
-        """Writes these places' rows of a symmetric block, which has every vertex in order of place.
+        """Writes some rows of a symmetric block, which has all vertices in the hierarchy's order.
 
-        Calls take the places in order, and each leaves a multiple of `pass_size`. Until a row is
+        Calls take the rows in order, and each leaves a multiple of `pass_size`. Until a row is
         written it is scratch, so cells must be at least as wide as the work type, which is real.
         A core that is not closed must have sorted rows.
         """
@@ -242,8 +255,7 @@ class Host(Backend):
         """Fills zeroed rows with the closure of a graph whose arcs all lead to lower vertices."""
 
     @abstractmethod
-    def total_rows(self, cells: np.ndarray) -> np.ndarray:
-        """Of each result row's reachable cells: count, sum, sum of reciprocals, least, greatest."""
+    def total_rows(self, cells: np.ndarray) -> RowTotals: ...
 
     @abstractmethod
     def count_cells(
@@ -259,11 +271,59 @@ class Host(Backend):
         """
 
     @abstractmethod
-    def eliminate(self, forward: CSR, backward: CSR, most: int, limit: Any) -> Round:
+    def eliminate(self, forward: CSR, backward: CSR, most: int, limit: Any, prune: bool) -> Round:
         """Removes independent vertices whose in-degree times out-degree is at most `most`.
 
-        Weights are float64 or uint64. Arcs from `limit` up are dropped, and so are those that a
-        triangle of lighter arcs matches.
+        Weights are float64 or uint64. Arcs from `limit` up are dropped, and with `prune` so are
+        those that a triangle of lighter arcs matches.
+        """
+
+    def reverse(self, arcs: CSR) -> CSR:
+        """`arcs.reversed`, on the backend's threads."""
+        return arcs.reversed
+
+    @abstractmethod
+    def renumber_heads(self, arcs: CSR, numbers: np.ndarray) -> CSR:
+        """Each head h becomes numbers[h], and each row is sorted. Weights are float64 or uint64."""
+
+    # The next four take a hierarchy in uint32, uint64 or float64, whose core has sorted rows.
+
+    @abstractmethod
+    def customize(self, pattern: Pattern, graph: CSR) -> tuple[np.ndarray, np.ndarray]:
+        """For each entry of the pattern, the weights from and to the vertex of its row.
+
+        In the rows of the core, only the first array is meaningful.
+        """
+
+    @abstractmethod
+    def find_middles(
+        self, hierarchy: Hierarchy, graph: CSR
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The first three arrays of Shortcuts. Of tied middles, the earliest eliminated wins."""
+
+    @abstractmethod
+    def answer_pairs(
+        self,
+        hierarchy: Hierarchy,
+        reversed_core: CSR,
+        shortcuts: Shortcuts | None,
+        sources: np.ndarray,
+        targets: np.ndarray,
+    ) -> Routes:
+        """The distance from each source to its target, and with `shortcuts` a loop-free route."""
+
+    @abstractmethod
+    def many_to_many(self, hierarchy: Hierarchy, block: Block) -> None:
+        """Like `sweep` on a closed core, in time that follows the block and not the graph."""
+
+    @abstractmethod
+    def nearest_targets(
+        self, backward: CSR, seeds: np.ndarray, seed_targets: np.ndarray, limit: float, k: int
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """For each vertex, the k nearest targets below `limit`: float64 distances, and numbers.
+
+        Target seed_targets[i] lies at the vertex seeds[i]. Ties go to the lower number, and inf and
+        -1 pad the rows.
         """
 
     @abstractmethod

@@ -8,6 +8,7 @@ import click
 from gpuapsp._cli.options import (
     json_option,
     machine_options,
+    meaning,
     output_option,
     read_input,
     reading_options,
@@ -42,8 +43,8 @@ def closure(graph: str, output: str | None, how: str, as_json: bool, **given: An
       mpiexec -n 4 gpuapsp closure web.txt --mpi
     """
     report, output = Report(as_json), output or f"{stem(graph)}.closure.npz"
-    with running(given) as options:
-        data = read_input(graph, given | {"unweighted": True})
+    with running(meaning(given | {"unweighted": True}), given) as options:
+        data = read_input(graph, given, options)
         check_destination(output, data, SUFFIXES)
         report.graph(graph, data, unweighted=True)
         started = time.perf_counter()
@@ -51,7 +52,7 @@ def closure(graph: str, output: str | None, how: str, as_json: bool, **given: An
             data, options, how, given["stripes"], given["contract"], given["reflexive"]
         )
         if options.comm:
-            reach._save_together(output, options.comm)
+            reach.save_together(output, options.comm)
         else:
             reach.save(output)
     report.plan(reach.plan, time.perf_counter() - started)

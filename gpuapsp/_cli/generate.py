@@ -8,8 +8,8 @@ import numpy as np
 from gpuapsp._cli.options import Decorator, together
 from gpuapsp._cli.report import Report, counted
 from gpuapsp._graph import generators
-from gpuapsp._graph.data import check_vertex_count
 from gpuapsp._graph.generators import Generated
+from gpuapsp._graph.inputs import check_vertex_count
 from gpuapsp._io.writing import write_graph
 
 _COUNT = click.IntRange(0)

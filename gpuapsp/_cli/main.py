@@ -17,7 +17,7 @@ from gpuapsp._core.errors import Error
 # Each is imported when it runs, so that --help does not wait for NumPy.
 COMMANDS = {
     "solve": "Find the distances between all pairs, and store them.",
-    "path": "Print one shortest route, and its length.",
+    "path": "Print shortest routes, and their lengths.",
     "stats": "Print the diameter, centralities and more, without storing distances.",
     "closure": "Find which vertices reach which, one bit a pair.",
     "generate": "Write a synthetic graph.",

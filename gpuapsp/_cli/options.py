@@ -15,8 +15,8 @@ from gpuapsp._core.machine import parse_size
 from gpuapsp._core.options import BACKENDS, Options
 from gpuapsp._graph.data import GraphData
 from gpuapsp._graph.selection import Selection
+from gpuapsp._io.gate import file_request
 from gpuapsp._io.reading import FORMATS, read_graph_data
-from gpuapsp._io.request import Request
 from gpuapsp._io.table import split_cells
 from gpuapsp._io.text import Text
 from gpuapsp._planning.backends import check_method
@@ -102,27 +102,57 @@ solving_options = together(
 )
 
 
-def read_input(graph: str, given: dict[str, Any]) -> GraphData:
-    given = given | {"in_place": given.get("mpi", False)}
-    request = Request(**{field.name: given[field.name] for field in dataclasses.fields(Request)})
-    if given.get("unweighted"):
-        request = dataclasses.replace(request, weight="none")
+def read_input(graph: str, given: dict[str, Any], options: Options) -> GraphData:
+    request = dataclasses.replace(
+        file_request(options),
+        format=given["format"],
+        through_zones=given["through_zones"],
+        missing=given["missing"],
+        encoding=given["encoding"],
+        header=given["header"],
+        decimal=given["decimal"],
+    )
     return read_graph_data(graph, request)
 
 
+def meaning(given: dict[str, Any]) -> Options:
+    """From `reading_options`."""
+    return Options(
+        weight=given["weight"], directed=given["directed"], unweighted=given["unweighted"]
+    )
+
+
+def solving(given: dict[str, Any]) -> Options:
+    """From `solving_options` too."""
+    return dataclasses.replace(
+        meaning(given),
+        cutoff=given["cutoff"],
+        method=given["method"],
+        memory_limit=given["memory_limit"],
+    )
+
+
 @contextmanager
-def running(given: dict[str, Any]) -> Iterator[Options]:
-    """The command's options. Under MPI, a failure within the context ends every rank."""
+def running(options: Options, given: dict[str, Any]) -> Iterator[Options]:
+    """Adds `machine_options`. Under MPI, a failure within the context ends every rank."""
     comm = world() if given["mpi"] else None
     if comm is not None:
         click.get_current_context().meta["gpuapsp.quiet"] = comm.Get_rank() > 0
-    with joined(Options.of(given | {"progress": sys.stderr.isatty(), "comm": comm})) as options:
+    options = dataclasses.replace(
+        options,
+        backend=given["backend"],
+        threads=given["threads"],
+        devices=given["devices"],
+        comm=comm,
+        progress=sys.stderr.isatty(),
+    )
+    with joined(options) as options:
         check_method(options)
         yield options
 
 
-def make_selection(data: GraphData, options: Options) -> Selection:
-    return Selection.of(data, *(_labels(data, text) for text in (options.sources, options.targets)))
+def make_selection(data: GraphData, given: dict[str, Any]) -> Selection:
+    return Selection.of(data, _labels(data, given["sources"]), _labels(data, given["targets"]))
 
 
 def _labels(data: GraphData, text: str | None) -> Any:

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from gpuapsp._api.summary import Summary
 from gpuapsp._cli.terminal import printable
 from gpuapsp._core.errors import Error
-from gpuapsp._engine.sinks.reduction import Summary
 from gpuapsp._graph.selection import Selection
 from gpuapsp._io.writing import replacing
 

@@ -50,7 +50,7 @@ class Report:
 
     def graph(self, name: str, data: GraphData, unweighted: bool) -> None:
         origin, loops = data.origin, len(data.loops)
-        edges = data.edges.size // (1 if data.directed else 2)
+        edges = data.adjacency.size // (1 if data.directed else 2)
         merged = 0 if origin.records is None else max(origin.records - loops - edges, 0)
         weight = None if unweighted else origin.weight
         facts = {

@@ -1,11 +1,11 @@
 """`gpuapsp solve`."""
 
 import time
+from dataclasses import replace
 from typing import Any
 
 import click
 
-from gpuapsp._api.solve import solve_selection
 from gpuapsp._cli.options import (
     json_option,
     make_selection,
@@ -13,10 +13,12 @@ from gpuapsp._cli.options import (
     read_input,
     reading_options,
     running,
+    solving,
     solving_options,
 )
 from gpuapsp._cli.report import Report
 from gpuapsp._core.numbers import RESULT_TYPES
+from gpuapsp._engine import dispatch
 from gpuapsp._io.reading import stem
 from gpuapsp._io.results import STORES
 
@@ -50,13 +52,14 @@ def solve(graph: str, output: str | None, as_json: bool, **given: Any) -> None:
       mpiexec -n 4 gpuapsp solve graph.npz --mpi -o distances.zarr
     """
     report, output = Report(as_json), output or f"{stem(graph)}.apsp.npz"
-    with running(given) as options:
-        data = read_input(graph, given)
+    asked = replace(solving(given), dtype=given["dtype"], predecessors=given["predecessors"])
+    with running(asked, given) as options:
+        data = read_input(graph, given, options)
         report.graph(graph, data, options.unweighted)
         started = time.perf_counter()
-        result = solve_selection(make_selection(data, options), options, output)
-    report.plan(result.plan, time.perf_counter() - started)
-    shape, dtype = result.distances.shape, result.distances.dtype.name
+        header, _ = dispatch.solve(make_selection(data, given), options, output)
+    report.plan(header.plan, time.perf_counter() - started)
+    shape, dtype = header.selection.shape, header.dtype.name
     extra = ", with predecessors" * options.predecessors
     text = f"{output}: {shape[0]:,} x {shape[1]:,} {dtype}{extra}"
     report.add("result", text, output=output, shape=shape, dtype=dtype)

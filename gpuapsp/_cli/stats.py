@@ -6,6 +6,7 @@ from typing import Any
 
 import click
 
+from gpuapsp._api.summary import summarize_selection
 from gpuapsp._cli import plot
 from gpuapsp._cli.options import (
     json_option,
@@ -13,11 +14,11 @@ from gpuapsp._cli.options import (
     read_input,
     reading_options,
     running,
+    solving,
     solving_options,
 )
 from gpuapsp._cli.report import Report, number
 from gpuapsp._cli.terminal import speaks
-from gpuapsp._engine.sinks.reduction import summarize_selection
 from gpuapsp._io.results import check_destination
 
 
@@ -40,12 +41,12 @@ def stats(graph: str, picture: str | None, as_json: bool, **given: Any) -> None:
       gpuapsp stats friends.txt --undirected --json
     """
     report = Report(as_json)
-    with running(given) as options:
-        data = read_input(graph, given)
+    with running(solving(given), given) as options:
+        data = read_input(graph, given, options)
         destination = picture and check_destination(picture, data, plot.SUFFIXES)
         figure = picture and plot.new_figure()
         report.graph(graph, data, options.unweighted)
-        started, selection = time.perf_counter(), make_selection(data, options)
+        started, selection = time.perf_counter(), make_selection(data, given)
         summary = summarize_selection(selection, options)
     report.plan(summary.plan, time.perf_counter() - started)
 

@@ -14,10 +14,14 @@ import numpy as np
 from gpuapsp._api.graph import Graph
 from gpuapsp._core.errors import NegativeCycleError
 from gpuapsp._core.numbers import EXACT_FLOAT64, spans
-from gpuapsp._graph import data as graph_data
+from gpuapsp._core.options import Options
+from gpuapsp._graph import inputs
 from gpuapsp._graph.csr import CSR, offsets_of
 from gpuapsp._graph.labels import Labels
 from gpuapsp._planning.backends import host_backend
+from gpuapsp._problem.encoded import EncodedGraph
+from gpuapsp._problem.potentials import reduced_weights
+from gpuapsp._problem.precision import choose_precision
 
 
 class Wrapped:
@@ -71,8 +75,39 @@ class Weighted:
         """With positions for labels."""
         ends = (self.arcs.heads, self.arcs.tails) if reverse else (self.arcs.tails, self.arcs.heads)
         return Graph(
-            graph_data.from_positions(Labels(range(len(self.nodes))), *ends, self.arcs.weights)
+            inputs.from_positions(Labels(range(len(self.nodes))), *ends, self.arcs.weights)
         )
+
+    @cached_property
+    def encoded(self) -> EncodedGraph:
+        """What the weights mean. It raises on a negative cycle."""
+        with networkx_errors():
+            return EncodedGraph(self.graph()._data, False, host_backend())
+
+    @cached_property
+    def codes(self) -> CSR:
+        """The arcs as the kernels see them, still in NetworkX's order."""
+        arcs, encoded = self.arcs, self.encoded
+        # The encoding knows only the arcs that can be on a path, which no self-loop is.
+        arcs = arcs.only(arcs.tails != arcs.heads)
+        codes = encoded.encoding.codes(arcs.weights)
+        if encoded.potentials is not None:
+            codes = reduced_weights(arcs.with_weights(codes), encoded.potentials.reals).clip(0)
+        return arcs.with_weights(codes)
+
+    def ordered_trees(self, sources: Any, cutoff: Any = None) -> Iterator[tuple[CSR, np.ndarray]]:
+        """Their distances are codes, for `lengths`."""
+        # NetworkX lists the source itself, whatever the cutoff.
+        limit = math.inf if cutoff is None else -1.0
+        if cutoff is not None and cutoff >= 0:
+            precision = choose_precision(self.encoded, Options(cutoff=cutoff), 0)
+            limit = math.nextafter(precision.limit, 0)
+        return ordered_trees(self.codes, sources, limit)
+
+    def lengths(self, codes: np.ndarray, cutoff: Any = None) -> Any:
+        """The distances that a search without negative weights has found, as Python numbers."""
+        distances = self.encoded.encoding.weight(codes)
+        return self.plain(distances if cutoff is None else np.minimum(distances, max(cutoff, 0)))
 
     @cached_property
     def labels(self) -> np.ndarray:
@@ -95,7 +130,7 @@ class Weighted:
 
 
 def ordered_trees(arcs: CSR, sources: Any, cutoff: float) -> Iterator[tuple[CSR, np.ndarray]]:
-    """Searches that break ties and round as NetworkX's do, a batch of sources at a time."""
+    """Searches that break ties as NetworkX's do, a batch of sources at a time."""
     host, starts = host_backend(), np.array(sources, np.int32)
     for few in spans(len(starts), (1 << 20) // max(arcs.n, 1)):
         yield host.ordered_trees(arcs, starts[few], cutoff)

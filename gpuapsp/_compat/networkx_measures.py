@@ -6,8 +6,8 @@ from typing import Any
 import networkx as nx
 import numpy as np
 
+from gpuapsp._api.summary import Summary, summarize
 from gpuapsp._compat.networkx_graphs import Weighted, networkx_errors, ordered_trees
-from gpuapsp._engine.sinks.reduction import Summary, summarize
 
 _METHODS = ("unweighted", "dijkstra", "bellman-ford", "floyd-warshall", "floyd-warshall-numpy")
 
@@ -17,7 +17,7 @@ def _connected(graph: Weighted, summary: Summary) -> bool:
 
 
 def _total(graph: Weighted, summary: Summary) -> Any:
-    sums = graph.plain(summary._totals[:, 1])
+    sums = graph.plain(summary._totals.sums)
     return sum(sums) if graph.whole else math.fsum(sums)
 
 
@@ -55,7 +55,8 @@ def _farthest(graph: Weighted, sources: list[int]) -> tuple[np.ndarray, bool]:
     if graph.whole:
         summary = summarize(graph.graph(), sources=sources)
         return summary.eccentricity, _connected(graph, summary)
-    # NetworkX's center and periphery compare these with ==, so they must round as its own do.
+    # NetworkX's center and periphery compare these with ==, and its tests depend on the outcome.
+    # Here alone, decimal weights are therefore added as floats, as NetworkX adds them.
     farthest, connected = [np.zeros(0)], True
     for found, _ in ordered_trees(graph.arcs, sources, math.inf):
         farthest.append(found.weights[found.offsets[1:] - 1])
@@ -99,7 +100,7 @@ def closeness_centrality(
     graph = Weighted.of(G, distance)
     nodes = graph.nodes if u is None else [u]
     summary = summarize(graph.graph(reverse=True), sources=graph.positions(nodes))
-    reached, sums = summary._totals[:, :2].T
+    reached, sums = summary._totals.reached, summary._totals.sums
     values = summary.closeness if wf_improved else reached / np.where(sums > 0, sums, math.inf)
     return dict(zip(nodes, values.tolist(), strict=True)) if u is None else values.item()
 

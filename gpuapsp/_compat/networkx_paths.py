@@ -1,7 +1,7 @@
 """NetworkX's functions that give a value for each pair.
 
 Building their dictionaries costs more than the search, so the searches here are those that break
-ties, order keys and round sums exactly as NetworkX does.
+ties and order keys exactly as NetworkX does. The weights mean what they do in `solve`.
 """
 
 import math
@@ -11,37 +11,23 @@ from typing import Any
 import networkx as nx
 import numpy as np
 
+from gpuapsp._api import closure
 from gpuapsp._api.solve import iter_rows, solve
-from gpuapsp._compat.networkx_graphs import Weighted, networkx_errors, ordered_trees
+from gpuapsp._compat.networkx_graphs import Weighted, networkx_errors
 from gpuapsp._core.numbers import row_spans
-from gpuapsp._engine import closure
-from gpuapsp._planning.backends import host_backend
-from gpuapsp._problem.encoded import EncodedGraph
 
 Pairs = Iterator[tuple[Any, Any]]
 
 
-def _potentials(graph: Weighted) -> Any:
-    """Johnson's, or None without negative weights. It raises on a negative cycle."""
-    with networkx_errors():
-        encoded = EncodedGraph(graph.graph()._data, False, host_backend())
-    encoding, potentials = encoded.encoding, encoded.potentials
-    return None if potentials is None else potentials * encoding.step / encoding.divisor
-
-
 def _searches(graph: Weighted, cutoff: Any, lengths: bool, paths: bool) -> Pairs:
-    arcs, limit = graph.arcs, math.inf if cutoff is None else float(cutoff)
-    if arcs.size and arcs.lowest < 0:
-        heights = _potentials(graph)
-        arcs = arcs.with_weights(
-            np.maximum(arcs.weights + heights[arcs.tails] - heights[arcs.heads], 0)
-        )
-    for found, parents in ordered_trees(arcs, range(arcs.n), limit):
+    for found, parents in graph.ordered_trees(range(len(graph.nodes)), cutoff):
         for own in map(slice, found.offsets[:-1], found.offsets[1:]):
             node, *others = reached = graph.labels[found.heads[own]].tolist()
             parts: list[dict[Any, Any]] = []
             if lengths:
-                parts.append(dict(zip(reached, graph.plain(found.weights[own]), strict=True)))
+                parts.append(
+                    dict(zip(reached, graph.lengths(found.weights[own], cutoff), strict=True))
+                )
                 parts[-1][node] = 0
             if paths:
                 parts.append(routes := {node: [node]})
@@ -90,8 +76,8 @@ def all_pairs_all_shortest_paths(G: Any, weight: Any = None, method: str = "dijk
 
 
 def _every_path(graph: Weighted) -> Pairs:
-    arcs, distances = graph.arcs, np.empty(graph.arcs.n)
-    for found, _ in ordered_trees(arcs, range(arcs.n), math.inf):
+    arcs, distances = graph.codes, np.empty(graph.arcs.n)
+    for found, _ in graph.ordered_trees(range(arcs.n)):
         for own in map(slice, found.offsets[:-1], found.offsets[1:]):
             settled = found.heads[own]
             distances[settled], leaving = found.weights[own], arcs.rows(settled)
@@ -149,8 +135,8 @@ def floyd_warshall_numpy(G: Any, nodelist: Any = None, weight: Any = "weight") -
 def floyd_warshall_predecessor_and_distance(G: Any, weight: Any = "weight") -> tuple[Any, Any]:
     """Its ties go by the order of the pivots, which no blocked or sparse method keeps."""
     graph = _for_floyd_warshall(G, weight)
-    n, arcs = len(graph.nodes), graph.arcs
-    _potentials(graph)
+    n, encoding = len(graph.nodes), graph.encoded.encoding
+    arcs = graph.arcs.with_weights(encoding.codes(graph.arcs.weights))
     distances, parents = np.full((n, n), math.inf), np.full((n, n), -1, np.int32)
     distances[arcs.tails, arcs.heads], parents[arcs.tails, arcs.heads] = arcs.weights, arcs.tails
     np.fill_diagonal(distances, 0)
@@ -166,7 +152,9 @@ def floyd_warshall_predecessor_and_distance(G: Any, weight: Any = "weight") -> t
         for node, row in zip(graph.nodes, parents, strict=True)
         if (row >= 0).any()
     }
-    return predecessors, dict(zip(graph.nodes, map(graph.row, distances), strict=True))
+    return predecessors, dict(
+        zip(graph.nodes, map(graph.row, encoding.weight(distances)), strict=True)
+    )
 
 
 def transitive_closure(G: Any, reflexive: bool | None = False) -> Any:
@@ -175,7 +163,7 @@ def transitive_closure(G: Any, reflexive: bool | None = False) -> Any:
     graph, closed = Weighted.of(G, None), G.copy()
     reach = closure.transitive_closure(graph.graph(), reflexive=bool(reflexive))
     for position, node in enumerate(graph.nodes):
-        row = reach._cells(np.array([position]))[0]
+        row = reach._pairs.cells(np.array([position]))[0]
         # To NetworkX no undirected cycle leads back, and self-loops are already in the copy.
         if reflexive is None or not (reflexive or G.is_directed()):
             row[position] = False

@@ -8,11 +8,12 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from gpuapsp._api.solve import solve_selection
+from gpuapsp._api.result import Result
 from gpuapsp._core import errors
 from gpuapsp._core.numbers import row_spans
 from gpuapsp._core.options import Options
-from gpuapsp._graph import data as graph_data
+from gpuapsp._engine import dispatch
+from gpuapsp._graph import inputs
 from gpuapsp._graph.csr import CSR
 from gpuapsp._graph.data import GraphData
 from gpuapsp._graph.labels import Labels
@@ -30,25 +31,27 @@ class NegativeCycleError(errors.NegativeCycleError, csgraph.NegativeCycleError):
 
 def read(graph: Any, directed: bool) -> GraphData:
     if sparse.issparse(graph):
-        graph_data.require_square(graph.shape)
+        inputs.require_square(graph.shape)
         matrix = graph.tocsr().astype(np.float64, copy=False)  # duplicates in COO add up
         if np.isnan(matrix.data).any():
             matrix = matrix.copy()
             matrix.data[np.isnan(matrix.data)] = math.inf
-        return graph_data.from_sparse(matrix).with_direction(bool(directed))
+        return inputs.from_sparse(matrix).with_direction(bool(directed))
     cells = np.array(graph, np.float64, order="C")
-    graph_data.require_square(cells.shape)
+    inputs.require_square(cells.shape)
     if np.ma.isMaskedArray(graph):
         cells[np.ma.getmaskarray(graph) | np.isnan(cells)] = math.inf
     else:
         for rows in row_spans(cells):
             block = cells[rows]
             block[~(np.abs(block) > _NULL_TOLERANCE) | (block == -math.inf)] = math.inf
-    return graph_data.from_dense(cells, math.inf).with_direction(bool(directed))
+    return inputs.from_dense(cells, math.inf).with_direction(bool(directed))
 
 
 def has_negative_weights(data: GraphData) -> bool:
-    return bool(data.edges.size and data.edges.lowest < 0) or bool((data.loop_weights < 0).any())
+    return bool(data.adjacency.size and data.adjacency.lowest < 0) or bool(
+        (data.loop_weights < 0).any()
+    )
 
 
 def _positions(indices: Any, n: int) -> np.ndarray:
@@ -61,7 +64,7 @@ def _positions(indices: Any, n: int) -> np.ndarray:
 def _solve(data: GraphData, sources: Any, options: Options) -> tuple[np.ndarray, Any]:
     data = replace(data, may_round=True)
     try:
-        result = solve_selection(Selection.of(data, sources, None), options)
+        result = Result(*dispatch.solve(Selection.of(data, sources, None), options))
     except errors.NegativeCycleError as error:
         raise NegativeCycleError(error.cycle) from None
     parents = result.predecessors
@@ -95,7 +98,14 @@ def nearest_source(
         np.append(arcs.heads, sources.astype(np.int32)),
         np.append(arcs.weights, np.zeros(len(sources))),
     )
-    data = replace(data, labels=Labels(range(n + 1)), edges=wider, directed=True)
+    data = replace(
+        data,
+        labels=Labels(range(n + 1)),
+        adjacency=wider,
+        given=None,
+        both_ways=False,
+        directed=True,
+    )
     options = Options(cutoff=limit, predecessors=predecessors)
     distances, parents = _solve(data, [n], options)
     if not predecessors:

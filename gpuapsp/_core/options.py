@@ -2,7 +2,7 @@
 
 import math
 import numbers
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -25,15 +25,25 @@ def check_count(name: str, value: Any) -> None:
         raise GraphError(f"{name} must be a positive integer, not {value!r}")
 
 
-@dataclass
+def check_direction(directed: Any) -> bool | None:
+    if directed is None or type(directed) is bool:
+        return directed
+    if isinstance(directed, str | bytes) or np.ndim(directed):
+        raise GraphError(f"directed must be True, False or None, not {directed!r}")
+    return bool(directed)
+
+
+@dataclass(slots=True, kw_only=True)
 class Options:
-    sources: Any = None
-    targets: Any = None
+    # What the graph means.
+    weight: Any = None
     directed: bool | None = None
     unweighted: bool = False
+    # What is asked of it.
     cutoff: Any = None
     predecessors: bool = False
     dtype: Any = None
+    # How it is run.
     method: str = "auto"
     backend: str = "auto"
     threads: int | None = None
@@ -42,13 +52,10 @@ class Options:
     memory_limit: Any = None
     progress: bool = False
 
-    @staticmethod
-    def of(arguments: dict[str, Any]) -> "Options":
-        """From those of a function's or a command's arguments that are options."""
-        return Options(**{name: arguments[name] for name in arguments.keys() & _NAMES})
-
     def __post_init__(self) -> None:
-        self.unweighted, self.predecessors = bool(self.unweighted), bool(self.predecessors)
+        self.directed = check_direction(self.directed)
+        self.unweighted = _flag("unweighted", self.unweighted)
+        self.predecessors = _flag("predecessors", self.predecessors)
         check_choice("backend", self.backend, BACKENDS)
         check_count("threads", self.threads)
         if self.cutoff is not None:
@@ -63,14 +70,18 @@ class Options:
     @property
     def plain(self) -> bool:
         """Nothing is asked but distances in the default type, on the host."""
-        unset = self.cutoff, self.dtype, self.devices, self.memory_limit
-        return (
-            all(value is None for value in unset)
-            and not (self.unweighted or self.predecessors)
-            and self.method == "auto"
-            and self.backend != "cuda"
-            and self.comm is None
-        )
+        unset = self.cutoff is None and self.dtype is None and self.memory_limit is None
+        return unset and not self.unweighted and self.distances_on_host
+
+    @property
+    def distances_on_host(self) -> bool:
+        """Only distances are asked for, from this process, and no method or GPU is named."""
+        return self.method == "auto" and not (self.predecessors or self.on_gpu or self.comm)
+
+    @property
+    def copy_limit(self) -> float:
+        """The most bytes that a copy of a dense input may take."""
+        return math.inf if self.memory_limit is None else max(self.memory_limit / 2, 1 << 20)
 
     @property
     def on_gpu(self) -> bool:
@@ -82,7 +93,10 @@ class Options:
         return isinstance(self.dtype, str) and self.dtype == "compact"
 
 
-_NAMES = {field.name for field in fields(Options)}
+def _flag(name: str, value: Any) -> bool:
+    if isinstance(value, str) and value.casefold() in ("false", "no", "off", "0"):
+        raise GraphError(f"{name} must be True or False, not {value!r}")
+    return bool(value)
 
 
 def _cutoff(cutoff: Any) -> int | float | None:

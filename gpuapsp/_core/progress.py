@@ -30,12 +30,12 @@ SILENT = Progress()
 
 
 @contextmanager
-def progress_bar(shown: bool) -> Iterator[Progress]:
+def progress_bar(shown: bool, title: str = "solving") -> Iterator[Progress]:
     if not shown:
         yield SILENT
         return
     from tqdm import tqdm
 
-    layout = "solving {percentage:3.0f}%|{bar}| {elapsed}<{remaining}"
+    layout = title + " {percentage:3.0f}%|{bar}| {elapsed}<{remaining}"
     with tqdm(total=1.0, bar_format=layout, file=sys.stderr, leave=False) as bar:
         yield Progress(lambda step: bar.update(min(step, 1.0 - bar.n)))

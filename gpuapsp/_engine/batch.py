@@ -1,40 +1,50 @@
-"""`solve_batch`: many small graphs in one call.
+"""Many small graphs in one call.
 
 Plain graphs of up to one tile are checked and laid out together, by array operations on all their
-edges at once. Any other graph, and so every error, goes through `solve`.
+edges at once. They get the encoding and the precision that `solve` would give them. Any other
+graph, and so every error, takes the way of `solve` itself.
 """
 
 import math
-from collections.abc import Iterable
-from dataclasses import replace
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpuapsp._api.graph import as_graph_data, is_sparse
-from gpuapsp._api.solve import solve_selection
+from gpuapsp._backends.block import Block
 from gpuapsp._backends.interface import TILE, Backend
-from gpuapsp._core.errors import Error, GraphError, NegativeCycleError
+from gpuapsp._core.errors import Error, GraphError, NegativeCycleError, misfit
 from gpuapsp._core.machine import require_memory
 from gpuapsp._core.numbers import (
     EXACT_FLOAT32,
-    FLOAT32,
-    FLOAT32_TINY,
+    EXACT_FLOAT64,
     FLOAT64,
-    exact_range,
     is_single,
     namespace,
-    smallest_type,
     spans,
     to_host,
-    unreachable,
+    to_work,
 )
 from gpuapsp._core.options import Options
+from gpuapsp._core.planes import DISTANCES
 from gpuapsp._core.tensors import as_array
+from gpuapsp._engine import compact, dispatch
 from gpuapsp._engine.fast_path import HEAVIEST
 from gpuapsp._graph.csr import offsets_of, ranges
 from gpuapsp._graph.selection import Selection
+from gpuapsp._io.gate import admit, is_sparse
 from gpuapsp._planning.backends import check_method, gpu_backends, host_backend
+from gpuapsp._problem.encoding import (
+    HOPS,
+    REALS,
+    Encoding,
+    choose_encoding,
+    may_be_coded,
+    smallest_positive,
+)
+from gpuapsp._problem.precision import choose_precision
 
 _GROUP = 512
 
@@ -49,29 +59,17 @@ class _Edges(NamedTuple):
     weights: np.ndarray
     doubtful: np.ndarray  # by graph
 
+    def only(self, kept: np.ndarray) -> "_Edges":
+        if kept.all():
+            return self
+        graphs, tails, heads, weights = (
+            part[kept] for part in (self.graphs, self.tails, self.heads, self.weights)
+        )
+        return _Edges(self.sizes, graphs, tails, heads, weights, self.doubtful)
 
-def solve_batch(
-    graphs: Any,
-    *,
-    directed: bool | None = None,
-    unweighted: bool = False,
-    cutoff: float | None = None,
-    dtype: Any = None,
-    method: str = "auto",
-    backend: str = "auto",
-    threads: int | None = None,
-) -> Any:
-    """The distance matrices of many graphs. The arguments are those of `solve`.
 
-    A list of graphs gives a list of matrices, and a (B, n, n) array gives one such array. With
-    dtype="compact" they all have the same type. An error names the index of its graph.
-
-    >>> import gpuapsp
-    >>> gpuapsp.solve_batch([[[0, 2], [0, 0]], [[0]]])
-    [array([[ 0.,  2.],
-           [inf,  0.]]), array([[0.]])]
-    """
-    options = Options.of(locals())
+def solve_all(graphs: Any, options: Options, unwrap: Callable[[Any], Any]) -> Any:
+    """`graphs` is a (B, n, n) array, or an iterable whose items `unwrap` readies for the gate."""
     check_method(options)
     graphs = as_array(graphs)
     stacked, xp = hasattr(graphs, "ndim") and graphs.dtype != object, namespace(graphs)
@@ -83,8 +81,7 @@ def solve_batch(
         raise GraphError(f"a batch is a list of graphs, not a {type(graphs).__name__}")
     if stacked:
         require_memory(16 * graphs.size, f"a batch of shape {graphs.shape}", "Split the batch.")
-    items = list(to_host(graphs))
-    matrices = _solve_all(items, replace(options, dtype=None) if options.compact else options)
+    matrices = _matrices([*map(unwrap, to_host(graphs))], options)
     if options.compact:
         matrices = _narrowed(matrices)
     if not stacked:
@@ -96,11 +93,11 @@ def solve_batch(
     return xp.asarray(np.array(matrices))
 
 
-def _solve_all(items: list[Any], options: Options) -> list[Any]:
+def _matrices(items: list[Any], options: Options) -> list[Any]:
     host = host_backend(options.backend, options.threads)
     backend = gpu_backends(options, host)[0] if options.on_gpu else host
     groups: dict[tuple[str, np.dtype], list[int]] = {}
-    together = options.method in ("auto", "floyd-warshall") and not (options.cutoff or 0) < 0
+    together = options.method in ("auto", "floyd-warshall") and options.weight is None
     for index, item in enumerate(items if together else ()):
         if type(item) is not np.ndarray and hasattr(item, "__dlpack__"):
             items[index] = item = as_array(item)
@@ -113,10 +110,9 @@ def _solve_all(items: list[Any], options: Options) -> list[Any]:
     matrices: list[Any] = [None] * len(items)
     for (kind, dtype), indices in groups.items():
         single = is_single(dtype) and not options.unweighted
-        result = options.dtype or (FLOAT32 if single else FLOAT64)
         for few in spans(len(indices), _GROUP):
             edges = _EDGES[kind]([items[index] for index in indices[few]])
-            closed = _close(edges, result, backend, options)
+            closed = _close(edges, single, backend, options)
             for index, matrix in zip(indices[few], closed, strict=True):
                 matrices[index] = matrix
     return [
@@ -127,8 +123,8 @@ def _solve_all(items: list[Any], options: Options) -> list[Any]:
 
 def _alone(index: int, graph: Any, options: Options) -> Any:
     try:
-        data = as_graph_data(graph, options.directed, options.unweighted)
-        return solve_selection(Selection.of(data, None, None), options).distances
+        selection = Selection.of(admit(graph, options), None, None)
+        return dispatch.solve(selection, options)[1][DISTANCES]
     except NegativeCycleError as error:
         raise NegativeCycleError(error.cycle, f"graph {index}: ") from None
     except Error as error:
@@ -175,61 +171,129 @@ def _sparse_edges(matrices: list[Any]) -> _Edges:
 _EDGES = {"dense": _dense_edges, "csr": _sparse_edges, "coo": _sparse_edges}
 
 
-def _close(edges: _Edges, dtype: np.dtype, backend: Backend, options: Options) -> list[Any]:
-    """None for each graph that needs more thought."""
+@dataclass(frozen=True)
+class _GroupWeights:
+    """Those of graphs that share an encoding, as the choice of a precision sees them."""
+
+    encoding: Encoding
+    single: bool
+    lightest: float
+    loose_bound: float
+    n: int = TILE
+    potentials: None = None
+
+    @property
+    def bound(self) -> float:
+        return self.loose_bound
+
+
+def _encoding_of(weights: np.ndarray, single: bool) -> Encoding:
+    if not len(weights):
+        return HOPS
+    return choose_encoding(weights, float(weights.min()), float(weights.max()), TILE, single, False)
+
+
+def _by_encoding(edges: _Edges, single: bool) -> dict[Encoding, np.ndarray]:
+    """Marks the graphs that have each encoding. It tries to settle many of them at once."""
+    graphs, weights, sound = edges.graphs, edges.weights, ~edges.doubtful
+    if (joint := _encoding_of(weights, single)).whole:
+        return {joint: sound}
+
+    def having(marked_edges: np.ndarray) -> np.ndarray:
+        return np.bincount(graphs[marked_edges], minlength=len(sound)) > 0
+
+    starts = graphs.searchsorted(np.arange(len(sound) + 1))
+    fractional = having(weights != np.rint(weights))
+    real = having(~may_be_coded(weights, single)) & having(weights != weights[starts[graphs]])
+    marks = {REALS: real}
+    for members in (sound & ~fractional, fractional & ~real):
+        # Codes that serve a whole group give each graph the same distances as its own would.
+        if (joint := _encoding_of(weights[members[graphs]], single)).integer:
+            marks[joint] = members | marks.get(joint, False)
+            continue
+        for graph in np.flatnonzero(members).tolist():
+            own = _encoding_of(weights[starts[graph] : starts[graph + 1]], single)
+            marks.setdefault(own, np.zeros_like(sound))[graph] = True
+    return marks
+
+
+def _close(edges: _Edges, single: bool, backend: Backend, options: Options) -> list[Any]:
+    """Returns None for each graph that the fast path cannot solve exactly."""
     sizes, graphs, tails, heads, weights, doubtful = edges
     if options.unweighted:
         weights = np.where(np.isfinite(weights), 1.0, weights)
-    plain = (weights >= 0) & (weights <= (EXACT_FLOAT32 // TILE if dtype == FLOAT32 else HEAVIEST))
-    if dtype == FLOAT32:
-        plain &= (weights == 0) | (weights >= FLOAT32_TINY)
-    elif dtype.kind != "f":
-        plain &= weights == np.rint(weights)
+    plain = (weights >= 0) & (weights <= (EXACT_FLOAT32 // TILE if single else HEAVIEST))
     doubtful[graphs[~plain & (weights != math.inf)]] = True
-    kept = plain & (tails != heads) & ~doubtful[graphs]
-    if not kept.all():
-        graphs, tails, heads, weights = (part[kept] for part in (graphs, tails, heads, weights))
+    edges = edges._replace(weights=weights).only(plain & (tails != heads) & ~doubtful[graphs])
+
+    matrices: list[Any] = [None] * len(sizes)
+    for encoding, members in _by_encoding(edges, single).items():
+        chosen = np.flatnonzero(members)
+        own = edges.only(members[edges.graphs])
+        own = own._replace(sizes=sizes[chosen], graphs=(np.cumsum(members) - 1)[own.graphs])
+        # An error belongs to one graph, which `solve` will then name.
+        with suppress(GraphError):
+            closed = _close_alike(own, encoding, single, backend, options) if len(chosen) else []
+            for index, matrix in zip(chosen.tolist(), closed, strict=True):
+                matrices[index] = matrix
+    return matrices
+
+
+def _close_alike(
+    edges: _Edges, encoding: Encoding, single: bool, backend: Backend, options: Options
+) -> list[np.ndarray]:
+    sizes, graphs, tails, heads, weights, _ = edges
+    codes = encoding.codes(weights)
+    lightest = smallest_positive(weights, float(weights.min())) if len(weights) else 1
+    facts = _GroupWeights(encoding, single, lightest, TILE * float(codes.max(initial=0)))
+    precision = choose_precision(facts, options, 0)
 
     starts = offsets_of(sizes * sizes)
     cells = np.full(starts[-1], math.inf)
-    for a, b in [(tails, heads), (heads, tails)][: 1 if options.directed in (None, True) else 2]:
-        np.minimum.at(cells, starts[graphs] + a * sizes[graphs] + b, weights)
+    for a, b in [(tails, heads), (heads, tails)][: 2 if options.directed is False else 1]:
+        np.minimum.at(cells, starts[graphs] + a * sizes[graphs] + b, codes)
     vertices = ranges(np.zeros_like(sizes), sizes)
     cells[starts[:-1].repeat(sizes) + vertices * (sizes + 1).repeat(sizes)] = 0
     with backend.active():
         backend.close_many(cells, starts[:-1], sizes)
 
-    if dtype.kind == "f":
-        cells = cells.astype(dtype, copy=False)
-    if options.cutoff is not None:
-        cells[cells > min(options.cutoff, HEAVIEST * TILE)] = math.inf
-    if dtype.kind != "f":
-        misfits = np.flatnonzero((cells > exact_range(dtype)[1]) & (cells < math.inf))
-        doubtful[starts.searchsorted(misfits, "right") - 1] = True
-        cells[misfits] = 0
-        cells = _as_integers(cells, dtype)
-    layout = zip(starts.tolist(), sizes.tolist(), doubtful.tolist(), strict=False)
-    return [
-        None if doubt else cells[start : start + n * n].reshape(n, n) for start, n, doubt in layout
-    ]
-
-
-def _as_integers(cells: np.ndarray, dtype: np.dtype) -> np.ndarray:
-    integers, finite = np.full(cells.shape, unreachable(dtype), dtype), cells < math.inf
-    np.copyto(integers, cells, "unsafe", where=finite)
-    return integers
+    decoded = precision.result == FLOAT64 and precision.rule.is_cast and options.cutoff is None
+    if len(cells) and not decoded:
+        values, first = to_work(cells, precision.work), np.zeros(1, np.int64)
+        cells = np.empty(len(values), precision.result)
+        block = Block(first.astype(np.int32), first, None, cells[None], precision.rule)
+        backend.host.write_rows(values[None], first, block)
+    cells = cells.astype(precision.result, copy=False)
+    layout = zip(starts.tolist(), sizes.tolist(), strict=False)
+    return [cells[start : start + n * n].reshape(n, n) for start, n in layout]
 
 
 def _narrowed(matrices: list[Any]) -> list[Any]:
-    cells = np.concatenate([np.zeros(0), *map(to_host, matrices)], axis=None)
-    finite = cells[cells < math.inf]
-    if (finite != np.rint(finite)).any() or np.abs(finite).max(initial=0) > HEAVIEST * TILE:
-        return matrices
-    cells = _as_integers(
-        cells, smallest_type(int(finite.min(initial=0)), int(finite.max(initial=0)))
-    )
-    parts = np.split(cells, np.cumsum([matrix.size for matrix in matrices])[:-1])
-    return [
-        namespace(old).asarray(new.reshape(old.shape))
-        for old, new in zip(matrices, parts, strict=False)
-    ]
+    """In the smallest one type that holds the distances of all."""
+    by_type: dict[np.dtype, list[int]] = {}
+    for index, matrix in enumerate(matrices):
+        by_type.setdefault(matrix.dtype, []).append(index)
+    joined = {
+        dtype: np.concatenate([to_host(matrices[index]) for index in indices], axis=None)
+        for dtype, indices in by_type.items()
+    }
+    extremes, reals = compact.Extremes(np.dtype(np.int64)), [t for t in joined if t.kind == "f"]
+    for cells in joined.values():
+        if cells.dtype.kind != "f":
+            extremes.see(cells, until_settled=False)
+    common = extremes.smallest
+    if reals:
+        largest = max(extremes.highest, -extremes.lowest)
+        common = np.result_type(*reals) if largest <= EXACT_FLOAT32 else FLOAT64
+        if largest > EXACT_FLOAT64:
+            raise misfit(largest, common)
+    narrowed = list(matrices)
+    for dtype, indices in by_type.items():
+        cells, start = compact.retyped(joined[dtype], common), 0
+        for index in indices:
+            old = matrices[index]
+            narrowed[index] = namespace(old).asarray(
+                cells[start : start + old.size].reshape(old.shape)
+            )
+            start += old.size
+    return narrowed

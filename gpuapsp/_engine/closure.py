@@ -1,63 +1,26 @@
-"""`transitive_closure`."""
+"""Runs a transitive closure: whole or in stripes, by components or by Warshall."""
 
 from typing import Any
 
 import numpy as np
 
 from gpuapsp._algorithms import closure
-from gpuapsp._api.graph import as_graph_data
 from gpuapsp._backends.interface import Backend, Host
 from gpuapsp._core.errors import BackendError, GraphError
 from gpuapsp._core.machine import require_memory
 from gpuapsp._core.numbers import to_host
 from gpuapsp._core.options import Options, check_choice, check_count
 from gpuapsp._core.plan import Plan
-from gpuapsp._engine.reachability import Reach
+from gpuapsp._engine.reachability import Reachability
 from gpuapsp._graph.csr import CSR
 from gpuapsp._graph.data import GraphData
 from gpuapsp._planning.backends import gpu_backends, host_backend
-from gpuapsp._problem.encoded import split_zones
 from gpuapsp._stripes import closure as striped
-from gpuapsp._stripes.mpi import joined
 from gpuapsp._stripes.threads import run_on_each
 
 METHODS = ("auto", "components", "warshall")
 MOST_STRIPES = 1024
 _WAYS_OUT = "Share it among machines with MPI."
-
-
-def transitive_closure(
-    graph: Any,
-    *,
-    reflexive: bool = False,
-    method: str = "auto",
-    backend: str = "auto",
-    stripes: int | None = None,
-    contract: bool | None = None,
-    directed: bool | None = None,
-    threads: int | None = None,
-    devices: Any = None,
-    comm: Any = None,
-) -> Reach:
-    """Which vertices reach which, in one bit a pair. Weights play no part.
-
-    Args:
-        reflexive: Every vertex reaches itself, and not only those on a cycle or a self-loop.
-        method: "components" ORs rows in topological order; "warshall" is blocked Warshall.
-        stripes: Runs the bulk-synchronous algorithm on so many stripes, and reports its `rounds`.
-            Several `devices`, or the ranks of `comm`, are a stripe each.
-        contract: Whether to contract and sort the strong components first. Only "warshall" without
-            stripes does not by default, and "components" always does.
-
-    >>> import gpuapsp
-    >>> reach = gpuapsp.transitive_closure(gpuapsp.Graph.from_edges([1, 2], [2, 3]))
-    >>> reach.reaches(1, 3), reach.reaches(3, 1), reach.count()
-    (True, False, 3)
-    """
-    options = Options(backend=backend, threads=threads, devices=devices, comm=comm)
-    with joined(options) as options:
-        data = as_graph_data(graph, directed, unweighted=True, in_place=comm is not None)
-        return close_graph(data, options, method, stripes, contract, reflexive)
 
 
 def close_graph(
@@ -67,7 +30,7 @@ def close_graph(
     stripes: int | None,
     contract: bool | None,
     reflexive: bool,
-) -> Reach:
+) -> Reachability:
     check_choice("method", method, METHODS)
     check_count("stripes", stripes)
     host, comm = host_backend(options.backend, options.threads), options.comm
@@ -80,7 +43,7 @@ def close_graph(
         raise BackendError("components runs whole, contracted and on the host; use warshall")
     contract = bool(stripes or method != "warshall") if contract is None else contract
 
-    arcs = split_zones(data)
+    arcs = data.zones.split(data.arcs)
     places = np.arange(arcs.n)
     if contract:
         places, arcs = closure.contract(arcs, host)
@@ -96,15 +59,15 @@ def close_graph(
     else:
         bits, method = _by_components(arcs, host), "components"
 
-    n, barred = data.n, data.barred
+    n = data.n
     # The vertices of a component reach each other, which its one bit on the diagonal says.
     shared = places[cyclic & (places >= first) & (places < first + len(bits))]
     closure.set_bits(bits, shared - first, shared)
-    rows, columns = np.concatenate([places[n:], places[barred:n]]) - first, places[:n]
+    rows, columns = places[data.zones.starts(np.arange(n), n)] - first, places[:n]
     diagonal = np.full(n, bool(reflexive))
     diagonal[data.loops] = True
     plan = Plan(method, backends[0].name, np.dtype(np.uint64), reason)
-    return Reach(data, bits.view(np.uint8), rows, columns, diagonal, plan, rounds, comm)
+    return Reachability(data, bits.view(np.uint8), rows, columns, diagonal, plan, rounds, comm)
 
 
 def _room_for(n: int, share: float = 1) -> None:

@@ -1,36 +1,95 @@
-"""A short cut for plain questions on tiny graphs, where planning costs more than solving."""
+"""Two kinds of query that take less time to answer than to plan.
+
+They skip the planner and nothing else: their meaning is that of the encoding and the precision.
+"""
 
 import numpy as np
 
-from gpuapsp._api.result import Result
+from gpuapsp._backends.block import Block
 from gpuapsp._backends.interface import TILE
 from gpuapsp._core.numbers import EXACT_FLOAT64, FLOAT64
 from gpuapsp._core.options import Options
 from gpuapsp._core.plan import Plan
+from gpuapsp._core.planes import DISTANCES, Cells, planes_of
+from gpuapsp._engine import compact, pairs, postprocessing
+from gpuapsp._engine.prepared import PreparedGraph
 from gpuapsp._graph.dense import Dense
 from gpuapsp._graph.selection import Selection
 from gpuapsp._io.header import Header
 from gpuapsp._planning.backends import host_backend
+from gpuapsp._problem.encoding import choose_encoding
+from gpuapsp._problem.precision import choose_precision
 
 # The sum of a tile's worth of weights up to here is never a rounded integer.
 HEAVIEST = EXACT_FLOAT64 // TILE
+# Labels beat a sweep while the graph has this many vertices for each source or target.
+_VERTICES_PER_LABEL = 16
+# Without a closed core each cell is a search of its own, so only this many are made.
+_SEARCHED_CELLS = 64
+_MOST_CELLS = 1 << 22
+_ROWS = np.arange(256)
 
 
-def solve_small(selection: Selection, options: Options) -> Result | None:
-    """None unless the graph fits one tile and the options and weights need no thought."""
+def solve_tile(selection: Selection, options: Options) -> tuple[Header, Cells] | None:
+    """All pairs of a graph that fits one tile. None if the query needs the general path."""
     graph = selection.graph
-    edges, n = graph.edges, graph.n
-    special = graph.single or graph.barred or len(graph.loops) or graph.on_device
-    if n > TILE or special or not edges.size or not options.plain or not selection.everything:
+    adjacency, n = graph.adjacency, graph.n
+    special = graph.single or graph.zones or len(graph.loops) or graph.on_device
+    if n > TILE or special or not adjacency.size or not options.plain or not selection.everything:
         return None
-    if edges.lowest < 0 or edges.highest > HEAVIEST:
+    lowest, highest = adjacency.lowest, adjacency.highest
+    if lowest < 0 or highest > HEAVIEST:
         return None
-    backend, distances = host_backend(options.backend, 1), np.empty((n, n))
-    if isinstance(edges, Dense):
-        distances[...] = edges.matrix[:]
-        distances.reshape(-1)[:: n + 1] = 0
+    backend = host_backend(options.backend, 1)
+    if isinstance(adjacency, Dense):
+        encoding = choose_encoding(adjacency.matrix, lowest, highest, n, False, graph.may_round)
+        codes = np.array(encoding.codes(adjacency.matrix[:]), FLOAT64)
+        codes.reshape(-1)[:: n + 1] = 0
     else:
-        backend.scatter(distances, edges)
-    backend.close_tile(distances)
+        encoding = choose_encoding(adjacency.weights, lowest, highest, n, False, graph.may_round)
+        codes, weights = np.empty((n, n)), encoding.codes(adjacency.weights)
+        same = weights is adjacency.weights
+        backend.scatter(codes, adjacency if same else adjacency.with_weights(weights))
+    backend.close_tile(codes)
     plan = Plan("floyd-warshall", backend.name, FLOAT64, f"{n} vertices fit in one tile")
-    return Result(Header(selection, FLOAT64, False, False, None, plan), distances, None)
+    header = Header(selection, planes_of(FLOAT64), False, None, plan)
+    return header, {DISTANCES: encoding.weight(codes)}
+
+
+def solve_table(
+    prepared: PreparedGraph, selection: Selection, options: Options
+) -> tuple[Header, Cells] | None:
+    """A small table on a hierarchy, in time that does not follow the graph. Otherwise None."""
+    hierarchy, encoded = prepared.hierarchy, prepared.encoded
+    sources, targets = selection.sources, selection.targets
+    height, width = len(sources), len(targets)
+    if hierarchy is None or not (height and width) or not options.distances_on_host:
+        return None
+    if hierarchy.closed_core is None:
+        small = height * width <= _SEARCHED_CELLS
+    else:
+        small = max(height, width) * _VERTICES_PER_LABEL <= max(encoded.n, _VERTICES_PER_LABEL)
+    most_cells = min(_MOST_CELLS, (options.memory_limit or 1 << 62) // 16)
+    if not small or height * width > most_cells or selection.graph.on_device:
+        return None
+
+    precision = prepared.default_precision
+    if options.cutoff is not None or options.dtype is not None:
+        precision = choose_precision(encoded, options, 0)
+    if hierarchy.closed_core is None:
+        ends = sources.repeat(width), np.tile(targets, height)
+        distances = pairs.answer(prepared, *ends, precision)[0].reshape(height, width)
+    else:
+        distances = np.empty((height, width), precision.result)
+        rows = _ROWS[:height] if height <= len(_ROWS) else np.arange(height)
+        decoding = precision.decoding(encoded.potentials, targets)
+        block = Block(encoded.starts(sources), rows, targets, distances, decoding)
+        encoded.host.many_to_many(hierarchy, block)
+        postprocessing.finish_rows(encoded, precision, selection, {DISTANCES: distances})
+    if not encoded.encoding.integer and selection.symmetric:
+        encoded.host.mirror(distances)
+    if options.compact:
+        distances = compact.narrowest(distances)
+    planes = planes_of(distances.dtype)
+    header = Header(selection, planes, options.unweighted, options.cutoff, prepared.lookup_plan)
+    return header, {DISTANCES: distances}

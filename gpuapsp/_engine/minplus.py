@@ -1,4 +1,4 @@
-"""The public min-plus product."""
+"""The min-plus product of two matrices of the caller's: its checks, and where it runs."""
 
 import math
 from dataclasses import dataclass
@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from gpuapsp._algorithms import polynomial
-from gpuapsp._api.graph import is_sparse
 from gpuapsp._backends.cuda.device import has_cupy
 from gpuapsp._backends.interface import Backend
 from gpuapsp._core.errors import BackendError, DeviceError, GraphError
@@ -27,6 +26,7 @@ from gpuapsp._core.numbers import (
 )
 from gpuapsp._core.options import Options, check_choice
 from gpuapsp._core.tensors import as_array
+from gpuapsp._io.gate import is_sparse
 from gpuapsp._planning import backends, checks
 from gpuapsp._planning.backends import host_backend
 from gpuapsp._planning.costs import RATES
@@ -38,20 +38,7 @@ class Operand:
     largest: float  # the size of its largest finite entry
 
 
-def minplus(
-    a: Any, b: Any, *, witnesses: bool = False, method: str = "auto", backend: str = "auto"
-) -> Any:
-    """The min-plus product: c[i, j] is the least a[i, k] + b[k, j].
-
-    Entries may be negative; inf, or a masked cell, is absent. The result is float32 if both
-    operands are, and float64 otherwise. With `witnesses`, it returns (c, argmin), where
-    argmin[i, j] is the lowest k that attains c[i, j], or -1 if c[i, j] is inf.
-    method="polynomial" is Williams' randomised product, for small integers: see docs/methods.md.
-
-    >>> import gpuapsp
-    >>> gpuapsp.minplus([[0, 5]], [[9], [1]], witnesses=True)
-    (array([[6.]]), array([[1]]))
-    """
+def checked_product(a: Any, b: Any, witnesses: bool, method: str, backend: str) -> Any:
     check_choice("method", method, ("auto", "polynomial"))
     options = Options(backend=backend)
     left, right = _matrix(a, "a"), _matrix(b, "b")

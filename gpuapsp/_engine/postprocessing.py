@@ -1,4 +1,4 @@
-"""What remains to do in finished rows after negative weights, or zones, were taken out."""
+"""What remains to do in finished rows: for negative weights, the cutoff, and zones."""
 
 import math
 from dataclasses import replace
@@ -7,46 +7,80 @@ import numpy as np
 
 from gpuapsp._backends.block import Block
 from gpuapsp._backends.numpy.convert import write_cells
-from gpuapsp._core.numbers import Array, namespace, row_spans, unreachable
+from gpuapsp._core.numbers import namespace, row_spans, unreachable
+from gpuapsp._core.planes import DISTANCES, PREDECESSORS, Cells
 from gpuapsp._graph.selection import Selection
 from gpuapsp._problem.encoded import EncodedGraph
 from gpuapsp._problem.precision import Precision
 
 
-def apply(
+def may_cancel(encoded: EncodedGraph) -> bool:
+    """Whether taking a potential off a distance could lose its digits."""
+    return encoded.potentials is not None and not encoded.encoding.integer
+
+
+def cancelled(
     encoded: EncodedGraph,
     precision: Precision,
-    rows: Selection,
-    distances: Array,
-    parents: Array | None,
-) -> None:
-    if encoded.swamped is not None:
-        _redo_swamped(encoded, precision, rows, distances, parents)
-    none = unreachable(distances.dtype)
-    # Kernels could not apply the cutoff, since a distance can fall again along a path.
-    if parents is not None and encoded.potentials is not None and precision.ceiling < math.inf:
+    starts: np.ndarray,
+    targets: np.ndarray,
+    distances: np.ndarray,
+) -> np.ndarray:
+    """Marks the distances that did. The last three arguments broadcast."""
+    assert encoded.potentials
+    sizes = np.abs(distances, dtype=np.float64)
+    # An unreachable cell may only have fallen on the wrong side of the cutoff.
+    sizes[sizes == math.inf] = abs(precision.ceiling)
+    return encoded.potentials.cancels(starts, targets, sizes / encoded.encoding.step)
+
+
+def needs_host(encoded: EncodedGraph) -> bool:
+    return may_cancel(encoded) or bool(encoded.graph.zones)
+
+
+def finish_rows(encoded: EncodedGraph, precision: Precision, rows: Selection, cells: Cells) -> None:
+    distances, parents = cells[DISTANCES], cells.get(PREDECESSORS.name)
+    if may_cancel(encoded):
+        _redo_cancelled(encoded, precision, rows, cells)
+    # Trees can reach past the cutoff: a signed distance may fall again along a path, and real
+    # ones are followed a little further than they are kept.
+    beyond = encoded.potentials is not None or precision.horizon != precision.limit
+    if parents is not None and beyond and precision.ceiling < math.inf:
+        none = unreachable(distances.dtype)
         for few in row_spans(parents):
             parents[few] = namespace(parents).where(distances[few] == none, -1, parents[few])
-    for row in np.flatnonzero(rows.sources < rows.graph.barred).tolist():
+    if rows.graph.zones:
+        _join_zones(precision, rows, cells)
+
+
+def _join_zones(precision: Precision, rows: Selection, cells: Cells) -> None:
+    distances, parents, zones = cells[DISTANCES], cells.get(PREDECESSORS.name), rows.graph.zones
+    for row in np.flatnonzero(zones.is_split(rows.sources)).tolist():
         own = rows.targets == rows.sources[row]
-        distances[row, own] = 0 if precision.ceiling >= 0 else none
+        distances[row, own] = 0 if precision.ceiling >= 0 else unreachable(distances.dtype)
         if parents is not None:
-            parents[row, parents[row] >= rows.graph.n] = rows.sources[row]
-            parents[row, own] = -1
+            parents[row] = np.where(
+                own, PREDECESSORS.no_route, zones.joined(parents[row], rows.graph.n)
+            )
 
 
-def _redo_swamped(
-    encoded: EncodedGraph,
-    precision: Precision,
-    rows: Selection,
-    distances: np.ndarray,
-    parents: np.ndarray | None,
+def _redo_cancelled(
+    encoded: EncodedGraph, precision: Precision, rows: Selection, cells: Cells
 ) -> None:
-    assert encoded.signed and encoded.swamped is not None
-    sources, rule = encoded.departures(rows.sources), replace(precision.rule, limit=math.inf)
-    for row in np.flatnonzero(encoded.swamped[sources]).tolist():
-        tree = encoded.signed.tree(int(sources[row]))
-        block = Block(sources[row : row + 1], np.array([row]), None, distances, rule)
-        write_cells(tree.distances[None, rows.targets], block)
-        if parents is not None:
-            parents[row] = tree.parents[rows.targets]
+    """Such rows are found again by Bellman-Ford, on the weights as they were given."""
+    potentials, distances, parents = (
+        encoded.potentials,
+        cells[DISTANCES],
+        cells.get(PREDECESSORS.name),
+    )
+    assert potentials
+    starts, rule = encoded.starts(rows.sources), replace(precision.rule, limit=math.inf)
+    for few, columns in potentials.at_risk(starts, rows.targets):
+        block_cells = distances[np.ix_(few, columns)]
+        lost = cancelled(encoded, precision, starts[few, None], rows.targets[columns], block_cells)
+        for row in few[lost.any(axis=1)].tolist():
+            tree = potentials.signed.tree(int(starts[row]))
+            block = Block(starts[row : row + 1], np.array([row]), None, distances, rule)
+            write_cells(tree.distances[None, rows.targets], block)
+            if parents is not None:
+                parents[row] = tree.parents[rows.targets]

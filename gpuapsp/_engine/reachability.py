@@ -1,7 +1,6 @@
-"""The result of a transitive closure."""
+"""A transitive closure as packed bits, with the vertices of a component in one row."""
 
 import os
-from collections.abc import Hashable
 from functools import cached_property
 from typing import Any
 
@@ -20,70 +19,55 @@ from gpuapsp._io.stores.numpy_files import RowFile
 from gpuapsp._io.stores.store import draft_path
 
 
-class Reach:
-    """Which vertices reach which. `transitive_closure` and `load` make these.
-
-    Under MPI each rank holds only some rows, and `count` is over all of them.
-
-    Attributes:
-        rounds: Those that added something, if it was computed in stripes; otherwise None.
-        plan: What ran, and why.
-    """
-
-    __module__ = "gpuapsp"
+class Reachability:
+    """Under MPI each rank holds only some rows, and `count` is over all of them."""
 
     def __init__(
         self,
-        _data: GraphData,
-        _bits: np.ndarray,
-        _rows: np.ndarray,
-        _columns: np.ndarray,
-        _diagonal: np.ndarray,
-        _plan: Plan,
-        _rounds: int | None = None,
-        _comm: Any = None,
+        data: GraphData,
+        bits: np.ndarray,
+        rows: np.ndarray,
+        columns: np.ndarray,
+        diagonal: np.ndarray,
+        plan: Plan,
+        rounds: int | None = None,
+        comm: Any = None,
     ) -> None:
-        # Vertices share rows and columns of the bits. Those in `_diagonal` also reach themselves.
-        self._data, self._bits, self._diagonal = _data, _bits, _diagonal
-        self._rows, self._columns = _rows, _columns
-        self._held = (_rows >= 0) & (_rows < len(_bits))
-        self.plan, self.rounds = _plan, _rounds
-        self._total = sum(_comm.gather(self._own_count)) if _comm else None
+        # Vertices share rows and columns of the bits. Those in `diagonal` also reach themselves.
+        self._data, self._bits, self._diagonal = data, bits, diagonal
+        self._rows, self._columns = rows, columns
+        self._held = (rows >= 0) & (rows < len(bits))
+        self.plan, self.rounds = plan, rounds
+        self._total = sum(comm.gather(self._own_count)) if comm else None
 
     @staticmethod
-    def _stored(labels: Labels, bits: np.ndarray) -> "Reach":
+    def stored(labels: Labels, bits: np.ndarray) -> "Reachability":
         every, none = np.arange(len(labels)), np.zeros(0, np.int32)
         graph = GraphData(labels, CSR.build(len(labels), none, none, np.zeros(0)))
         plan = Plan("unknown", "unknown", bits.dtype, "it was loaded from a file")
-        return Reach(graph, bits, every, every, np.zeros(len(labels), bool), plan)
+        return Reachability(graph, bits, every, every, np.zeros(len(labels), bool), plan)
 
     @property
-    def labels(self) -> np.ndarray:
-        """The label of each row and column of `to_dense`."""
-        return self._data.labels.array
+    def labels(self) -> Labels:
+        return self._data.labels
 
-    def reaches(self, u: Hashable, v: Hashable) -> bool:
-        """Whether a path of at least one edge leads from label u to label v."""
-        source, target = map(self._data.labels.position, (u, v))
+    def reaches(self, source: int, target: int) -> bool:
         self._require_held(source)
         return bool(self._bit(source, target) or (source == target and self._diagonal[source]))
 
     def count(self) -> int:
-        """The number of pairs for which `reaches` holds."""
         return self._own_count if self._total is None else self._total
 
     def to_dense(self) -> np.ndarray:
-        """An n x n array of booleans."""
         n = self._data.n
         self._require_held(slice(None))
         require_memory(n * n, f"a dense array of {n:,} x {n:,}", "Use reaches, count or save.")
         dense = np.empty((n, n), bool)
         for rows in spans(n, (1 << 20) // max(n, 1)):
-            dense[rows] = self._cells(np.arange(rows.start, rows.stop))
+            dense[rows] = self.cells(np.arange(rows.start, rows.stop))
         return dense
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Writes packed bits to an .npz, which `gpuapsp.load` opens; or an .npy or a .csv."""
         destination = results.check_destination(path, self._data, closure_files.SUFFIXES)
         self._require_held(slice(None))
         closure_files.write_closure(
@@ -92,7 +76,7 @@ class Reach:
             lambda rows: self._packed(np.arange(rows.start, rows.stop)),
         )
 
-    def _save_together(self, path: str, comm: Any) -> None:
+    def save_together(self, path: str, comm: Any) -> None:
         """Each rank writes its own rows to a draft, which the first turns into the file."""
         destination = results.check_destination(path, self._data, closure_files.SUFFIXES)
         n, shared_name = self._data.n, comm.gather(draft_path(destination))[0]
@@ -119,14 +103,14 @@ class Reach:
         columns = self._columns[targets]
         return self._bits[self._rows[sources], columns // 8] >> columns % 8 & 1
 
-    def _cells(self, sources: np.ndarray) -> np.ndarray:
+    def cells(self, sources: np.ndarray) -> np.ndarray:
         cells = np.unpackbits(self._bits[self._rows[sources]], axis=1, bitorder="little")
         cells = cells.take(self._columns, axis=1).view(bool)
         cells[np.arange(len(sources)), sources] |= self._diagonal[sources]
         return cells
 
     def _packed(self, sources: np.ndarray) -> np.ndarray:
-        return np.packbits(self._cells(sources), axis=1, bitorder="little")
+        return np.packbits(self.cells(sources), axis=1, bitorder="little")
 
     @cached_property
     def _own_count(self) -> int:
@@ -144,6 +128,3 @@ class Reach:
                 )
                 total += int(counts @ row_weights[rows]) << bit
         return total
-
-    def __repr__(self) -> str:
-        return f"<gpuapsp.Reach of {self._data.n:,} vertices>"

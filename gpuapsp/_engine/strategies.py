@@ -1,65 +1,240 @@
-"""What one solver does with its share of a block."""
+"""The three ways in which searches cover a query's cells. A query picks one, once."""
 
 import math
-from dataclasses import replace
+from functools import partial
+from typing import TypeAlias
 
 import numpy as np
 
 from gpuapsp._algorithms.workload import RowSolver, Workload
-from gpuapsp._backends.block import PARENTS, Block
-from gpuapsp._core.numbers import Array, spans
+from gpuapsp._backends.block import PARENTS, Block, Decoding
+from gpuapsp._core.numbers import Array, on_device, spans
+from gpuapsp._core.options import Options
+from gpuapsp._core.planes import DISTANCES, PREDECESSORS, Cells
 from gpuapsp._core.progress import Progress
+from gpuapsp._engine.prepared import PreparedGraph
+from gpuapsp._graph.selection import Selection
+from gpuapsp._problem.encoded import EncodedGraph
 from gpuapsp._problem.precision import Precision
+from gpuapsp._stripes.group import SolverGroup
 
-SCRATCH_BYTES = 48 << 20
+# With this many times more sources than targets, searching back from the targets is cheaper.
+_REVERSAL_RATIO = 3
+_SCRATCH_BYTES = 48 << 20
+Rows: TypeAlias = slice | np.ndarray
 
 
-def distances(workload: Workload, solver: RowSolver, block: Block, progress: Progress) -> None:
+def _is_reversed(encoded: EncodedGraph, selection: Selection, options: Options) -> bool:
+    height, width = selection.shape
+    few_targets = height > _REVERSAL_RATIO * width
+    return few_targets and not (encoded.dense or options.predecessors or options.comm)
+
+
+def search_count(encoded: EncodedGraph, selection: Selection, options: Options) -> int:
+    return selection.shape[_is_reversed(encoded, selection, options)]
+
+
+def choose(
+    prepared: PreparedGraph,
+    selection: Selection,
+    options: Options,
+    precision: Precision,
+    at_once: bool,
+) -> "Strategy":
+    encoded, kind = prepared.encoded, Strategy
+    if _is_reversed(encoded, selection, options):
+        kind = Reversed
+    # Integer sums are the same both ways, and moving their cells would cost more than the search.
+    elif at_once and not encoded.encoding.integer:
+        whole = selection.everything and not selection.graph.on_device
+        kind = Symmetric if selection.symmetric or (whole and encoded.symmetric) else Strategy
+    return kind(prepared, selection, options, precision)
+
+
+class Strategy:
+    """Forward: one search from each source."""
+
+    needs_host = False  # it cannot write to arrays on a device
+
+    def __init__(
+        self, prepared: PreparedGraph, selection: Selection, options: Options, precision: Precision
+    ) -> None:
+        self._selection, self._options, self._precision = selection, options, precision
+        self._sources = prepared.encoded.starts(selection.sources)
+        self._targets = None if selection.all_targets else selection.targets
+        self._decoding = precision.decoding(prepared.encoded.potentials, selection.targets)
+        # The graph that is searched, where the searches start, and the vertices that they need.
+        self.prepared, self.starts = prepared, self._sources
+        self.columns = None if options.predecessors else self._targets
+
+    @property
+    def wants_triangle(self) -> bool:
+        return False
+
+    @property
+    def _cells_are_work_values(self) -> bool:
+        precision = self._precision
+        return (
+            precision.work == precision.result
+            and self._decoding.is_cast
+            and precision.limit == math.inf
+            and self._selection.everything
+            and not self._selection.graph.zones
+        )
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether a matrix of all work values is the whole result."""
+        options = self._options
+        return self._cells_are_work_values and not (options.predecessors or options.comm)
+
+    def finished_matrix(self, group: SolverGroup) -> Array | None:
+        matrix = group.solvers[0].matrix
+        if matrix is None or on_device(matrix) != self._selection.graph.on_device:
+            return None
+        return matrix if self.is_plain else None
+
+    def in_order(self, group: SolverGroup, rows: np.ndarray) -> np.ndarray:
+        order = group.solvers[0].order
+        return rows if order is None else rows[np.argsort(order[self._sources[rows]])]
+
+    def fill(self, group: SolverGroup, rows: Rows, cells: Cells, progress: Progress) -> None:
+        self._forward(group, rows, cells, progress, lower=False)
+
+    def _forward(
+        self, group: SolverGroup, rows: Rows, cells: Cells, progress: Progress, lower: bool
+    ) -> None:
+        block = _block(group, self._sources[rows], self._targets, cells[DISTANCES], self._decoding)
+        parents = cells.get(PREDECESSORS.name)
+        fill = _distances if parents is None else partial(self._trees, parents)
+        group.fill(block._replace(lower=lower), fill, progress)
+
+    def _scratch_bytes(self) -> float:
+        return min(_SCRATCH_BYTES, (self._options.memory_limit or math.inf) / 4)
+
+    def _trees(
+        self,
+        parents: Array,
+        workload: Workload,
+        solver: RowSolver,
+        block: Block,
+        progress: Progress,
+    ) -> None:
+        """Predecessors need whole rows of work values, so those are made first, a few at a time."""
+        backend, n, count = workload.backend, workload.encoded.n, len(block.sources)
+        wide, undecoded = self._precision.raw()
+        arcs = None if solver.parents else workload.encoded.work_arcs(wide)
+        free = backend.free_bytes() / 8 if count * n > 1 << 12 else math.inf  # asking takes time
+        size = max(int(min(self._scratch_bytes(), free)) // (n * wide.itemsize), 1)
+        size = min(size // solver.batch * solver.batch or size, count)
+        scratch = backend.empty((size, n), wide)
+        for slots in spans(count, size):
+            part = block.part(slots)
+            rows = np.arange(len(part.sources))
+            raw = scratch[: len(rows)]
+            solver.fill(Block(part.sources, rows, None, raw, undecoded))
+            backend.write_rows(raw, rows, part)
+            part = part._replace(out=parents, decoding=PARENTS, lower=False)
+            if arcs:
+                backend.predecessors(*arcs, raw, part)
+            elif solver.parents:
+                solver.parents(part)
+            progress.advance(len(rows) / count)
+
+
+class Reversed(Strategy):
+    """One search back from each target, on the reversed graph."""
+
+    needs_host = True
+
+    def __init__(
+        self, prepared: PreparedGraph, selection: Selection, options: Options, precision: Precision
+    ) -> None:
+        super().__init__(prepared, selection, options, precision)
+        self.prepared, self.starts, self.columns = prepared.reversed, selection.targets, self.starts
+
+    def in_order(self, group: SolverGroup, rows: np.ndarray) -> np.ndarray:
+        return rows
+
+    def fill(self, group: SolverGroup, rows: Rows, cells: Cells, progress: Progress) -> None:
+        encoded, sources, distances = self.prepared.encoded, self._sources[rows], cells[DISTANCES]
+        decoding = self._precision.decoding(encoded.potentials, sources)
+        for columns in spans(len(self.starts), int(self._scratch_bytes()) // (8 * len(sources))):
+            targets = self.starts[columns]
+            transposed = np.empty((len(targets), len(sources)), distances.dtype)
+            block = _block(group, targets, sources, transposed, decoding)
+            group.fill(block, _distances, progress.part(len(targets) / len(self.starts)))
+            encoded.host.copy_transposed(distances[:, columns], transposed)
+
+
+class Symmetric(Strategy):
+    """One triangle of a symmetric matrix of real distances, which is then copied onto the other.
+
+    A real sum depends on its direction, so this also makes the result symmetric to the last bit.
+    """
+
+    @property
+    def wants_triangle(self) -> bool:
+        """Whether a method may build each row from the rows before it."""
+        graph, work = self._selection.graph, self._precision.work
+        if not self._selection.everything or graph.zones or graph.on_device:
+            return False
+        if self.prepared.hierarchy or work.itemsize > self._precision.result.itemsize:
+            return False
+        # Predecessors are found by comparing the cells of a row. In the triangle those come from
+        # different searches, whose rounding can make an arc that adds nothing look like a descent.
+        return not self._options.predecessors or (
+            self._cells_are_work_values and not self.prepared.encoded.can_absorb(work)
+        )
+
+    def finished_matrix(self, group: SolverGroup) -> Array | None:
+        matrix = super().finished_matrix(group)
+        if matrix is not None and self._selection.symmetric:
+            self._mirror(group, matrix)
+        return matrix
+
+    def fill(self, group: SolverGroup, rows: Rows, cells: Cells, progress: Progress) -> None:
+        if group.solvers[0].triangle:
+            block = _block(group, self._sources, None, cells[DISTANCES], self._decoding)
+            return group.fill(block, partial(_triangle, cells.get(PREDECESSORS.name)), progress)
+        self._forward(group, rows, cells, progress, lower=self._selection.symmetric)
+        if self._selection.symmetric:
+            self._mirror(group, cells[DISTANCES])
+
+    def _mirror(self, group: SolverGroup, matrix: Array) -> None:
+        backend = group.workloads[0].backend if on_device(matrix) else self.prepared.encoded.host
+        with backend.active():
+            backend.mirror(matrix)
+
+
+def _block(
+    group: SolverGroup,
+    sources: np.ndarray,
+    columns: np.ndarray | None,
+    out: Array,
+    decoding: Decoding,
+) -> Block:
+    order = group.solvers[0].order
+    rows = np.arange(len(sources)) if order is None else np.argsort(order[sources])
+    return Block(sources[rows], rows, columns, out, decoding)
+
+
+def _distances(workload: Workload, solver: RowSolver, block: Block, progress: Progress) -> None:
     count = len(block.sources)
     for slots in spans(count, solver.batch * math.ceil(count / (progress.steps * solver.batch))):
         solver.fill(block.part(slots))
         progress.advance((slots.stop - slots.start) / count)
 
 
-def square(
+def _triangle(
     parents: Array | None, workload: Workload, solver: RowSolver, block: Block, progress: Progress
 ) -> None:
     """If there are to be predecessors, the cells must be work values."""
-    assert solver.square
-    solver.square(block, progress.part(1 if parents is None else 0.5))
+    assert solver.triangle
+    solver.triangle(block, progress.part(1 if parents is None else 0.5))
     if parents is not None:
         arcs, n = workload.encoded.work_arcs(workload.work), workload.encoded.n
         whole = Block(np.arange(n, dtype=np.int32), np.arange(n), None, parents, PARENTS)
         for rows in spans(n, math.ceil(n / progress.steps)):
             workload.backend.predecessors(*arcs, block.out[rows], whole.part(rows))
             progress.advance(0.5 * (rows.stop - rows.start) / n)
-
-
-def trees(
-    precision: Precision,
-    parents: Array,
-    workload: Workload,
-    solver: RowSolver,
-    block: Block,
-    progress: Progress,
-) -> None:
-    """Predecessors need whole rows of work values, so those are made first, a few at a time."""
-    backend, n, count = workload.backend, workload.encoded.n, len(block.sources)
-    wide, undecoded = precision.raw()
-    forward, backward = workload.encoded.work_arcs(wide)
-    room = backend.free_bytes() / 8 if count * n > 1 << 12 else math.inf  # asking takes time too
-    size = max(int(min(SCRATCH_BYTES, room)) // (n * wide.itemsize), 1)
-    size = min(size // solver.batch * solver.batch or size, count)
-    scratch = backend.empty((size, n), wide)
-    for slots in spans(count, size):
-        part = block.part(slots)
-        rows = np.arange(len(part.sources))
-        raw = scratch[: len(rows)]
-        solver.fill(Block(part.sources, rows, None, raw, undecoded))
-        backend.write_rows(raw, rows, part)
-        part = replace(part, out=parents, decoding=PARENTS, lower=False)
-        if solver.parents:
-            solver.parents(part)
-        else:
-            backend.predecessors(forward, backward, raw, part)
-        progress.advance(len(rows) / count)

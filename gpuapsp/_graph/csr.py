@@ -1,7 +1,6 @@
 """Adjacency lists. Each operation has a compiled form and an equal one in NumPy."""
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -95,35 +94,42 @@ class CSR:
     @property
     def reversed(self) -> "CSR":
         """Every arc turned round; this very object if it has sorted rows and is symmetric."""
-        return self._reversed or self
+        return self.reversed_by(None)
 
-    @cached_property
-    def _reversed(self) -> "CSR | None":
+    def reversed_by(self, pool: Any) -> "CSR":
+        """Likewise, on the threads of a compiled pool. The answer is kept."""
+        if "_reversed" not in self.__dict__:
+            self.__dict__["_reversed"] = self._reverse(pool)
+        return self.__dict__["_reversed"] or self
+
+    def _reverse(self, pool: Any) -> "CSR | None":
         # None stands for self: a reference cycle would keep big arrays alive.
         kernels = native.graph_kernels()
-        if kernels and self.weights.dtype.char in "dlq":
-            if kernels.is_symmetric(self):
+        if kernels and self.weights.itemsize >= 4:
+            bits = self.with_weights(self.weights.view(f"u{self.weights.itemsize}"))
+            if kernels.is_symmetric(bits):
                 return None
-            return CSR(*kernels.reverse_arcs(kernels.ThreadPool(1), self))
-        turned = CSR.build(self.n, self.heads, self.tails, self.weights)
+            offsets, heads, weights = kernels.reverse_arcs(pool or kernels.ThreadPool(1), bits)
+            return CSR(offsets, heads, weights.view(self.weights.dtype))
+        backward = CSR.build(self.n, self.heads, self.tails, self.weights)
         same = all(
-            (ours == theirs).all()
-            for ours, theirs in zip(self._parts(), turned._parts(), strict=True)
+            np.array_equal(ours, theirs)
+            for ours, theirs in zip(self._parts(), backward._parts(), strict=True)
         )
-        return None if same else turned
+        return None if same else backward
 
     def undirected(self) -> "CSR":
         """Each arc both ways; the lighter counts where there is a pair."""
-        turned = self.reversed
-        if turned is self:
+        backward = self.reversed
+        if backward is self:
             return self
         if kernels := native.graph_kernels():
-            return CSR(*kernels.unite_arcs(kernels.ThreadPool(1), self, turned)).known_symmetric()
+            return CSR(*kernels.unite_arcs(kernels.ThreadPool(1), self, backward)).known_symmetric()
         return CSR.build(
             self.n,
-            np.concatenate([self.tails, turned.tails]),
-            np.concatenate([self.heads, turned.heads]),
-            np.concatenate([self.weights, turned.weights]),
+            np.concatenate([self.tails, backward.tails]),
+            np.concatenate([self.heads, backward.heads]),
+            np.concatenate([self.weights, backward.weights]),
         ).known_symmetric()
 
     def known_symmetric(self, symmetric: bool = True) -> "CSR":
@@ -132,8 +138,22 @@ class CSR:
             self.__dict__["_reversed"] = None
         return self
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return CSR, self._parts()  # without the reversed arcs
+
     def _parts(self) -> tuple[np.ndarray, ...]:
         return self.offsets, self.heads, self.weights
+
+
+def stacked(parts: list[CSR]) -> CSR:
+    """The rows of all parts, one part after another."""
+    starts = offsets_of(np.array([part.size for part in parts]))
+    offsets = [part.offsets[1:] + start for part, start in zip(parts, starts, strict=False)]
+    return CSR(
+        np.concatenate([starts[:1], *offsets]),
+        np.concatenate([part.heads for part in parts]),
+        np.concatenate([part.weights for part in parts]),
+    )
 
 
 def columns_by_vertex(targets: np.ndarray, n: int) -> CSR:

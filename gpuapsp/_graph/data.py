@@ -1,28 +1,21 @@
 """The checked form of a graph, which every input becomes before anything is solved."""
 
 import math
-import numbers
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from gpuapsp._core.errors import GraphError
-from gpuapsp._core.machine import require_memory
-from gpuapsp._core.numbers import (
-    EXACT_FLOAT64,
-    MAX_VERTICES,
-    as_weights,
-    is_single,
-    namespace,
-    on_device,
-    to_host,
-    usable_on_device,
-)
+from gpuapsp._core.numbers import as_weights, is_single, namespace
+from gpuapsp._core.options import check_direction
 from gpuapsp._graph.csr import CSR
-from gpuapsp._graph.dense import CellReader, Dense, bad_weight
-from gpuapsp._graph.labels import Labels, label_array, number_ids
+from gpuapsp._graph.dense import Dense, bad_weight
+from gpuapsp._graph.edges import EdgeList, Topology
+from gpuapsp._graph.labels import Labels
+from gpuapsp._graph.zones import NO_ZONES, Zones
 
 _NO_LOOPS = np.zeros(0, np.int32)
 
@@ -41,14 +34,16 @@ class Origin:
 @dataclass(frozen=True, eq=False)
 class GraphData:
     labels: Labels
-    edges: CSR | Dense  # without self-loops; both ways if undirected
+    adjacency: CSR | Dense  # without self-loops or parallel arcs; both ways if undirected
     loops: np.ndarray = field(default_factory=lambda: _NO_LOOPS)  # the vertices that have one
     loop_weights: np.ndarray = field(default_factory=lambda: _NO_LOOPS)
+    # The edges as given. A matrix lists them by itself, and None stands for the adjacency.
+    given: EdgeList | CSR | Dense | None = None
+    both_ways: bool | np.ndarray = False  # whether all given edges, or each, also run backward
     directed: bool = True
     single: bool = False  # the weights came as float32
     may_round: bool = False  # integer weights may be rounded, as SciPy's are
-    zones: int = 0  # this many first vertices are the zones of a transport network
-    barred: int = 0  # routes may not pass through this many first vertices
+    zones: Zones = NO_ZONES
     origin: Origin = field(default_factory=Origin)
 
     @property
@@ -57,7 +52,7 @@ class GraphData:
 
     @property
     def arcs(self) -> CSR:
-        return self.edges.arcs() if isinstance(self.edges, Dense) else self.edges
+        return self.adjacency.arcs() if isinstance(self.adjacency, Dense) else self.adjacency
 
     @property
     def on_device(self) -> bool:
@@ -66,189 +61,123 @@ class GraphData:
     @property
     def namespace(self) -> Any:
         """NumPy, or CuPy if the graph came on a device."""
-        return namespace(self.edges.matrix) if isinstance(self.edges, Dense) else np
+        return namespace(self.adjacency.matrix) if isinstance(self.adjacency, Dense) else np
+
+    @property
+    def attributes(self) -> Mapping[str, np.ndarray]:
+        return self.given.attributes if isinstance(self.given, EdgeList) else {}
+
+    @cached_property
+    def edges(self) -> EdgeList:
+        """Those of a matrix are its cells that are edges, row by row."""
+        given = self.adjacency if self.given is None else self.given
+        if isinstance(given, EdgeList):
+            return given
+        arcs = given.arcs() if isinstance(given, Dense) else given
+        parts = arcs.tails, arcs.heads, arcs.weights
+        if not len(self.loops):
+            return EdgeList(*parts)
+        keys = parts[0].astype(np.int64) * self.n + arcs.heads
+        where = keys.searchsorted(self.loops.astype(np.int64) * (self.n + 1))
+        loops = self.loops, self.loops, self.loop_weights
+        tails, heads, weights = (np.insert(a, where, b) for a, b in zip(parts, loops, strict=True))
+        return EdgeList(tails, heads, weights)
+
+    @cached_property
+    def topology(self) -> Topology:
+        return Topology.of(self.n, self.edges, self.both_ways)
+
+    @cached_property
+    def arc_edges(self) -> np.ndarray:
+        """For each of `arcs`, the number of the edge that gave it its weight."""
+        weights = self.edges.weights
+        return self.topology.merge(np.ones(len(self.edges)) if weights is None else weights)[1]
 
     def with_direction(self, directed: bool | None) -> "GraphData":
-        if isinstance(directed, str):
-            raise GraphError(f"directed must be True, False or None, not {directed!r}")
-        if directed is None or bool(directed) == self.directed:
+        if check_direction(directed) in (None, self.directed):
             return self
-        edges = self.edges if directed else self.edges.undirected()
-        return replace(self, edges=edges, directed=bool(directed))
+        if directed:
+            return replace(self, directed=True)
+        given = self.adjacency if self.given is None else self.given
+        adjacency = self.adjacency.undirected()
+        return replace(self, adjacency=adjacency, given=given, both_ways=True, directed=False)
 
     def without_weights(self) -> "GraphData":
-        edges = self.edges
-        ones = (
-            edges.unweighted()
-            if isinstance(edges, Dense)
-            else edges.with_weights(np.ones(edges.size))
+        """An edge that was closed by a weight of inf stays closed."""
+        old, given = self.adjacency, self.given
+        ones = old.unweighted() if isinstance(old, Dense) else old.with_weights(np.ones(old.size))
+        if isinstance(given, EdgeList) and given.weights is not None:
+            given = replace(given, weights=np.where(given.weights < math.inf, 1, math.inf))
+        return replace(
+            self,
+            adjacency=ones,
+            loop_weights=np.ones(len(self.loops)),
+            given=given,
+            single=False,
+            origin=replace(self.origin, weight=None),
         )
-        origin, loops = replace(self.origin, weight=None), np.ones(len(self.loops))
-        return replace(self, edges=ones, loop_weights=loops, single=False, origin=origin)
+
+    def with_weights(self, weights: Any, source: str = "given") -> "GraphData":
+        """The same edges with one new weight for each."""
+        edges, topology = self.edges, self.topology
+        values, single = checked_weights(weights, self.labels, edges.tails, edges.heads)
+        arcs, arc_edges = topology.merge(values)
+        loops = topology.loops[values[topology.loops] < math.inf]
+        changed = replace(
+            self,
+            adjacency=arcs.known_symmetric(self.both_ways is True),
+            loops=edges.tails[loops],
+            loop_weights=values[loops],
+            given=replace(edges, weights=values),
+            single=single,
+            origin=replace(self.origin, weight=source),
+        )
+        vars(changed).update(topology=topology, arc_edges=arc_edges)
+        return changed
+
+    def with_weight_named(self, name: str) -> "GraphData":
+        """With its own weights among its attributes, at no cost in memory."""
+        edges = self.edges
+        assert edges.weights is not None
+        weights = edges.weights.astype(np.float32) if self.single else edges.weights
+        return replace(self, given=replace(edges, attributes={name: weights, **edges.attributes}))
+
+    def weighted_by(self, name: Any) -> "GraphData":
+        """With an attribute for weights. "weight" also names its own, and "none" none at all."""
+        if not isinstance(name, str):
+            raise GraphError(f"weight must be the name of an attribute, not {name!r}")
+        alike = [known for known in self.attributes if known.casefold() == name.casefold()]
+        if name in alike or len(alike) == 1:
+            name = name if name in alike else alike[0]
+            try:
+                return self.with_weights(self.attributes[name], f"attribute {name!r}")
+            except GraphError as error:
+                raise GraphError(f"attribute {name!r}: {error}") from None
+        if name.casefold() == "weight" and self.origin.weight is not None:
+            return self
+        if name.casefold() != "none":
+            raise no_such_weight(name, self.attributes)
+        if not isinstance(self.given, EdgeList):
+            return self.without_weights()
+        return self.with_weights(np.ones(len(self.given))).without_weights()
 
 
-def check_vertex_count(n: Any) -> int:
-    if type(n) is int and 0 <= n <= 1 << 16:
-        return n
-    if not isinstance(n, numbers.Integral) or not 0 <= int(n) <= MAX_VERTICES:
-        raise GraphError(f"the number of vertices must be 0 to {MAX_VERTICES:,}, not {n}")
-    require_memory(48 * int(n), f"a graph of {n:,} vertices", "Check the vertex count.")
-    return int(n)
+def no_such_weight(name: object, choices: Iterable[object]) -> GraphError:
+    listed = ", ".join(map(repr, choices))
+    choose = f"the choices are: {listed}" if listed else "the graph's edges have no attributes"
+    return GraphError(f"there is no weight {name!r}; {choose}")
 
 
-def from_positions(labels: Labels, tails: np.ndarray, heads: np.ndarray, weights: Any) -> GraphData:
-    """A directed network, from ends that are known to lie in 0..n-1."""
-    values = np.ones(len(tails)) if weights is None else as_weights(weights, "weights")
-    if values.shape != tails.shape:
-        raise GraphError(f"there are {len(tails):,} edges, but weights of shape {values.shape}")
-    origin = Origin(weight=None if weights is None else "given", records=len(tails))
-    if weights is not None and not (finite := np.isfinite(values)).all():
-        for edge in np.flatnonzero(~(values > -math.inf))[:1]:
-            raise bad_weight(labels[tails[edge]], labels[heads[edge]], values[edge])
-        tails, heads, values = tails[finite], heads[finite], values[finite]
-        origin = replace(origin, records=len(tails))
-    loops = tails == heads
-    arcs = CSR.build(len(labels), tails, heads, values)
-    single = hasattr(weights, "dtype") and is_single(np.asarray(weights).dtype)
-    return GraphData(labels, arcs, tails[loops], values[loops], single=single, origin=origin)
-
-
-def _is_plain_iterable(values: Any) -> bool:
-    """Not a mapping or a set, whose items would not line up with the edges."""
-    if isinstance(values, str | bytes | Mapping | set | frozenset):
-        return False
-    return isinstance(values, Iterable) and not hasattr(values, "__array__")
-
-
-def _ids(values: Any, what: str) -> np.ndarray:
-    values = to_host(values)
-    if _is_plain_iterable(values):
-        ids = label_array(values := list(values))
-        if ids.dtype.kind == "O" and all(isinstance(item, float | int) for item in values):
-            whole = all(item % 1 == 0 for item in values)
-            ids = label_array([int(item) for item in values]) if whole else np.array(values)
-    else:
-        ids = np.asarray(values)
-    if ids.ndim != 1:
-        raise GraphError(f"{what} must be one-dimensional, not of shape {ids.shape}")
-    if ids.dtype.kind == "f":
-        if np.isnan(ids).any():
-            raise GraphError(f"{what} has a NaN at index {np.isnan(ids).argmax()}")
-        if (np.abs(ids) <= EXACT_FLOAT64).all() and (ids == np.rint(ids)).all():
-            return ids.astype(np.int64)
-    return ids
-
-
-def check_positions(ids: np.ndarray, n: int) -> None:
-    if ids.size and ids.dtype.kind not in "iu":
-        raise GraphError(f"vertex ids must be integer positions here, not {ids.dtype}")
-    if ids.size and (ids.min() < 0 or ids.max() >= n):
-        edge = int(np.flatnonzero((ids < 0) | (ids >= n))[0])
-        raise GraphError(f"edge {edge} has the vertex {ids[edge]}, outside 0..{n - 1}")
-
-
-def from_edges(tails: Any, heads: Any, weights: Any = None, n: int | None = None) -> GraphData:
-    tails, heads, weights = _ids(tails, "tails"), _ids(heads, "heads"), to_host(weights)
-    weights = list(weights) if _is_plain_iterable(weights) else weights
-    if len(tails) != len(heads):
-        raise GraphError(f"there are {len(tails):,} tails but {len(heads):,} heads")
+def checked_weights(
+    weights: Any, labels: Labels, tails: np.ndarray, heads: np.ndarray
+) -> tuple[np.ndarray, bool]:
+    """A copy with one weight per edge, and whether they came as float32. Masked ones are inf."""
     if np.ma.isMaskedArray(weights) and np.ma.is_masked(weights):
         weights = np.where(weights.mask, math.inf, weights.data)
-    if n is not None:
-        n = check_vertex_count(n)
-        check_positions(tails, n)
-        check_positions(heads, n)
-        return from_positions(Labels(range(n)), tails, heads, weights)
-    labels, (tails, heads) = number_ids(tails, heads)
-    return from_positions(labels, tails, heads, weights)
-
-
-def require_square(shape: tuple[int, ...]) -> int:
-    if len(shape) != 2 or shape[0] != shape[1]:
-        raise GraphError(f"an adjacency matrix must be square, but its shape is {shape}")
-    return check_vertex_count(shape[0])
-
-
-def from_sparse(matrix: Any) -> GraphData:
-    n = require_square(matrix.shape)
-    if matrix.format == "csr" and len(matrix.indptr) == n + 1:
-        arcs = CSR.if_sorted(matrix.indptr, matrix.indices, as_weights(matrix.data, "weights"))
-        if arcs:
-            origin, single = Origin(weight="given", records=arcs.size), is_single(matrix.dtype)
-            return GraphData(Labels(range(n)), arcs, single=single, origin=origin)
-    if matrix.format in ("csr", "csc"):
-        count = matrix.indptr[-1]
-        major = np.arange(n, dtype=np.int32).repeat(matrix.indptr[1:] - matrix.indptr[:-1])
-        tails, heads, weights = major, matrix.indices[:count], matrix.data[:count]
-        if matrix.format == "csc":
-            tails, heads = heads, tails
-    else:
-        triples = matrix.tocoo()
-        tails, heads, weights = triples.row, triples.col, triples.data
-        if matrix.format == "bsr" and matrix.blocksize != (1, 1):  # its zeros are padding
-            tails, heads, weights = (part[weights != 0] for part in (tails, heads, weights))
-    check_positions(tails, n)
-    check_positions(heads, n)
-    return from_positions(Labels(range(n)), tails, heads, weights)
-
-
-def from_dense(matrix: Any, missing: float | None = None) -> GraphData:
-    if missing is not None and not isinstance(missing, numbers.Real):
-        raise GraphError(f"missing must be a number such as np.inf or 0, not {missing!r}")
-    mask = np.ma.getmaskarray(matrix) if isinstance(matrix, np.ma.MaskedArray) else None
-    if isinstance(matrix, np.ndarray):
-        matrix = np.asarray(matrix)
-    if not (on_device(matrix) or isinstance(matrix, np.ndarray)) or matrix.dtype.kind not in "biuf":
-        matrix = as_weights(to_host(matrix), "the cells of a matrix")
-    n = require_square(matrix.shape)
-    labels, single = Labels(range(n)), is_single(matrix.dtype)
-    matrix = usable_on_device(matrix) if on_device(matrix) else matrix
-    wide = matrix.dtype.kind in "iu" and matrix.dtype.itemsize == 8 and n > 0
-    if wide and max(int(matrix.max()), -int(matrix.min())) > EXACT_FLOAT64:
-        matrix = to_host(matrix)
-        present = np.ones((n, n), bool) if mask is None else ~mask
-        if mask is None or missing is not None:
-            present &= matrix != (missing or 0)
-        tails, heads = np.nonzero(present)
-        return from_positions(labels, tails, heads, matrix[present])
-    reader = CellReader(matrix, mask, missing)
-    return from_cells(reader, reader.arcs() if reader.looks_sparse() else reader.dense(), single)
-
-
-def from_frame(frame: Any, missing: float | None = None) -> GraphData:
-    """A pandas table. If its rows and columns have the same names, they match by name."""
-    rows, columns = frame.index.tolist(), frame.columns.tolist()
-    require_square(frame.shape)
-    if set(rows) != set(columns):
-        numbered = list(range(len(rows)))
-        if numbered not in (rows, columns):
-            raise GraphError(
-                "the table's rows and columns have different names; to match them by position, "
-                "pass its .to_numpy()"
-            )
-        return from_dense(frame.to_numpy(), missing)
-    if len(set(rows)) < len(rows):
-        raise GraphError("two of the table's labels are the same")
-    cells = frame.to_numpy()[:, frame.columns.get_indexer(frame.index)]
-    return replace(from_dense(cells, missing), labels=Labels.of(rows))
-
-
-def from_cells(reader: CellReader, edges: CSR | Dense, single: bool) -> GraphData:
-    labels, diagonal = Labels(range(edges.n)), reader.diagonal()
-    loops = np.flatnonzero(diagonal < math.inf)
-    origin = Origin(weight="the matrix's cells")
-    return GraphData(labels, edges, loops, diagonal[loops], single=single, origin=origin)
-
-
-def from_networkx(graph: Any, weight: Any = "weight") -> GraphData:
-    """Vertices keep NetworkX's order; an edge without the attribute weighs 1."""
-    labels = Labels.of(graph)
-    index = {node: position for position, node in enumerate(graph)}
-    edges = list(graph.edges(data=weight, default=1) if weight else graph.edges())
-    tails = np.fromiter((index[edge[0]] for edge in edges), np.int32, len(edges))
-    heads = np.fromiter((index[edge[1]] for edge in edges), np.int32, len(edges))
-    for tail, head, value in edges if weight else ():
-        if type(value) not in (int, float) and not isinstance(value, numbers.Real | np.bool_):
-            raise bad_weight(tail, head, repr(value))
-    data = from_positions(labels, tails, heads, [edge[2] for edge in edges] if weight else None)
-    return data.with_direction(graph.is_directed())
+    values = as_weights(weights, "weights")
+    if values.shape != tails.shape:
+        raise GraphError(f"there are {len(tails):,} edges, but weights of shape {values.shape}")
+    if len(values) and not values.min() > -math.inf:
+        edge = np.flatnonzero(~(values > -math.inf))[0]
+        raise bad_weight(labels[tails[edge]], labels[heads[edge]], values[edge])
+    return values, hasattr(weights, "dtype") and is_single(np.asarray(weights).dtype)

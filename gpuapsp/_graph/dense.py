@@ -1,6 +1,7 @@
 """Dense matrices: what each cell means is settled here, on the host or on a device."""
 
 import math
+import zlib
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -25,6 +26,7 @@ from gpuapsp._graph.csr import CSR, offsets_of
 
 # Cells. Threads take turns between NumPy's calls, so theirs are long.
 _THREADED_BLOCK = 1 << 19
+STORED_BLOCK = 1 << 17
 _AMBIGUOUS = (
     "the matrix has both 0 and inf off the diagonal, so a 0 may or may not be an edge; say which "
     "with Graph.from_dense(matrix, missing=np.inf) (0 is an edge) or missing=0 (it is not), "
@@ -51,6 +53,24 @@ class Dense:
         return self.known_symmetric or all(
             bool((self.matrix[a, b] == self.matrix[b, a].T).all()) for a, b in self._tile_pairs()
         )
+
+    def within(self, copy_limit: float) -> "Dense":
+        """If a copy would pass the limit: a form whose variants are views, and not copies."""
+        if not isinstance(self.matrix, np.ndarray) or self.matrix.nbytes <= copy_limit:
+            return self
+        return replace(self, matrix=StoredMatrix(CellReader(self.matrix, None, math.inf)))
+
+    def require_unchanged(self) -> None:
+        """For a later use of a matrix that was too big to copy."""
+        stored = self.matrix
+        if isinstance(stored, StoredMatrix) and stored.checksum not in (
+            None,
+            stored.checksum_now(),
+        ):
+            raise GraphError(
+                "the input matrix has changed since it was solved, and memory_limit left no room "
+                "for a copy of it; solve it again"
+            )
 
     def undirected(self) -> "Dense":
         if self.symmetric:
@@ -170,7 +190,8 @@ class CellReader:
 
     def cells(self, rows: slice, columns: slice) -> np.ndarray:
         cells = np.array(self.source[rows, columns], self.dtype, order="C")
-        cells[self._absent(cells, None)] = math.inf
+        hidden = None if self.mask is None else self.mask[rows, columns]
+        cells[self._absent(cells, hidden)] = math.inf
         return cells
 
     def _absent(self, cells: Array, hidden: np.ndarray | None) -> Array:
@@ -202,9 +223,14 @@ class CellReader:
         n = self.source.shape[0]
         found = [
             self.read(rows, np.empty((rows.stop - rows.start, n), self.dtype))
-            for rows in spans(n, (1 << 21) // max(n, 1))
+            for rows in spans(n, STORED_BLOCK // max(n, 1))
         ]
         return _joined(StoredMatrix(self), found)
+
+    def borrowed(self) -> Dense:
+        """Likewise for an array of the caller's, who could change it later."""
+        dense = self.stored()
+        return replace(dense, matrix=replace(dense.matrix, checksum=dense.matrix.checksum_now()))
 
     def arcs(self) -> CSR:
         """The same edges without a copy of the matrix."""
@@ -229,12 +255,19 @@ class CellReader:
 
 @dataclass(frozen=True, eq=False)
 class StoredMatrix:
-    """Gives parts of a matrix in a file as a Dense would hold them, without holding the whole."""
+    """Gives parts of a matrix as a Dense would hold them, without a copy of the whole."""
 
     reader: CellReader
     both_ways: bool = False
     ones: bool = False
+    checksum: int | None = None  # of the source when it was checked, if it could change
     ndim = 2
+
+    def checksum_now(self) -> int:
+        checksum = 0
+        for rows in row_spans(self):
+            checksum = zlib.crc32(self.reader.cells(rows, slice(None)).data, checksum)
+        return checksum
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -252,9 +285,10 @@ class StoredMatrix:
         cells = self.reader.cells(rows, columns)
         if self.both_ways:
             np.minimum(cells, self.reader.cells(columns, rows).T, out=cells)
-        vertices = np.arange(len(self))
-        _, i, j = np.intersect1d(vertices[rows], vertices[columns], True, return_indices=True)
-        cells[i, j] = math.inf
+        first, last, _ = columns.indices(len(self))
+        vertices = np.arange(*rows.indices(len(self)))
+        inside = np.flatnonzero((first <= vertices) & (vertices < last))
+        cells[inside, vertices[inside] - first] = math.inf
         if self.ones:
             cells[cells < math.inf] = 1
         return cells

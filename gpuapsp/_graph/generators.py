@@ -6,7 +6,7 @@ import numpy as np
 
 from gpuapsp._core.errors import GraphError
 from gpuapsp._core.machine import require_memory
-from gpuapsp._graph.data import check_vertex_count
+from gpuapsp._graph.inputs import check_vertex_count
 
 
 class Generated(NamedTuple):

@@ -3,6 +3,7 @@
 import difflib
 import numbers
 from collections.abc import Hashable, Iterable
+from contextlib import suppress
 from functools import cached_property
 from typing import Any
 
@@ -37,12 +38,20 @@ class Labels:
         array.flags.writeable = False
         return array
 
+    def take(self, positions: np.ndarray) -> np.ndarray:
+        values = self._values
+        return (
+            positions + np.int64(values.start) if isinstance(values, range) else values[positions]
+        )
+
     @cached_property
     def _index(self) -> dict[Hashable, int]:
         return {label: position for position, label in enumerate(self.array.tolist())}
 
     def find(self, label: Any) -> int | None:
         if isinstance(self._values, range):
+            if type(label) is int:
+                return label - self._values.start if label in self._values else None
             whole = isinstance(label, numbers.Real) and label % 1 == 0
             inside = whole and int(label) in self._values
             return int(label) - self._values.start if inside else None
@@ -62,20 +71,24 @@ class Labels:
 
     def positions(self, labels: Any, what: str) -> np.ndarray:
         """Of a sequence of labels, or of one."""
-        labels = to_host(as_array(labels))
+        if type(labels) is not list:
+            labels = to_host(as_array(labels))
         if isinstance(labels, np.ndarray):
             if labels.ndim > 1:
                 raise GraphError(f"{what} must be a list of labels, not a matrix")
-            if isinstance(self._values, range) and labels.dtype.kind in "iu" and labels.size:
+            if isinstance(self._values, range) and labels.dtype.kind in "iu" and labels.size > 8:
                 self.position(labels.min().item())
                 self.position(labels.max().item())
-                return (labels.reshape(-1) - self._values.start).astype(np.int32)
+                return (labels.astype(np.int64) - self._values.start).astype(np.int32)
             labels = labels.reshape(-1).tolist()
-        elif self._is_one(labels):
-            labels = [labels]
-        labels = list(labels)
+        elif type(labels) is not list:
+            labels = [labels] if self._is_one(labels) else list(labels)
+        if len(labels) > 64 and set(map(type, labels)) == {int} and isinstance(self._values, range):
+            with suppress(OverflowError):
+                return self.positions(np.array(labels, np.int64), what)
         # True equals 1, so a mask would pass for labels.
-        if labels and all(map(_is_flag, labels)) and not any(map(_is_flag, self._values)):
+        mask = labels and _is_flag(labels[0]) and all(map(_is_flag, labels))
+        if mask and not any(map(_is_flag, self._values)):
             raise GraphError(f"{what} must be a list of labels, not a mask")
         return np.array([self.position(label) for label in labels], np.int32)
 
@@ -84,20 +97,26 @@ class Labels:
             return self.find(labels) is not None
         return isinstance(labels, str) or not isinstance(labels, Iterable)
 
-    def parse(self, text: str) -> Any:
-        """The label that prints as `text`."""
+    @cached_property
+    def _spellings(self) -> dict[str, Hashable]:
+        return {str(label): label for label in reversed(self._index)}
+
+    def _spelled(self, text: str) -> Any:
+        """What `text` stands for, which need not be a label."""
         if self.find(text) is not None:
             return text
-        if self.array.dtype.kind in "iu":
-            try:
-                number = int(text)
-            except ValueError:
-                raise self._unknown(text) from None
-            return self[self.position(number)]
-        for label in self._index:
-            if str(label) == text:
-                return label
-        raise self._unknown(text)
+        if isinstance(self._values, range) or self._values.dtype.kind in "iu":
+            with suppress(ValueError):
+                return int(text)
+            return text
+        return self._spellings.get(text, text)
+
+    def spells(self, text: str) -> bool:
+        return self.find(self._spelled(text)) is not None
+
+    def parse(self, text: str) -> Any:
+        """The label that prints as `text`."""
+        return self[self.position(self._spelled(text))]
 
     def _unknown(self, label: Any) -> GraphError:
         message = f"the graph has no vertex {label!r}"
@@ -120,7 +139,7 @@ class Labels:
 
 
 def _is_flag(label: Any) -> bool:
-    return isinstance(label, bool | np.bool_)
+    return type(label) is bool or type(label) is np.bool_
 
 
 def label_array(items: list[Any]) -> np.ndarray:

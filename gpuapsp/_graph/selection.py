@@ -1,7 +1,6 @@
 """The rows and columns that a query asks for."""
 
-from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -9,8 +8,7 @@ from gpuapsp._core.errors import GraphError
 from gpuapsp._graph.data import GraphData
 
 
-@dataclass(frozen=True, eq=False)
-class Selection:
+class Selection(NamedTuple):
     graph: GraphData
     sources: np.ndarray  # int32 positions
     targets: np.ndarray
@@ -20,14 +18,9 @@ class Selection:
     @staticmethod
     def of(graph: GraphData, sources: Any, targets: Any) -> "Selection":
         """From labels; None is every vertex."""
-        everything = np.arange(graph.n, dtype=np.int32)
-        return Selection(
-            graph,
-            everything if sources is None else _positions(graph, sources, "sources"),
-            everything if targets is None else _positions(graph, targets, "targets"),
-            sources is None,
-            targets is None,
-        )
+        rows = positions_of(graph, sources, "sources")
+        columns = rows if targets is None is sources else positions_of(graph, targets, "targets")
+        return Selection(graph, rows, columns, sources is None, targets is None)
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -46,12 +39,27 @@ class Selection:
         return len(self.targets) - np.bincount(self.targets, minlength=self.graph.n)[self.sources]
 
     def rows(self, rows: slice | np.ndarray) -> "Selection":
-        return replace(self, sources=self.sources[rows], all_sources=False)
+        return self._replace(sources=self.sources[rows], all_sources=False)
 
 
-def _positions(graph: GraphData, labels: Any, what: str) -> np.ndarray:
+def paired_positions(graph: GraphData, sources: Any, targets: Any) -> tuple[np.ndarray, np.ndarray]:
+    """For labels that go together in pairs."""
+    if sources is None or targets is None:
+        raise GraphError("sources and targets must each be a list of labels, not None")
+    starts, ends = positions_of(graph, sources, "sources"), positions_of(graph, targets, "targets")
+    if len(starts) != len(ends):
+        raise GraphError(
+            f"there are {len(starts):,} sources but {len(ends):,} targets; they are taken pair by "
+            "pair, so their lengths must be equal. For a table, use solve"
+        )
+    return starts, ends
+
+
+def positions_of(graph: GraphData, labels: Any, what: str) -> np.ndarray:
+    if labels is None:
+        return np.arange(graph.n, dtype=np.int32)
     if isinstance(labels, str) and labels == "zones" and graph.labels.find(labels) is None:
-        if not graph.zones:
+        if not graph.zones.count:
             raise GraphError(f"{what} is 'zones', but only a TNTP network has zones")
-        return np.arange(graph.zones, dtype=np.int32)
+        return np.arange(graph.zones.count, dtype=np.int32)
     return graph.labels.positions(labels, what)

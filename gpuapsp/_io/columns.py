@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from dataclasses import dataclass
 
-from gpuapsp._io.decimals import looks_numeric
+from gpuapsp._io.decimals import NO_VALUE, looks_numeric
 from gpuapsp._io.request import Request, plain_name
 from gpuapsp._io.table import Row, Table
 from gpuapsp._io.text import LineError
@@ -36,6 +36,12 @@ class Columns:
     direction: int | None = None  # Gephi's Type column
     declared: int = 0  # edges, according to a first row of counts
     notes: tuple[str, ...] = ()
+    attributes: tuple[int, ...] = ()  # the other columns of numbers
+
+    def name(self, column: int) -> str:
+        """A name that no other column has."""
+        unique = self.names and self.names[column] and self.names.count(self.names[column]) == 1
+        return self.names[column] if unique else f"column {column + 1}"
 
     @property
     def weight_name(self) -> str:
@@ -164,6 +170,8 @@ def find_columns(table: Table, request: Request, weighted: bool = True) -> Colum
     if weight is None and fields > 2 and not names and request.weight is None:
         notes.append("the columns after the second were ignored")
     kinds = [i for i, name in enumerate(names) if plain_name(name) == "type" and i not in ends]
+    called_weight = [i for i, name in enumerate(names) if plain_name(name) == "weight"]
+    numeric = [i for i in range(fields) if i in called_weight or _holds_numbers(body, i)]
     return Columns(
         names,
         first_line,
@@ -173,7 +181,13 @@ def find_columns(table: Table, request: Request, weighted: bool = True) -> Colum
         _direction(kinds, body),
         declared or 0,
         tuple(notes),
+        tuple(i for i in numeric if i not in (*ends, weight)),
     )
+
+
+def _holds_numbers(rows: list[Row], column: int) -> bool:
+    cells = [cell for cell in _cells(rows, column) if cell.casefold() not in NO_VALUE]
+    return bool(cells) and all(map(looks_numeric, cells))
 
 
 def _weight(

@@ -1,11 +1,17 @@
 """Numbers as spreadsheets write them: with a decimal comma, or with groups of thousands."""
 
+import math
 import re
 from collections.abc import Iterable
+from contextlib import suppress
 
+import numpy as np
+
+from gpuapsp._core.errors import GraphError
 from gpuapsp._io import text
 from gpuapsp._io.text import LineError
 
+NO_VALUE = ("", "-", "na", "n/a", "nan", "null", "none", "#n/a")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,' \u00a0\u202f\u2019])\d{3}(\1\d{3})*([.,]\d*)?")
 
 
@@ -55,3 +61,22 @@ def weight(cell: str, line: int, mark: str) -> int | float:
     if readings and mark not in readings:
         raise LineError(line, f"the weight {cell!r} does not use the decimal mark {mark!r}")
     return text.weight(readings.get(mark, cell), line)
+
+
+def attribute(cells: list[str], mark: str | None = ".", delimiter: str = ",") -> np.ndarray | None:
+    """A column that is not the weight, with NaN for a cell that is no number.
+
+    None if its decimal mark is not given and cannot be told.
+    """
+    distinct = dict.fromkeys(cells, math.nan)
+    try:
+        mark = mark or decimal_mark(((0, cell) for cell in distinct), delimiter)
+    except GraphError:
+        return None
+    for cell in distinct:
+        with suppress(GraphError):
+            distinct[cell] = weight(cell, 0, mark)
+    values = [distinct[cell] for cell in cells]
+    with suppress(GraphError):
+        return text.weight_array(values)
+    return np.array(values, np.float64)

@@ -1,13 +1,14 @@
 """Edges as a reader collects them, and their way into a Network."""
 
 import re
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from gpuapsp._core import machine, native
-from gpuapsp._graph.data import GraphData, from_positions
+from gpuapsp._graph.data import GraphData
+from gpuapsp._graph.inputs import from_positions
 from gpuapsp._graph.labels import Labels
 from gpuapsp._io.request import Request
 from gpuapsp._io.text import Text, weight_array
@@ -22,6 +23,7 @@ class Edges:
     tails: Any
     heads: Any
     weights: Any = None
+    attributes: dict[str, np.ndarray] = field(default_factory=dict)
 
     @staticmethod
     def collector(weighted: bool) -> "Edges":
@@ -52,11 +54,8 @@ class Edges:
         tails, heads = np.asarray(self.tails, np.int32), np.asarray(self.heads, np.int32)
         weights = weight_array(self.weights) if isinstance(self.weights, list) else self.weights
         undirected = bool(np.all(both_ways) and np.size(both_ways))
-        if np.any(both_ways) and not undirected:
-            back = both_ways & (tails != heads)
-            tails, heads = np.append(tails, heads[back]), np.append(heads, tails[back])
-            weights = None if weights is None else np.append(weights, weights[back])
-        graph = from_positions(labels, tails, heads, weights)
+        mixed = both_ways if np.any(both_ways) and not undirected else False
+        graph = from_positions(labels, tails, heads, weights, self.attributes, mixed)
         origin = replace(graph.origin, weight=None if weights is None else weight)
         graph = replace(graph, origin=origin)
         if undirected and (symmetric_format or not request.directed):
@@ -102,9 +101,13 @@ class PlainTable:
     marker: str = ""  # every row starts with this letter
     comments: str = ""
     named: bool = False  # ids may be other than integers
+    attributes: tuple[int, ...] = ()  # further columns of numbers, ascending
 
     def parse(self, text: Text, start: int) -> tuple[Edges, list[str]] | None:
-        """The edges, whose ends index the names if there are any; None if a row is not plain."""
+        """The edges, whose ends index the names if there are any; None if a row is not plain.
+
+        Attributes are named by the index of their column.
+        """
         kernels = native.graph_kernels()
         if kernels is None or text.data.find(b'"', start) >= 0:
             return None
@@ -112,12 +115,14 @@ class PlainTable:
         ends = np.empty((2, room), np.int64)
         weights = np.empty(room if self.weight >= 0 else 0)
         pool = kernels.ThreadPool(machine.cores())
-        count, names = kernels.parse_table(pool, text.data, start, self, *ends, weights)
+        others = np.empty((len(self.attributes), room))
+        count, names = kernels.parse_table(pool, text.data, start, self, *ends, weights, others)
         if count < 0:
             return None
         edges = Edges(
             ends[0, :count], ends[1, :count], weights[:count] if self.weight >= 0 else None
         )
+        edges.attributes = dict(zip(map(str, self.attributes), others[:, :count], strict=True))
         return edges, names.decode().split("\n")[:-1]
 
     def parse_positions(self, text: Text, start: int, labels: Labels) -> Edges | None:

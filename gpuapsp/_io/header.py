@@ -1,29 +1,26 @@
 """What a result is of: the graph, the rows and columns chosen, and the options that shaped it."""
 
-from dataclasses import dataclass
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
-from gpuapsp._core.numbers import unreachable
 from gpuapsp._core.plan import Plan
+from gpuapsp._core.planes import Plane, cell_bytes
 from gpuapsp._graph.selection import Selection
 
 
-@dataclass(frozen=True, eq=False)
-class Header:
+class Header(NamedTuple):
     selection: Selection
-    dtype: np.dtype
-    predecessors: bool
+    planes: tuple[Plane, ...]  # the distances come first
     unweighted: bool
     cutoff: float | None
     plan: Plan
 
     @property
-    def unreachable(self) -> Any:
-        return unreachable(self.dtype)
+    def dtype(self) -> np.dtype:
+        return self.planes[0].dtype
 
     @property
     def nbytes(self) -> int:
         height, width = self.selection.shape
-        return height * width * (self.dtype.itemsize + 4 * self.predecessors)
+        return height * width * cell_bytes(self.planes)

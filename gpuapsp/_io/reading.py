@@ -1,12 +1,17 @@
 """Tells a file's format, and hands it to that format's reader."""
 
 import io
+import math
 import os
 import re
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from itertools import islice
 from typing import IO
+
+import numpy as np
 
 from gpuapsp._core.errors import GraphError
 from gpuapsp._graph.data import GraphData
@@ -27,7 +32,7 @@ from gpuapsp._io.npy import NPY_MAGIC, ZIP_MAGIC
 from gpuapsp._io.request import Request
 from gpuapsp._io.source import ARCHIVE_SUFFIXES, read_bytes
 from gpuapsp._io.table import Table
-from gpuapsp._io.text import LineError, Text
+from gpuapsp._io.text import Text, naming_the_file
 
 _READERS: dict[str, Callable[[Text, Request], GraphData]] = {
     "mtx": matrix_market.read,
@@ -60,11 +65,8 @@ _SIGNATURES = {
 
 def read_graph_data(path: str | os.PathLike[str], request: Request) -> GraphData:
     name = os.fspath(path)
-    try:
+    with naming_the_file(name):
         form, graph, notes = _read(name, request)
-    except GraphError as error:
-        where = "standard input" if name == "-" else name
-        raise GraphError(f"{where}{',' if isinstance(error, LineError) else ':'} {error}") from None
     source = None if name == "-" else os.path.abspath(name)
     origin = replace(graph.origin, path=source, format=form, notes=tuple(notes))
     return replace(graph, origin=origin).with_direction(request.directed)
@@ -101,16 +103,47 @@ def _read(name: str, request: Request) -> tuple[str, GraphData, list[str]]:
     if data.startswith(NPY_MAGIC):
         return "npy", arrays.read_single(source, request), []
     if data.startswith(ZIP_MAGIC):
-        return "npz", arrays.read_archive(source, request), []
+        return *_with_closed_edges(partial(_read_archive, source), request), []
     if (named or suffixed) in ("npy", "npz"):
         raise GraphError(f"it is not an .{named or suffixed} file")
 
     text = Text(data, request.encoding)
-    del data, source
+    del data
+    source = name
     form = named or _signed_format(text) or suffixed or "csv"
-    if form in _READERS:
-        return form, _READERS[form](text, request), text.notes
-    return *_read_table(text, request, form), text.notes
+
+    def read(request: Request) -> tuple[str, GraphData]:
+        if form in _READERS:
+            return form, _READERS[form](text, request)
+        return _read_table(text, request, form)
+
+    if request.unweighted and request.weight is None and not text.may_hold_infinity():
+        request = replace(request, weight="none")
+    return *_with_closed_edges(read, request), text.notes
+
+
+def _with_closed_edges(
+    read: Callable[[Request], tuple[str, GraphData]], request: Request
+) -> tuple[str, GraphData]:
+    """Where edges are only counted, weights are still read, since one of inf closes its edge.
+
+    A file whose weights are ambiguous or damaged must be readable in that way too.
+    """
+    if not request.unweighted or request.weight is not None:
+        return read(request)
+    with suppress(GraphError):
+        return read(request)
+    form, graph = read(replace(request, weight="none"))
+    with suppress(GraphError):
+        names = list(graph.attributes)
+        if (chosen := request.choose_weight(names, range(len(names)))) is not None:
+            closed = graph.attributes[names[chosen]] == math.inf
+            return form, graph.with_weights(np.where(closed, math.inf, 1))
+    return form, graph
+
+
+def _read_archive(source: str | IO[bytes], request: Request) -> tuple[str, GraphData]:
+    return "npz", arrays.read_archive(source, request)
 
 
 def _signed_format(text: Text) -> str | None:

@@ -1,10 +1,12 @@
 """What the caller says about a file, and the choice of a weight among its columns."""
 
+import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 from gpuapsp._core.errors import GraphError
+from gpuapsp._graph.data import no_such_weight
 
 _WEIGHT_NAMES = {"weight", "weights", "edgeweight", "edgeweights", "w", "wt", "wgt"}
 _LENGTH_NAMES = {
@@ -29,7 +31,9 @@ class Request:
     encoding: str | None = None
     header: bool | None = None
     decimal: str | None = None
-    in_place: bool = False  # a dense .npy stays in its file, for ranks that each need a stripe
+    # The rest are not the caller's to give.
+    unweighted: bool = False  # the weights matter only where inf closes an edge
+    copy_limit: float = math.inf  # a dense matrix of more bytes is left in its file
 
     def __post_init__(self) -> None:
         if self.decimal not in (None, ".", ","):
@@ -61,8 +65,7 @@ class Request:
             return None
         if re.fullmatch(r"[1-9]\d{0,5}", wanted) and int(wanted) <= len(names):
             return int(wanted) - 1
-        listed = ", ".join(repr(name) for name in names) or "none"
-        raise GraphError(f"there is no weight {self.weight!r}; the choices are: {listed}")
+        raise no_such_weight(self.weight, names)
 
     def choose_weight(self, names: Sequence[str], numeric: Sequence[int]) -> int | None:
         """The index of the weight among `names`, of which those in `numeric` hold numbers."""

@@ -5,15 +5,14 @@ import os
 import shutil
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from gpuapsp._core.errors import GraphError, TooLargeError
 from gpuapsp._core.machine import fits, format_size
-from gpuapsp._core.numbers import Array, spans, to_host
+from gpuapsp._core.numbers import spans, to_host
+from gpuapsp._core.planes import Cells
 from gpuapsp._graph.data import GraphData
 from gpuapsp._io import npy
 from gpuapsp._io.header import Header
@@ -32,7 +31,10 @@ _SAVE_BYTES = 64 << 20
 
 
 def check_destination(
-    path: str | os.PathLike[str], graph: GraphData | None, suffixes: tuple[str, ...] = tuple(STORES)
+    path: str | os.PathLike[str],
+    graph: GraphData | None,
+    suffixes: tuple[str, ...] = tuple(STORES),
+    other_input: str | None = None,
 ) -> Path:
     """Refuses at once a name that could not be written, or that is the input's."""
     given = Path(path)
@@ -43,9 +45,9 @@ def check_destination(
         raise FileNotFoundError(errno.ENOENT, "No such folder", str(given.parent))
     if given.is_dir() and suffix != ".zarr":
         raise IsADirectoryError(errno.EISDIR, "Is a folder", str(given))
-    source = graph.origin.path if graph else None
-    if source and given.exists() and os.path.exists(source) and given.samefile(source):
-        raise GraphError(f"{given} is the input; choose another name for the result")
+    for source in (graph.origin.path if graph else None, other_input):
+        if source and given.exists() and os.path.exists(source) and given.samefile(source):
+            raise GraphError(f"{given} is the input; choose another name for the result")
     if not os.access(given.parent, os.W_OK):
         raise PermissionError(errno.EACCES, "Permission denied", str(given.parent))
     return given
@@ -80,22 +82,21 @@ def abandoning(store: Store, owned: bool = True) -> Iterator[None]:
         raise
 
 
-def save(
-    path: str | os.PathLike[str], header: Header, distances: Array, predecessors: Array | None
-) -> None:
+def save(path: str | os.PathLike[str], header: Header, cells: Cells) -> None:
     destination = check_destination(path, header.selection.graph)
     if destination.suffix.lower() == ".csv":
-        header, predecessors = replace(header, predecessors=False), None
+        header = header._replace(planes=header.planes[:1])
     store = new_store(destination, header)
     height = header.selection.shape[0]
     size = max(_SAVE_BYTES * height // max(header.nbytes, 1), 1)
     with abandoning(store):
         store.begin(header, size, "saved")
         for rows in spans(height, -(-size // store.row_multiple) * store.row_multiple):
-            parents = None if predecessors is None else to_host(predecessors[rows])
-            store.write(
-                rows.start, to_host(distances[rows]).astype(header.dtype, copy=False), parents
-            )
+            block = {
+                name: to_host(cells[name][rows]).astype(dtype, copy=False)
+                for name, dtype, _ in header.planes
+            }
+            store.write(rows.start, block)
         store.finish(header)
 
 
@@ -109,14 +110,14 @@ def is_result(path: str) -> bool:
         return False
 
 
-def open_result(path: str | os.PathLike[str]) -> tuple[Header, Any, Any]:
+def open_result(path: str | os.PathLike[str]) -> tuple[Header, Cells]:
     given = Path(path)
     try:
         if given.is_dir():
-            header, *arrays = open_zarr(given)
+            header, cells = open_zarr(given)
             if header.nbytes <= npy.MAPPED_BYTES and fits(header.nbytes):
-                arrays = [None if array is None else np.asarray(array[...]) for array in arrays]
-            return header, arrays[0], arrays[1]
+                cells = {name: np.asarray(array[...]) for name, array in cells.items()}
+            return header, cells
         with open(given, "rb") as file:
             start = file.read(len(npy.NPY_MAGIC))
         if not start.startswith((npy.NPY_MAGIC, *npy.ZIP_MAGIC)):

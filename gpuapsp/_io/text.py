@@ -6,13 +6,15 @@ import math
 import re
 import unicodedata
 from collections.abc import Iterator
+from contextlib import contextmanager
+from itertools import product
 from typing import Any
 
 import numpy as np
 
 from gpuapsp._core.errors import GraphError
 from gpuapsp._core.numbers import EXACT_FLOAT64, INT64_MAX, spans
-from gpuapsp._graph.data import check_vertex_count
+from gpuapsp._graph.inputs import check_vertex_count
 from gpuapsp._graph.labels import Labels
 
 _MARKS = (
@@ -35,6 +37,15 @@ class LineError(GraphError):
 
     def __init__(self, line: int | str, message: str = "") -> None:
         super().__init__(f"line {line}: {message}" if message else line)
+
+
+@contextmanager
+def naming_the_file(path: str) -> Iterator[None]:
+    try:
+        yield
+    except GraphError as error:
+        where = "standard input" if path == "-" else path
+        raise GraphError(f"{where}{',' if isinstance(error, LineError) else ':'} {error}") from None
 
 
 class Text:
@@ -75,6 +86,12 @@ class Text:
             return text.translate({0xDC00 + byte: _WESTERN[byte] for byte in range(128, 256)})
         self.notes.append("not UTF-8, so read as Windows-1252 (--encoding names another)")
         return codecs.charmap_decode(data, "strict", _WESTERN)[0]
+
+    def may_hold_infinity(self) -> bool:
+        spellings = map("".join, product("iI", "nN", "fF"))
+        has_letter = b"f" in self.data or b"F" in self.data  # a far quicker search
+        found = has_letter and any(word.encode() in self.data for word in spellings)
+        return found or (not self.data.isascii() and "\N{INFINITY}".encode() in self.data)
 
     def lines(self, start: int = 0) -> Iterator[tuple[int, str]]:
         """From a byte offset: each line's number, and its text without the newline."""

@@ -97,7 +97,7 @@ def choose(
         workload = replace(workload, backend=NumpyBackend())
     on_gpu = partial(_on_gpu, workload, sources, budget, options)
     if options.on_gpu:
-        return on_gpu()
+        return on_gpu()[0]
     planner = Planner(workload, sources, budget)
     if options.backend != "auto" or "cuda" not in runs_on:
         return planner.choose(options.method)
@@ -109,8 +109,8 @@ def choose(
     if on_host and planner.seconds(on_host) < GPU_START_SECONDS:
         return on_host.because(TOO_SMALL)
     try:
-        choice = on_gpu()
-        if on_host and choice.seconds + GPU_START_SECONDS > planner.seconds(on_host):
+        choice, seconds = on_gpu()
+        if on_host and seconds + GPU_START_SECONDS > planner.seconds(on_host):
             return on_host.because("a GPU would not repay the transfer")
         _require_trust(choice, options)
     except DeviceError as error:
@@ -120,21 +120,22 @@ def choose(
 
 def _on_gpu(
     workload: Workload, sources: np.ndarray, budget: MemoryBudget, options: Options
-) -> Choice:
+) -> tuple[Choice, float]:
+    """Also gives the estimated seconds, unless the GPU was asked for."""
     backends = gpu_backends(options, workload.encoded.host)
     work = backends[0].work_type(workload.work)
     parts = workload.parts * len(backends)
-    workload = replace(workload, backend=backends[0], work=work, parts=parts, square=False)
+    workload = replace(workload, backend=backends[0], work=work, parts=parts, triangle=False)
     planner = Planner(workload, sources, budget)
     choice = planner.choose(options.method)
     seconds = 0 if options.on_gpu else planner.seconds(choice) + planner.costs.transfer()
-    return replace(choice, backends=tuple(backends), seconds=seconds)
+    return replace(choice, backends=tuple(backends)), seconds
 
 
 def _require_trust(choice: Choice, options: Options) -> None:
     backend, work = choice.workload.backend, choice.workload.work
     assert isinstance(backend, CudaBackend)
-    require_trust(backend, checks.method, choice.method, work)
+    require_trust(backend, checks.method, choice.method.name, work)
     require_trust(backend, checks.conversion, work)
     if options.predecessors:
         require_trust(backend, checks.predecessors, work if work.itemsize >= 4 else UNSIGNED[2])

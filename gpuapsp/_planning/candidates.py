@@ -1,22 +1,33 @@
-"""How far to eliminate. The fill cannot be foreseen, so rounds are run while they pay."""
+"""How far to contract. The shortcuts cannot be foreseen, so rounds are run while they pay."""
 
 import math
 from dataclasses import dataclass
 
-from gpuapsp._algorithms.elimination import Reduction
-from gpuapsp._algorithms.workload import Workload
+from gpuapsp._algorithms.contraction import Contraction
+from gpuapsp._backends.hierarchy import Hierarchy
+from gpuapsp._backends.interface import TILE, Host
+from gpuapsp._core.progress import Progress
 from gpuapsp._planning.budget import MemoryBudget
 from gpuapsp._planning.costs import Costs
 
 # Rounds that gain nothing may cost this share of what solving the core would.
 _PATIENCE = 0.12
 _MOST_GROWTH = 3
+# A core of this many vertices takes Floyd-Warshall about a second.
+_LARGEST_CLOSED_CORE = 4096
+# A core with this share of all possible arcs is no larger as a table.
+_DENSE_SHARE = 1 / 16
+# From this many rows on, a hierarchy that is made for the query repays its rounds.
+_ROWS_TO_CONTRACT_AGAIN = 4096
 
 
 @dataclass(frozen=True, eq=False)
 class Candidate:
-    reduction: Reduction
+    """A hierarchy that one query could use."""
+
+    contraction: Contraction
     dense_core: bool
+    swept: float  # the arcs that a pass takes downward, on average
     sweep_seconds: float
     core_seconds: float
 
@@ -27,34 +38,86 @@ class Candidate:
 
 
 def _appraise(
-    reduction: Reduction, workload: Workload, costs: Costs, budget: MemoryBudget
+    contraction: Contraction, swept: float, costs: Costs, budget: MemoryBudget
 ) -> Candidate:
-    size, arcs = len(reduction.core), reduction.forward.size
-    sweep = costs.sweep(reduction.swept, workload.encoded.n - size, len(reduction.levels))
+    size, arcs, n = len(contraction.core), contraction.forward.size, costs.facts.n
+    if contraction.levels:
+        level = contraction.levels[-1]
+        # In a triangle, a round is swept only by the passes that come before it.
+        share = (size + len(level.vertices) / 2) / n if costs.workload.triangle else 1
+        swept += share * level.down.size
+    sweep = costs.sweep(swept, n - size, len(contraction.levels))
     closed, relaxed = costs.closed_core(size, arcs), costs.relaxed_core(size, arcs)
-    dense = closed < relaxed and budget.has(2 * size * size * workload.work.itemsize)
-    return Candidate(reduction, dense, sweep, closed if dense else relaxed)
+    dense = closed < relaxed and budget.has(2 * size * size * costs.facts.cell_bytes)
+    return Candidate(contraction, dense, swept, sweep, closed if dense else relaxed)
 
 
-def try_elimination(
-    workload: Workload, costs: Costs, budget: MemoryBudget, rival: float = math.inf
-) -> Candidate:
+def best_candidate(costs: Costs, budget: MemoryBudget, rival: float = math.inf) -> Candidate:
     """The best state met. It gives up once it can no longer beat `rival` seconds."""
-    best = candidate = _appraise(Reduction.start(workload), workload, costs, budget)
-    first_size, wasted, spent = candidate.reduction.forward.size, 0.0, 0.0
-    while len(candidate.reduction.core):
-        forward = candidate.reduction.forward
+    workload = costs.workload
+    best = last = _appraise(Contraction.start(workload.encoded), 0, costs, budget)
+    first_size, wasted, spent = last.contraction.forward.size, 0.0, 0.0
+    while len(last.contraction.core):
+        forward = last.contraction.forward
         price = costs.round(forward.size, forward.n)
-        if candidate.reduction.levels and (
+        if last.contraction.levels and (
             wasted > _PATIENCE * min(best.core_seconds, rival)
             or price > best.core_seconds / 4
-            or (spent + candidate.sweep_seconds > rival / 2 and best.seconds > rival)
+            or (spent + last.sweep_seconds > rival / 2 and best.seconds > rival)
             or forward.size > _MOST_GROWTH * first_size
         ):
             break
-        candidate = _appraise(candidate.reduction.advanced(workload), workload, costs, budget)
+        advanced = last.contraction.advanced(workload.backend.host, workload.limit)
+        last = _appraise(advanced, last.swept, costs, budget)
         spent += price
-        wasted = max(wasted + price - max(best.seconds - candidate.seconds, 0), 0)
-        if candidate.seconds < best.seconds or not best.reduction.levels:
-            best = candidate
+        wasted = max(wasted + price - max(best.seconds - last.seconds, 0), 0)
+        if last.seconds < best.seconds or not best.contraction.levels:
+            best = last
     return best
+
+
+def _is_dense(size: int, arcs: int) -> bool:
+    return arcs >= _DENSE_SHARE * size**2
+
+
+def can_close(size: int, arcs: int, budget: MemoryBudget) -> bool:
+    """Whether a core's table is worth its time and memory, for a graph that will be asked often."""
+    return (size <= _LARGEST_CLOSED_CORE or _is_dense(size, arcs)) and budget.has(8 * size**2)
+
+
+def contract_for_many_queries(
+    start: Contraction, host: Host, budget: MemoryBudget, prune: bool, progress: Progress
+) -> Contraction:
+    """Runs rounds until the core's table is about as large as the graph.
+
+    Where the graph fills in before that, it returns the state that is cheapest to search. Nothing
+    here depends on the threads, so neither do the routes.
+    """
+    n, first_size = len(start.core), start.forward.size
+    wanted = min(max(TILE, (4 if prune else 2) * math.isqrt(n)), _LARGEST_CLOSED_CORE)
+    best = last = start
+    arcs_left = 64.0 * (first_size + n)  # that the rounds may rebuild, in all
+    while True:
+        size, arcs = len(last.core), last.forward.size
+        stalled = arcs_left < 0 or arcs > _MOST_GROWTH * (first_size + n)
+        if can_close(size, arcs, budget) and (size <= wanted or stalled or _is_dense(size, arcs)):
+            return last
+        if stalled or not size:
+            return best
+        last = last.advanced(host, prune=prune)
+        progress.advance((size - len(last.core)) / n)
+        arcs_left -= arcs * (1 + prune * min(arcs / size, 200) / 32) + size
+        if _search_cost(last) < _search_cost(best):
+            best = last
+
+
+def _search_cost(contraction: Contraction) -> int:
+    return contraction.forward.size + 4 * len(contraction.core)
+
+
+def is_worth_reusing(hierarchy: Hierarchy, unit: bool, rows: int) -> bool:
+    """Whether a prepared hierarchy should serve a query, which could also be planned afresh."""
+    if hierarchy.closed_core is None:
+        # On equal weights, a bit-parallel search beats relaxing a large core.
+        return rows <= (16 if unit else _ROWS_TO_CONTRACT_AGAIN)
+    return rows <= _ROWS_TO_CONTRACT_AGAIN or hierarchy.core.n == len(hierarchy.order)

@@ -2,20 +2,19 @@
 
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from gpuapsp._algorithms import closure, elimination
+from gpuapsp._algorithms.contraction import Contraction
 from gpuapsp._algorithms.workload import Workload
 from gpuapsp._backends.block import PARENTS, Block, Decoding
 from gpuapsp._backends.interface import Backend
 from gpuapsp._backends.numpy import NumpyBackend
 from gpuapsp._core.numbers import FLOAT32, FLOAT64, UNSIGNED, infinity, to_host, to_work
 from gpuapsp._core.progress import SILENT
-from gpuapsp._graph import data as graph_data
-from gpuapsp._graph import generators
+from gpuapsp._graph import generators, inputs
 from gpuapsp._planning.methods import METHODS
 from gpuapsp._problem.encoded import EncodedGraph
 
@@ -28,10 +27,8 @@ def _workload(backend: Backend, work: np.dtype, hops: bool = False) -> Workload:
     rng = np.random.default_rng(0)
     graph = generators.gnm(_N, 2 * _N, rng, directed=True)
     tails, heads = np.append(graph.tails, [0] * 40), np.append(graph.heads, range(1, 41))  # a hub
-    edges = graph_data.from_edges(tails, heads, rng.integers(0, 9, len(tails)), _N)
-    return Workload(
-        EncodedGraph(edges, hops, backend.host), backend, work, infinity(work), _N, None
-    )
+    edges = inputs.from_edges(tails, heads, rng.integers(0, 9, len(tails)), _N)
+    return Workload(EncodedGraph(edges, hops, backend.host), backend, work, infinity(work), _N, _N)
 
 
 def _block(workload: Workload, out: np.ndarray) -> Block:
@@ -47,11 +44,13 @@ def _expected(workload: Workload) -> np.ndarray:
 def method(name: str, work: np.dtype, backend: Backend) -> bool:
     """Its rows must be right, both when they go to the host and when they stay."""
     workload = _workload(backend, work, hops=name in ("bfs", "pst"))
-    variants = [METHODS[name].prepare]
-    if name == "elimination":
-        reduction = elimination.Reduction.start(workload).advanced(workload)
+    if own := METHODS[name].prepare:
+        variants = [own]
+    else:
+        contraction = Contraction.start(workload.encoded).advanced(backend.host)
         variants = [
-            partial(variants[0], reduction=reduction, dense_core=dense) for dense in (False, True)
+            partial(elimination.prepare, contraction=contraction, dense_core=dense)
+            for dense in (False, True)
         ]
     for prepare in variants:
         solver = prepare(workload, SILENT)
@@ -65,7 +64,7 @@ def method(name: str, work: np.dtype, backend: Backend) -> bool:
 def predecessors(work: np.dtype, backend: Backend) -> bool:
     workload = _workload(backend, work)
     distances, parents = _expected(workload), np.empty((_N, _N), np.int32)
-    block = replace(_block(workload, parents), decoding=PARENTS)
+    block = _block(workload, parents)._replace(decoding=PARENTS)
     backend.predecessors(
         *workload.encoded.work_arcs(work), backend.upload(to_work(distances, work)), block
     )

@@ -77,7 +77,7 @@ _EXTRACT_CELL, _EXTRACT_ARC = 1.2 * NANO, 40 * NANO
 
 class Costs:
     def __init__(self, facts: Facts, workload: Workload) -> None:
-        backend = workload.backend
+        self.workload, backend = workload, workload.backend
         self.facts, self.workers = facts, backend.workers * workload.parts
         self.lanes = backend.pass_size(workload.work)
         self.bits = backend.pass_size(None)
@@ -133,7 +133,7 @@ class Costs:
         arcs, vertices = visits * search.arcs, visits * search.vertices + n / 4
         seconds = self._lane_passes(self.rates.relax_arc, arcs, vertices, search.hops)
         # Only the passes of these n vertices relax, and only the arcs among later ones.
-        return seconds * (_TRIANGLE_SHARE * n / self.facts.n if self.facts.square else 1)
+        return seconds * (_TRIANGLE_SHARE * n / self.facts.n if self.facts.triangle else 1)
 
     def round(self, arcs: int, vertices: int) -> float:
         rates, degree = self.host_rates, arcs / max(vertices, 1)
@@ -149,7 +149,7 @@ class Costs:
         entries = min(size, self.lanes + 2 * arcs / max(size, 1))
         lookups = self._lane_passes(self.rates.sweep_arc / 2, entries * size, 0, 1)
         closing = self.floyd_warshall(size, self.facts.symmetric and size > 2 * PANEL)
-        return closing if self.facts.square else closing + lookups
+        return closing if self.facts.triangle else closing + lookups
 
     def relaxed_core(self, size: int, arcs: int) -> float:
         facts = self.facts

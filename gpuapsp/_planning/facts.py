@@ -16,10 +16,10 @@ class Facts:
         self._workload, self._sources = workload, sources
         self.n = max(workload.encoded.n, 1)
         self.rows = workload.rows
-        self.columns = self.n if workload.columns is None else len(workload.columns)
+        self.columns = workload.columns
         self.cell_bytes = workload.work.itemsize
         self.unit = workload.encoded.unit
-        self.square = workload.square
+        self.triangle = workload.triangle
 
     @cached_property
     def arcs(self) -> int:
@@ -31,9 +31,8 @@ class Facts:
 
     @property
     def hidden_in_matrix(self) -> bool:
-        """The arcs have yet to be taken out of a dense matrix."""
-        encoded = self._workload.encoded
-        return encoded.dense is not None and "arcs" not in vars(encoded)
+        """A search must first take the arcs out of a dense matrix."""
+        return self._workload.encoded.dense is not None
 
     @cached_property
     def _probes(self) -> tuple[float, list[Probe]]:

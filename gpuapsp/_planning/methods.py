@@ -1,4 +1,4 @@
-"""The table of methods: where each runs, what graphs it suits, and the memory that it needs."""
+"""The table of methods: where each runs, what graphs it suits, its memory and its cost."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -8,17 +8,21 @@ from gpuapsp._algorithms import (
     ap_bfs,
     bfs,
     dijkstra,
-    elimination,
     floyd_warshall,
+    matrix_relax,
     polynomial,
     pst,
     relax,
     squaring,
 )
 from gpuapsp._algorithms.workload import RowSolver, Workload
+from gpuapsp._planning import estimates
+from gpuapsp._planning.costs import Costs
 from gpuapsp._problem.encoded import EncodedGraph
 
 EVERYWHERE, HOST = ("cuda", "cpu", "numpy"), ("cpu", "numpy")
+# The peak while arcs are taken out of a matrix, reversed, and converted to a work type.
+EXTRACTED_ARC_BYTES = 48
 
 
 def _any_graph(encoded: EncodedGraph) -> str | None:
@@ -40,48 +44,129 @@ def _tiny_integers(encoded: EncodedGraph) -> str | None:
     return None if fitting else "needs integer weights whose sums are below 2**48"
 
 
+def _arcs(workload: Workload) -> int:
+    """A search of a dense matrix must first take its arcs out."""
+    encoded = workload.encoded
+    return EXTRACTED_ARC_BYTES * encoded.size if encoded.dense and not workload.hierarchy else 0
+
+
 def _trees(workload: Workload) -> int:
     """A distance and a parent for each pair, and at worst a node with its list of children."""
-    return workload.encoded.n**2 * (workload.work.itemsize + 4 + 16)
+    return workload.encoded.n**2 * (workload.work.itemsize + 4 + 16) + _arcs(workload)
 
 
 def _scans(workload: Workload) -> int:
     """Each worker sorts a copy of the arcs, and some hundred rows wait."""
-    return (16 * workload.encoded.size + 1024 * workload.encoded.n) * workload.backend.workers
+    encoded = workload.encoded
+    return (16 * encoded.size + 1024 * encoded.n) * workload.backend.workers + _arcs(workload)
 
 
 def _matrices(count: int) -> Callable[[Workload], int]:
-    return lambda workload: count * workload.encoded.n**2 * workload.work.itemsize // workload.parts
+    return lambda load: count * load.encoded.n**2 * load.work.itemsize // load.parts
 
 
 def _per_vertex(size: int) -> Callable[[Workload], int]:
     """Each worker holds this many bytes a vertex."""
-    return lambda workload: size * workload.encoded.n * min(workload.backend.workers, workload.rows)
+    return lambda load: size * load.encoded.n * min(load.backend.workers, load.rows) + _arcs(load)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Method:
-    prepare: Callable[..., RowSolver]
+    name: str
+    prepare: Callable[..., RowSolver] | None  # None if its estimate gives it
     backends: tuple[str, ...]
     memory: Callable[[Workload], int]  # beside the graph and the result
     objection: Callable[[EncodedGraph], str | None] = _any_graph
     whole: bool = False  # it solves all pairs while it prepares
     divisible: bool = True  # devices or ranks can share it
+    striped: bool = False  # they then share one matrix, and must talk to each other
+    automatic: bool = False  # `auto` may choose it
+    estimator: estimates.Estimator | None = None
+    obvious: Callable[[Workload], str | None] = lambda workload: None  # a reason to look no further
+    floor: Callable[[Costs], float] = estimates.search_floor  # no estimate is lower
 
 
-METHODS = {
-    "floyd-warshall": Method(floyd_warshall.prepare, EVERYWHERE, _matrices(1), whole=True),
-    "squaring": Method(squaring.prepare, EVERYWHERE, _matrices(2), whole=True, divisible=False),
-    "bfs": Method(bfs.prepare, EVERYWHERE, _per_vertex(720), _equal_weights),
-    "relax": Method(relax.prepare, EVERYWHERE, _per_vertex(80)),
-    "elimination": Method(elimination.prepare, EVERYWHERE, _per_vertex(300)),
-    "dijkstra": Method(dijkstra.prepare, HOST, _per_vertex(32)),
-    "pst": Method(pst.prepare, EVERYWHERE, _trees, _equal_weights, whole=True, divisible=False),
-    **{
-        name: Method(partial(ap_bfs.prepare, name), HOST, _scans, _undirected_equal_weights)
-        for name in ("mr-bfs", "ap-bfs", "ap-bfs-plan")
-    },
-    "polynomial": Method(
-        polynomial.prepare, ("numpy",), _matrices(2), _tiny_integers, whole=True, divisible=False
+# `auto` asks for estimates in this order, and tells each row the best of those before it.
+_ROWS = (
+    Method(
+        "floyd-warshall",
+        floyd_warshall.prepare,
+        EVERYWHERE,
+        _matrices(1),
+        whole=True,
+        striped=True,
+        automatic=True,
+        estimator=estimates.floyd_warshall,
+        obvious=estimates.suits_a_matrix,
     ),
-}
+    Method(
+        "squaring",
+        squaring.prepare,
+        EVERYWHERE,
+        _matrices(2),
+        whole=True,
+        divisible=False,
+        estimator=estimates.floyd_warshall,
+    ),
+    Method(
+        "relax",
+        relax.prepare,
+        EVERYWHERE,
+        _per_vertex(80),
+        automatic=True,
+        estimator=estimates.relax,
+    ),
+    Method(
+        "bfs",
+        bfs.prepare,
+        EVERYWHERE,
+        _per_vertex(720),
+        _equal_weights,
+        automatic=True,
+        estimator=estimates.bfs,
+    ),
+    Method(
+        "dijkstra",
+        dijkstra.prepare,
+        HOST,
+        _per_vertex(32),
+        automatic=True,
+        estimator=estimates.dijkstra,
+        obvious=estimates.has_few_sources,
+    ),
+    Method(
+        "elimination",
+        None,
+        EVERYWHERE,
+        _per_vertex(300),
+        automatic=True,
+        estimator=estimates.contraction,
+        obvious=estimates.is_prepared,
+    ),
+    Method(
+        "pst",
+        pst.prepare,
+        EVERYWHERE,
+        _trees,
+        _equal_weights,
+        whole=True,
+        divisible=False,
+        estimator=estimates.bfs,
+    ),
+    *(
+        Method(name, partial(ap_bfs.prepare, name), HOST, _scans, _undirected_equal_weights)
+        for name in ("mr-bfs", "ap-bfs", "ap-bfs-plan")
+    ),
+    Method(
+        "polynomial",
+        polynomial.prepare,
+        ("numpy",),
+        _matrices(2),
+        _tiny_integers,
+        whole=True,
+        divisible=False,
+    ),
+)
+METHODS = {method.name: method for method in _ROWS}
+# The last resort of `auto` for a dense matrix. It cannot be asked for by name.
+MATRIX_RELAX = Method("relax", matrix_relax.prepare, HOST, lambda workload: 0)

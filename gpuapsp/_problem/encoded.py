@@ -2,6 +2,7 @@
 
 import copy
 import math
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -18,10 +19,10 @@ from gpuapsp._core.numbers import (
 )
 from gpuapsp._graph.csr import CSR
 from gpuapsp._graph.data import GraphData
-from gpuapsp._graph.dense import Dense
+from gpuapsp._graph.dense import STORED_BLOCK, Dense, StoredMatrix
 from gpuapsp._problem import bounds
 from gpuapsp._problem.encoding import HOPS, choose_encoding, smallest_positive
-from gpuapsp._problem.potentials import SignedGraph
+from gpuapsp._problem.potentials import Potentials, SignedGraph
 
 TOO_HEAVY = (
     "the integer weights are so large that path lengths could pass 63 bits; "
@@ -32,47 +33,34 @@ _BOUND_MARGIN = 1 + 1e-6
 _LOAD_CELLS = 1 << 22
 
 
-def _departures(graph: GraphData, positions: np.ndarray) -> np.ndarray:
-    return (
-        np.where(positions < graph.barred, positions + graph.n, positions)
-        if graph.barred
-        else positions
-    )
-
-
-def split_zones(graph: GraphData) -> CSR:
-    """A zone that routes may not cross keeps its arcs in; a new last vertex takes its arcs out."""
-    arcs = graph.arcs
-    if not graph.barred:
-        return arcs
-    return CSR.build(
-        graph.n + graph.barred, _departures(graph, arcs.tails), arcs.heads, arcs.weights
-    )
+def stays_dense(graph: GraphData, unweighted: bool) -> bool:
+    """Whether a matrix can be encoded without taking its arcs out."""
+    matrix = graph.adjacency
+    return isinstance(matrix, Dense) and matrix.size > 0 and (unweighted or matrix.lowest >= 0)
 
 
 class EncodedGraph:
     """A graph with non-negative weight codes, and what it takes to turn distances back.
 
-    Vertices keep their positions, and the copies of zones come after them.
+    It knows no query, and never changes. Vertices keep their positions, and the split sources of
+    zones come after them.
     """
 
     def __init__(self, graph: GraphData, unweighted: bool, host: Host) -> None:
-        self.graph, self.host = graph, host
-        self.n = graph.n + graph.barred
+        self.graph, self.unweighted, self.host = graph, unweighted, host
+        self.n = graph.zones.split_size(graph.n)
         self.single = graph.single and not unweighted
         self.dense: Dense | None = None
-        self.signed: SignedGraph | None = None
-        self.potentials: np.ndarray | None = None
-        self.swamped: np.ndarray | None = None
+        self.potentials: Potentials | None = None
 
         if len(graph.loops) and not unweighted and graph.loop_weights.min() < 0:
             raise NegativeCycleError([graph.labels[graph.loops[graph.loop_weights < 0][0]]])
-        edges = graph.edges
-        if isinstance(edges, Dense) and edges.size and (unweighted or edges.lowest >= 0):
-            self.dense = edges.unweighted() if unweighted else edges
+        if stays_dense(graph, unweighted):
+            assert isinstance(graph.adjacency, Dense)
+            self.dense = graph.adjacency.unweighted() if unweighted else graph.adjacency
             self._encode(self.dense.matrix, self.dense.lowest, self.dense.highest)
         else:
-            self.arcs = self._prepare(split_zones(graph), unweighted)
+            self.arcs = self._prepare(graph.zones.split(graph.arcs), unweighted)
 
     def _encode(self, weights: Array, lowest: float, highest: float) -> None:
         self._weights, self._lowest = weights, lowest
@@ -88,9 +76,9 @@ class EncodedGraph:
         wide = self.encoding.integer and 4 * self.n * self.heaviest > EXACT_FLOAT64
         return codes.astype(np.int64) if wide else codes
 
-    def departures(self, positions: np.ndarray) -> np.ndarray:
+    def starts(self, positions: np.ndarray) -> np.ndarray:
         """The vertices at which routes from these positions start."""
-        return _departures(self.graph, positions)
+        return self.graph.zones.starts(positions, self.graph.n)
 
     def _prepare(self, arcs: CSR, unweighted: bool) -> CSR:
         if unweighted or not arcs.size:
@@ -101,7 +89,7 @@ class EncodedGraph:
             self._encode(arcs.weights, arcs.lowest, arcs.highest)
             codes = self._codes(arcs.weights)
         if codes is not arcs.weights:
-            undirected = not self.graph.directed and not self.graph.barred
+            undirected = self.graph.both_ways is True and not self.graph.zones
             arcs = arcs.with_weights(codes).known_symmetric(undirected)
         return self._reweight(arcs) if self._lowest < 0 else arcs
 
@@ -112,10 +100,8 @@ class EncodedGraph:
             np.maximum.at(heaviest, arcs.tails, np.abs(arcs.weights.astype(float)))
             if 2 * heaviest.sum() * _BOUND_MARGIN >= INT64_MAX:
                 raise GraphError(TOO_HEAVY)
-        self.signed = SignedGraph.of(arcs, self.graph.labels, self.host, integer, self.single)
-        arcs, self.potentials = self.signed.reweight()
-        if not integer:
-            self.swamped = self.signed.swamped_sources(self.potentials)
+        signed = SignedGraph.of(arcs, self.graph.labels, self.host, integer, self.single)
+        arcs, self.potentials = signed.reweight()
         self.heaviest = arcs.highest
         return arcs
 
@@ -130,10 +116,10 @@ class EncodedGraph:
         """An edge that is heavier than every distance lies on no shortest path."""
         return self.encoding.weight(self.bound) * _BOUND_MARGIN
 
-    @property
+    @cached_property
     def size(self) -> int:
         """The number of arcs that a sparse method would see."""
-        if self.dense is None or "arcs" in self.__dict__:
+        if self.dense is None:
             return self.arcs.size
         return bounds.count_up_to(self.dense, self._heaviest_useful())
 
@@ -144,7 +130,7 @@ class EncodedGraph:
 
     @cached_property
     def symmetric(self) -> bool:
-        return self.dense.symmetric if self.dense else self.arcs.reversed is self.arcs
+        return self.dense.symmetric if self.dense else self.host.reverse(self.arcs) is self.arcs
 
     @cached_property
     def lightest(self) -> float:
@@ -179,10 +165,10 @@ class EncodedGraph:
     def work_arcs(self, work: np.dtype) -> tuple[CSR, CSR]:
         """Forward and backward, in a work type."""
         forward = self.forward_arcs(work)
-        turned = self.arcs.reversed
-        if turned is self.arcs:
+        backward = self.host.reverse(self.arcs)
+        if backward is self.arcs:
             return forward, forward
-        return forward, turned.with_weights(to_work(turned.weights, work))
+        return forward, backward.with_weights(to_work(backward.weights, work))
 
     def forward_arcs(self, work: np.dtype) -> CSR:
         return self.arcs.with_weights(to_work(self.arcs.weights, work))
@@ -194,16 +180,18 @@ class EncodedGraph:
             return backend.scatter(
                 out, own.with_weights(to_work(own.weights, out.dtype)), rows.start
             )
-        for few in spans(len(out), _LOAD_CELLS // self.n):
+        # A matrix that is not held is read through a temporary.
+        cells = STORED_BLOCK if isinstance(self.dense.matrix, StoredMatrix) else _LOAD_CELLS
+        for few in spans(len(out), cells // self.n):
             weights = self.dense.matrix[rows.start + few.start : rows.start + few.stop]
             backend.encode(out[few], weights, self.encoding.divisor, self.encoding.step)
         out.reshape(-1)[rows.start :: self.n + 1] = 0
 
-    def turned(self) -> "EncodedGraph":
+    def reversed(self) -> "EncodedGraph":
         """With every arc reversed, so that its rows are this one's columns."""
-        turned = copy.copy(self)
-        turned.arcs = self.arcs.reversed
-        turned.__dict__.pop("float_arcs", None)
+        other = copy.copy(self)
+        other.arcs = self.host.reverse(self.arcs)
+        other.__dict__.pop("float_arcs", None)
         if self.potentials is not None:
-            turned.potentials = -self.potentials
-        return turned
+            other.potentials = replace(self.potentials, heights=-self.potentials.heights)
+        return other

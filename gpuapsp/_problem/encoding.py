@@ -1,11 +1,13 @@
 """Weights as codes: weight = code * step / divisor.
 
 Integer codes let kernels use narrow types, and make every sum exact and so symmetric. They serve
-integer weights, equal weights, and decimals of a few places such as travel times.
+integer weights, equal weights, and decimals of a few places such as travel times. Every function
+takes the meaning of its weights from here, so 0.1 and 0.2 add up to 0.3 in all of them.
 """
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -19,7 +21,7 @@ from gpuapsp._core.numbers import (
     row_spans,
 )
 
-_MOST_DECIMALS = 6
+_DIVISORS = tuple(10**places for places in range(1, 7))
 _LARGEST_DECIMAL_CODE = 1 << 30
 _FLOAT64_MAX = float(np.finfo(FLOAT64).max)
 
@@ -32,20 +34,21 @@ class Encoding:
     divisor: int = 1
 
     def codes(self, weights: np.ndarray) -> np.ndarray:
-        if self.divisor != 1:
-            return np.rint(weights * self.divisor)
-        return weights if self.step == 1 else weights / self.step
+        codes = weights if self.divisor == 1 else np.rint(weights * self.divisor)
+        return codes if self.step == 1 else codes / self.step
 
     def code(self, weight: float) -> float:
-        if self.divisor != 1:
-            return round(weight * self.divisor)
-        return weight if self.step == 1 else weight / self.step
+        code = weight if self.divisor == 1 else round(weight * self.divisor)
+        return code if self.step == 1 else code / self.step
 
-    def weight(self, code: float) -> float:
-        return code * self.step if self.divisor == 1 else code / self.divisor
+    def weight(self, code: Any) -> Any:
+        """Of a code, a sum of codes, or an array of them."""
+        scaled = code if self.step == 1 else code * self.step
+        return scaled if self.divisor == 1 else scaled / self.divisor
 
 
 HOPS = Encoding(integer=True, whole=True)
+REALS = Encoding(integer=False, whole=False)
 
 
 def choose_encoding(
@@ -56,24 +59,30 @@ def choose_encoding(
     # Beyond these a float is an integer only because it has run out of digits.
     countable = weights.dtype.kind != "f" or largest <= (EXACT_FLOAT32 if single else EXACT_FLOAT64)
     countable = countable and not (may_round and n * largest > EXACT_FLOAT64)
-    if lowest == highest > 0:
-        whole = countable and lowest % 1 == 0
-        return Encoding(integer=True, whole=whole, step=int(lowest) if whole else lowest)
-    if countable and lowest % 1 == 0 and _multiples(weights, 1):
-        return HOPS
-    if not single:
-        for divisor in (10**places for places in range(1, _MOST_DECIMALS + 1)):
-            if largest * divisor > min(_LARGEST_DECIMAL_CODE, EXACT_FLOAT64 // (4 * n)):
-                break
-            if round(highest * divisor) / divisor == highest and _multiples(weights, divisor):
-                return Encoding(integer=True, whole=False, divisor=divisor)
+    equal = lowest == highest > 0
+    if countable and lowest % 1 == 0 and (equal or _multiples(weights, 1)):
+        return Encoding(integer=True, whole=True, step=int(lowest)) if equal else HOPS
+    for divisor in () if single else _DIVISORS:
+        if largest * divisor > min(_LARGEST_DECIMAL_CODE, EXACT_FLOAT64 // (4 * n)):
+            break
+        code = round(highest * divisor)
+        if code / divisor == highest and (equal or _multiples(weights, divisor)):
+            return Encoding(integer=True, whole=False, step=code if equal else 1, divisor=divisor)
+    if equal:
+        return Encoding(integer=True, whole=False, step=lowest)
     if largest > _FLOAT64_MAX / (4 * n):
         # Scaled down, a sum that overflows cannot pass for "unreachable".
         step = 2.0 ** (4 * n).bit_length()
         if smallest_positive(weights, lowest) / step < np.finfo(FLOAT64).tiny:
             raise GraphError("the weights span the whole range of float64; use inf for no edge")
         return Encoding(integer=False, whole=False, step=step)
-    return Encoding(integer=False, whole=False)
+    return REALS
+
+
+def may_be_coded(weights: np.ndarray, single: bool) -> np.ndarray:
+    """A quick test of each weight. A graph of unequal weights with one that fails has REALS."""
+    whole, finest = np.rint(weights) == weights, _DIVISORS[-1]
+    return whole if single else whole | (np.rint(weights * finest) / finest == weights)
 
 
 def _multiples(weights: Array, divisor: int) -> bool:

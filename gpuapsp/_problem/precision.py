@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -21,11 +21,34 @@ from gpuapsp._core.numbers import (
     smallest_type,
 )
 from gpuapsp._core.options import Options
-from gpuapsp._problem.encoded import TOO_HEAVY, EncodedGraph
+from gpuapsp._problem.encoded import TOO_HEAVY
 from gpuapsp._problem.encoding import Encoding
+from gpuapsp._problem.potentials import Potentials
 
 # From here on, a narrower type saves more than the searches for a tight bound cost.
 _MANY_SOURCES, _MANY_VERTICES = 16, 96
+# Two methods add the weights of one path in different orders. With real weights, a distance may
+# therefore pass the cutoff by this share, and is then given as the cutoff itself.
+_ROUNDING = {FLOAT32: 2.0**-21, FLOAT64: 2.0**-46}
+
+
+class Weights(Protocol):
+    """What the choice depends on. The bounds are on every finite distance, in codes."""
+
+    @property
+    def n(self) -> int: ...
+    @property
+    def encoding(self) -> Encoding: ...
+    @property
+    def single(self) -> bool: ...
+    @property
+    def potentials(self) -> Potentials | None: ...
+    @property
+    def lightest(self) -> float: ...
+    @property
+    def loose_bound(self) -> float: ...
+    @property
+    def bound(self) -> float: ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,29 +56,37 @@ class Precision:
     work: np.dtype
     result: np.dtype
     rule: Decoding
-    ceiling: float  # the greatest result value that is within the cutoff
+    ceiling: float  # the greatest distance that is within the cutoff
+    # Predecessors are found up to here. It lies past the rule's limit, so that a cell has one even
+    # if it was copied from the other triangle of the matrix, where it was rounded otherwise.
+    horizon: Any
 
     @property
     def limit(self) -> Any:
         return self.rule.limit
 
-    def decoding(self, potentials: np.ndarray | None, columns: np.ndarray | slice) -> Decoding:
+    def decoding(self, potentials: Potentials | None, columns: np.ndarray | slice) -> Decoding:
         if potentials is None:
             return self.rule
-        potentials = potentials.astype(np.int64 if self.rule.exact else np.float64)
-        return replace(self.rule, potentials=potentials, column_potentials=potentials[columns])
+        heights = potentials.integers if self.rule.exact else potentials.reals
+        return replace(self.rule, potentials=heights, column_potentials=heights[columns])
 
     def raw(self) -> tuple[np.dtype, Decoding]:
         """For undecoded rows, in a type with room for a vertex in each lane."""
         wide = self.work if self.work.itemsize >= 4 else UNSIGNED[2]
-        return wide, Decoding(self.limit, raw=True)
+        return wide, Decoding(self.horizon, raw=True)
+
+    def in_type(self, work: np.dtype) -> "Precision":
+        """For another work type of the same kind, which holds every distance."""
+        limit, horizon = (min(value, infinity(work)) for value in (self.limit, self.horizon))
+        return replace(self, work=work, rule=replace(self.rule, limit=limit), horizon=horizon)
 
 
 def default_type(single: bool) -> np.dtype:
     return FLOAT32 if single else FLOAT64
 
 
-def choose_precision(encoded: EncodedGraph, options: Options, sources: int) -> Precision:
+def choose_precision(encoded: Weights, options: Options, sources: int) -> Precision:
     encoding, compact = encoded.encoding, options.compact
     result = default_type(encoded.single) if options.dtype is None or compact else options.dtype
     if result.kind != "f" and not encoding.whole:
@@ -66,21 +97,29 @@ def choose_precision(encoded: EncodedGraph, options: Options, sources: int) -> P
     if encoding.integer:
         tight = compact or (sources >= _MANY_SOURCES and encoded.n >= _MANY_VERTICES)
         return _integer(encoded, None if compact and encoding.whole else result, ceiling, tight)
+    return _real(encoded, result, options.cutoff)
 
+
+def _real(encoded: Weights, result: np.dtype, cutoff: float | None) -> Precision:
     risky = _outside(encoded, encoded.loose_bound + _shift(encoded), result)
-    signed = encoded.potentials is not None
+    signed, step = encoded.potentials is not None, encoded.encoding.step
     work = FLOAT32 if result == FLOAT32 and not risky and not signed else FLOAT64
-    limit = math.inf
-    if not signed and ceiling < float(np.finfo(work).max):
-        edge = work.type(options.cutoff if work == FLOAT32 else ceiling / encoding.step)
-        limit = float(np.nextafter(edge, work.type(math.inf)))
-    rule = Decoding(limit, encoding.step, cutoff=ceiling if signed else math.inf, checked=risky)
-    return Precision(work, result, rule, ceiling)
+    if cutoff is None:
+        return Precision(work, result, Decoding(math.inf, step, checked=risky), math.inf, math.inf)
+    fits = abs(cutoff) < float(np.finfo(result).max)
+    cap = float(result.type(cutoff) if fits else cutoff)
+    ceiling, beyond = (cap + share * _ROUNDING[result] * abs(cap) for share in (1, 3))
+    limit = horizon = math.inf
+    if not signed and beyond < float(np.finfo(work).max):
+        limit, horizon = (
+            float(np.nextafter(work.type(edge / step), work.type(math.inf)))
+            for edge in (ceiling, beyond)
+        )
+    rule = Decoding(limit, step, cutoff=ceiling if signed else math.inf, cap=cap, checked=risky)
+    return Precision(work, result, rule, ceiling, horizon)
 
 
-def _integer(
-    encoded: EncodedGraph, result: np.dtype | None, ceiling: float, tight: bool
-) -> Precision:
+def _integer(encoded: Weights, result: np.dtype | None, ceiling: float, tight: bool) -> Precision:
     encoding, shift = encoded.encoding, int(_shift(encoded))
     step = int(encoding.step) if encoding.whole else 1
     bound = encoded.loose_bound
@@ -115,14 +154,14 @@ def _integer(
         checked=checked,
         exact=checked and encoding.whole,
     )
-    return Precision(work, result, rule, ceiling)
+    return Precision(work, result, rule, ceiling, rule.limit)
 
 
-def _shift(encoded: EncodedGraph) -> float:
-    return 0 if encoded.potentials is None else -encoded.potentials.min().item()
+def _shift(encoded: Weights) -> float:
+    return 0 if encoded.potentials is None else encoded.potentials.depth
 
 
-def _outside(encoded: EncodedGraph, largest_code: float, result: np.dtype) -> bool:
+def _outside(encoded: Weights, largest_code: float, result: np.dtype) -> bool:
     """Whether a real distance might overflow the result type, or be subnormal in it."""
     largest = 2 * encoded.encoding.weight(largest_code)
     if result == FLOAT64:

@@ -1,4 +1,4 @@
-"""The solvers of one job, one for each of its backends, and the dealing of blocks among them."""
+"""The solvers of one query, one for each of its backends, and the dealing of blocks among them."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -8,7 +8,7 @@ import numpy as np
 from gpuapsp._algorithms.workload import RowSolver, Workload
 from gpuapsp._backends.block import Block
 from gpuapsp._backends.interface import PANEL, Backend
-from gpuapsp._core.numbers import spans
+from gpuapsp._core.numbers import Array, spans
 from gpuapsp._core.progress import SILENT, Progress
 from gpuapsp._stripes import floyd_warshall, paged
 from gpuapsp._stripes.communicator import Communicator
@@ -45,7 +45,7 @@ class SolverGroup:
         )
 
     @staticmethod
-    def of_floyd_warshall(
+    def striped(
         workload: Workload, backends: Sequence[Backend], whole: Prepare, progress: Progress
     ) -> "SolverGroup":
         """The matrix is on one backend, striped over several, or paged if they have no room."""
@@ -68,6 +68,14 @@ class SolverGroup:
             )
 
         return SolverGroup(workloads, run_on_each(backends, prepare), stripes)
+
+    def for_columns(self, columns: np.ndarray | None) -> "SolverGroup":
+        solvers = [solver.for_columns(columns) for solver in self.solvers]
+        return SolverGroup(self.workloads, solvers, self._stripes)
+
+    def owns(self, array: Array) -> bool:
+        """Whether one backend makes all the rows, and can write them to this array."""
+        return len(self.workloads) == 1 and self.workloads[0].backend.owns(array)
 
     @property
     def batch(self) -> int:

@@ -5,7 +5,6 @@
 #include "bellman_ford.hpp"
 #include "binding.hpp"
 #include "csr.hpp"
-#include "elimination.hpp"
 #include "pst.hpp"
 #include "scan_bfs.hpp"
 #include "statistics.hpp"
@@ -36,39 +35,36 @@ std::vector<std::string> instruction_sets() {
 #endif
 }
 
-// Weights are float64, or `Integer` where that would round them.
-template <class Integer, class Body>
-nb::object with_weights(nb::handle weights, const Body& body) {
-    return any_array(weights).dtype() == nb::dtype<double>() ? body(double()) : body(Integer());
-}
-
 void bind_arcs(nb::module_& module) {
     module.def("sort_arcs", [](ThreadPool& pool, Index n, Vector<Vertex> tails,
                                Vector<Vertex> heads, nb::handle weights) {
-        return with_weights<std::int64_t>(weights, [&](auto tag) {
+        const auto sort = [&](auto tag) {
             using W = decltype(tag);
             return to_numpy(released(sort_arcs<W>, pool, n, Index(tails.size()), tails.data(),
                                      heads.data(), data_of<W>(weights)));
-        });
+        };
+        const bool real = any_array(weights).dtype() == nb::dtype<double>();
+        return real ? sort(double()) : sort(std::int64_t());
     });
     module.def("is_sorted", [](nb::handle arcs) {
         return released(is_sorted, arcs_of<double>(arcs),
                         Index(any_array(arcs.attr("heads")).size()));
     });
+    // These two only compare and move the weights, so they take them as bits.
     module.def("is_symmetric", [](nb::handle arcs) {
-        return with_weights<std::int64_t>(arcs.attr("weights"), [&](auto tag) {
+        return with_weights<std::uint32_t, std::uint64_t>(arcs, [&](auto tag) {
             using W = decltype(tag);
-            return nb::cast(released(is_symmetric<W>, arcs_of<W>(arcs)));
+            return released(is_symmetric<W>, arcs_of<W>(arcs));
         });
     });
     module.def("reverse_arcs", [](ThreadPool& pool, nb::handle arcs) {
-        return with_weights<std::int64_t>(arcs.attr("weights"), [&](auto tag) {
+        return with_weights<std::uint32_t, std::uint64_t>(arcs, [&](auto tag) {
             using W = decltype(tag);
             return to_numpy(released(reverse_arcs<W>, pool, arcs_of<W>(arcs)));
         });
     });
     module.def("unite_arcs", [](ThreadPool& pool, nb::handle a, nb::handle b) {
-        return with_weights<std::int64_t>(a.attr("weights"), [&](auto tag) {
+        return with_weights<double, std::int64_t>(a, [&](auto tag) {
             using W = decltype(tag);
             return to_numpy(released(unite_arcs<W>, pool, arcs_of<W>(a), arcs_of<W>(b)));
         });
@@ -97,27 +93,14 @@ void bind_statistics(nb::module_& module) {
         });
 }
 
-void bind_preparation(nb::module_& module) {
+void bind_potentials(nb::module_& module) {
     module.def("bellman_ford", [](ThreadPool& pool, nb::handle arcs, Vertex source, double slack) {
-        return with_weights<std::int64_t>(arcs.attr("weights"), [&](auto tag) -> nb::object {
+        return with_weights<double, std::int64_t>(arcs, [&](auto tag) -> nb::object {
             using W = decltype(tag);
             Tree<W> tree = released(bellman_ford<W>, pool, arcs_of<W>(arcs), source, slack);
             return nb::make_tuple(to_numpy(std::move(tree.distances)),
                                   to_numpy(std::move(tree.parents)),
                                   to_numpy(std::move(tree.cycle)));
-        });
-    });
-    module.def("eliminate", [](ThreadPool& pool, nb::handle forward, nb::handle backward,
-                               Index most, nb::handle limit) {
-        return with_weights<std::uint64_t>(forward.attr("weights"), [&](auto tag) -> nb::object {
-            using W = decltype(tag);
-            Eliminator<W> eliminator(pool, arcs_of<W>(forward), arcs_of<W>(backward),
-                                     nb::cast<W>(limit));
-            Round<W> round = released([&] { return eliminator.run(most); });
-            return nb::make_tuple(
-                to_numpy(std::move(round.removed)), to_numpy(std::move(round.kept)),
-                to_numpy(std::move(round.up)), to_numpy(std::move(round.down)),
-                to_numpy(std::move(round.forward)), to_numpy(std::move(round.backward)));
         });
     });
 }
@@ -172,22 +155,29 @@ void bind_searches(nb::module_& module) {
 void bind_table(nb::module_& module) {
     // Returns the number of rows or -1, and the names on one line each if the ids are not integers.
     module.def("parse_table", [](ThreadPool& pool, nb::bytes data, Index start, nb::handle plain,
-                                 nb::handle tails, nb::handle heads, Vector<double> weights) {
+                                 nb::handle tails, nb::handle heads, Vector<double> weights,
+                                 AnyArray attributes) {
         const std::string_view text = std::string_view(data.c_str(), data.size()).substr(start);
         if (!text.empty() && text.back() != '\n') throw std::invalid_argument("no final newline");
         const auto word = [&](const char* name) { return nb::cast<std::string>(plain.attr(name)); };
         const auto number = [&](const char* name) { return nb::cast<int>(plain.attr(name)); };
         const std::string comments = word("comments");
-        const TableLayout layout{
-            word("delimiter")[0], number("fields"),  number("tail"), number("head"),
-            number("weight"),     word("marker")[0], comments};
+        const TableLayout layout{word("delimiter")[0],
+                                 number("fields"),
+                                 number("tail"),
+                                 number("head"),
+                                 number("weight"),
+                                 word("marker")[0],
+                                 comments,
+                                 nb::cast<std::vector<int>>(plain.attr("attributes"))};
         auto* const from = const_cast<std::int64_t*>(data_of<std::int64_t>(tails));
         auto* const to = const_cast<std::int64_t*>(data_of<std::int64_t>(heads));
         auto* const lengths = layout.weight < 0 ? nullptr : const_cast<double*>(weights.data());
-        Index count = released(parse_numbered, pool, text, layout, from, to, lengths);
+        const TableColumns out{from, to, lengths, strided_matrix<double>(attributes)};
+        Index count = released(parse_numbered, pool, text, layout, out);
         NameTable table;
         if (count < 0 && nb::cast<bool>(plain.attr("named")))
-            count = released(parse_named, pool, text, layout, from, to, lengths, table);
+            count = released(parse_named, pool, text, layout, out, table);
         std::string names;
         for (std::string_view name : table.names) names.append(name).push_back('\n');
         return nb::make_tuple(count, nb::bytes(names.data(), names.size()));
@@ -195,6 +185,9 @@ void bind_table(nb::module_& module) {
 }
 
 }  // namespace
+
+void bind_hierarchy(nb::module_& module);
+
 }  // namespace gpuapsp
 
 NB_MODULE(graph, module) {
@@ -213,7 +206,8 @@ NB_MODULE(graph, module) {
     module.def("instruction_sets", instruction_sets);
     bind_arcs(module);
     bind_statistics(module);
-    bind_preparation(module);
+    bind_potentials(module);
+    bind_hierarchy(module);
     bind_searches(module);
     bind_table(module);
 }

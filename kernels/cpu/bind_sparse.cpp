@@ -1,6 +1,7 @@
 // The sparse kernels of a vector module.
 #include "bfs.hpp"
 #include "bind_vector.hpp"
+#include "many_to_many.hpp"
 #include "predecessors.hpp"
 #include "triangle.hpp"
 
@@ -16,17 +17,6 @@ void dijkstra_rows(ThreadPool& pool, Csr<W> arcs, const Block& block) {
              [&](Index slot, const Dijkstra<W>& search) {
                  writer.write_by_vertex(slot, search.distances());
              });
-}
-
-template <class W>
-Hierarchy<W> hierarchy_of(nb::handle source) {
-    const nb::object closed = source.attr("closed_core"), schedule = source.attr("schedule");
-    return {arcs_of<W>(source.attr("up")),
-            arcs_of<W>(source.attr("down")),
-            arcs_of<W>(source.attr("core")),
-            closed.is_none() ? nullptr : matrix<W>(any_array(closed)).data,
-            data_of<Vertex>(schedule),
-            Index(nb::len(schedule))};
 }
 
 }  // namespace
@@ -62,8 +52,16 @@ void bind_sparse(nb::module_& module) {
                            Vector<Vertex> columns, nb::handle block) {
         with_work_type(weight_type(hierarchy.attr("up")), [&](auto tag) {
             using W = decltype(tag);
-            released(sweep<W>, pool, hierarchy_of<W>(hierarchy), sources.data(), columns.data(),
-                     block_of(block));
+            const auto schedule = nb::cast<Vector<Vertex>>(hierarchy.attr("schedule"), false);
+            released(sweep<W>, pool, hierarchy_of<W>(hierarchy),
+                     Schedule{schedule.data(), Index(schedule.size())}, sources.data(),
+                     columns.data(), block_of(block));
+        });
+    });
+    module.def("many_to_many", [](ThreadPool& pool, nb::handle hierarchy, nb::handle block) {
+        with_search_weights(hierarchy.attr("up"), [&](auto tag) {
+            using W = decltype(tag);
+            released(many_to_many<W>, pool, hierarchy_of<W>(hierarchy), block_of(block));
         });
     });
     module.def("triangle", [](ThreadPool& pool, nb::handle hierarchy, Index from, Index until,
@@ -72,8 +70,8 @@ void bind_sparse(nb::module_& module) {
         const std::vector<Index> levels(bounds.data(), bounds.data() + bounds.size());
         with_real_type(weight_type(hierarchy.attr("up")), [&](auto tag) {
             using W = decltype(tag);
-            released(triangle<W>, pool, hierarchy_of<W>(hierarchy), levels,
-                     data_of<Vertex>(hierarchy.attr("places")), from, until, block_of(block));
+            released(triangle<W>, pool, hierarchy_of<W>(hierarchy), levels, from, until,
+                     block_of(block));
         });
     });
     module.def("predecessors", [](ThreadPool& pool, nb::handle forward, nb::handle backward,

@@ -56,6 +56,7 @@ inline Block block_of(nb::handle source) {
     block.checked = nb::cast<bool>(rule.attr("checked"));
     block.exact = nb::cast<bool>(rule.attr("exact"));
     block.divisor = nb::cast<double>(rule.attr("divisor"));
+    block.cap = nb::cast<double>(rule.attr("cap"));
     if (block.exact) {
         block.exact_step = nb::cast<std::int64_t>(rule.attr("step"));
         block.exact_cutoff = nb::cast<std::int64_t>(rule.attr("cutoff"));

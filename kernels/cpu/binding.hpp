@@ -5,6 +5,7 @@
 #include <nanobind/nanobind.h>
 #include <nanobind/ndarray.h>
 
+#include "hierarchy.hpp"
 #include "thread_pool.hpp"
 
 namespace gpuapsp {
@@ -49,11 +50,37 @@ Csr<W> arcs_of(nb::handle arcs) {
     return {adjacency(arcs), data_of<W>(arcs.attr("weights"))};
 }
 
-template <class T>
-nb::object to_numpy(std::vector<T>&& values) {
+template <class W>
+Hierarchy<W> hierarchy_of(nb::handle source) {
+    const nb::object closed = source.attr("closed_core"), up = source.attr("up"),
+                     down = source.attr("down");
+    const Csr<W> upward = arcs_of<W>(up);
+    return {upward, down.is(up) ? upward : arcs_of<W>(down), arcs_of<W>(source.attr("core")),
+            closed.is_none() ? nullptr : matrix<W>(any_array(closed)).data,
+            data_of<Vertex>(source.attr("order"))};
+}
+
+// Calls body with a value of the type of the arcs' weights, which is one of those listed.
+template <class First, class... Others, class Body>
+auto with_weights(nb::handle arcs, const Body& body) {
+    if constexpr (sizeof...(Others) > 0)
+        if (any_array(arcs.attr("weights")).dtype() != nb::dtype<First>())
+            return with_weights<Others...>(arcs, body);
+    return body(First());
+}
+
+// The work types of a prepared graph's hierarchy.
+template <class Body>
+auto with_search_weights(nb::handle arcs, const Body& body) {
+    return with_weights<std::uint32_t, double, std::uint64_t>(arcs, body);
+}
+
+template <class T, class Allocator>
+nb::object to_numpy(std::vector<T, Allocator>&& values) {
+    using Values = std::vector<T, Allocator>;
     values.reserve(1);  // an empty array needs an address too
-    auto* kept = new std::vector<T>(std::move(values));
-    const nb::capsule owner(kept, [](void* p) noexcept { delete static_cast<std::vector<T>*>(p); });
+    auto* kept = new Values(std::move(values));
+    const nb::capsule owner(kept, [](void* p) noexcept { delete static_cast<Values*>(p); });
     return nb::cast(nb::ndarray<nb::numpy, T, nb::ndim<1>>(kept->data(), {kept->size()}, owner));
 }
 

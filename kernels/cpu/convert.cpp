@@ -41,6 +41,14 @@ __attribute__((noinline)) void cast_cells(const W* __restrict values, Index coun
     });
 }
 
+template <class W, class Out>
+__attribute__((noinline)) void cap_cells(const W* __restrict values, Index count, W limit, W cap,
+                                         Out* __restrict out, Index ahead) {
+    fill(out, count, ahead, [=](Index j) {
+        return values[j] < limit ? Out(std::min(values[j], cap)) : infinity<Out>();
+    });
+}
+
 template <class W>
 void cast(const Block& block, const W* values, Index count, W limit, Place to) {
     with_type(block.type, [&](auto tag) {
@@ -49,7 +57,11 @@ void cast(const Block& block, const W* values, Index count, W limit, Place to) {
             std::is_floating_point_v<Out> ? infinity<Out>() : std::numeric_limits<Out>::max();
         if constexpr (std::is_integral_v<Out>)
             if (block.raw) none = std::is_signed_v<Out> ? Out(-1) : infinity<Out>();
-        cast_cells(values, count, limit, none, reinterpret_cast<Out*>(to.row) + to.first, to.ahead);
+        Out* const out = reinterpret_cast<Out*>(to.row) + to.first;
+        if constexpr (std::is_floating_point_v<W> && std::is_floating_point_v<Out>)
+            if (block.cap < infinity<W>())
+                return cap_cells(values, count, limit, W(block.cap), out, to.ahead);
+        cast_cells(values, count, limit, none, out, to.ahead);
     });
 }
 
@@ -73,19 +85,23 @@ __attribute__((noinline)) void decode(const Block& block, Vertex source, Index f
     constexpr Number none = infinity<Number>();
     const Number step = exact ? Number(block.exact_step) : Number(block.step);
     const Number cutoff = exact ? Number(block.exact_cutoff) : Number(block.cutoff);
-    const double divisor = block.divisor, reciprocal = 1 / divisor;
+    const double divisor = block.divisor, reciprocal = 1 / divisor, cap = block.cap;
     const auto each = [&](auto restore) {
         fill(out, count, ahead, [=](Index j) {
             const bool finite = Wide<W>(values[j]) < Wide<W>(limit);
             const Number value = restore(j, Number(finite ? Wide<W>(values[j]) : Wide<W>(0)));
-            return (finite & (value <= cutoff)) ? value : none;
+            const bool within = finite & (value <= cutoff);
+            if constexpr (std::is_floating_point_v<W> && !exact)
+                return within ? std::min(value, cap) : none;
+            else return within ? value : none;
         });
     };
     const auto scaled = [&](auto shift) {
-        if constexpr (!exact && std::is_integral_v<W>)
+        if constexpr (!exact)
             if (divisor != 1)
-                return each(
-                    [=](Index j, Number x) { return divide(shift(j, x), divisor, reciprocal); });
+                return each([=](Index j, Number x) {
+                    return divide(shift(j, x) * step, divisor, reciprocal);
+                });
         each([=](Index j, Number x) { return shift(j, x) * step; });
     };
     if (!block.source_potentials) return scaled([](Index, Number x) { return x; });

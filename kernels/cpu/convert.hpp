@@ -59,7 +59,7 @@ struct Block {
     const void* source_potentials;  // by vertex; int64 if exact, else double; null if none
     const void* column_potentials;  // by column
     bool checked, exact;
-    double step, divisor, cutoff;
+    double step, divisor, cutoff, cap;
     std::int64_t exact_step, exact_cutoff;
 
     Vertex column(Index j) const { return columns ? columns[j] : Vertex(j); }

@@ -35,14 +35,65 @@ OwnedCsr<W> group_arcs(ThreadPool& pool, Index n, const Each& each) {
     return out;
 }
 
-// The rows of the result are sorted.
+// The rows of the result are sorted. Each thread counts and then deals a stretch of the rows.
 template <class W>
 OwnedCsr<W> reverse_arcs(ThreadPool& pool, Csr<W> arcs) {
-    return group_arcs<W>(pool, arcs.n, [&](const auto& visit) {
-        for (Vertex v = 0; v < arcs.n; ++v)
-            for (Index e = arcs.begin(v), end = arcs.end(v); e < end; ++e)
-                visit(arcs.heads[e], v, arcs.weights[e]);
+    const Index n = arcs.n, parts = std::min<Index>({pool.size(), 8, arcs.size() / 16384 + 1});
+    std::vector<RawVector<Index>> next(parts);
+    const auto each_arc = [&](Index part, const Worker& worker, const auto& visit) {
+        const auto row_at = [&](Index k) {
+            return std::lower_bound(arcs.offsets, arcs.offsets + n, arcs.size() * k / parts) -
+                   arcs.offsets;
+        };
+        for (Index v = row_at(part), last = row_at(part + 1); v < last; ++v) {
+            if (v % 4096 == 0) worker.tick();
+            for (Index e = arcs.begin(v), end = arcs.end(v); e < end; ++e) visit(Vertex(v), e);
+        }
+    };
+    pool.run(parts, [&](Index part, const Worker& worker) {
+        next[part].assign(n, 0);
+        Index* const counts = next[part].data();
+        each_arc(part, worker, [&](Vertex, Index e) { ++counts[arcs.heads[e]]; });
     });
+    OwnedCsr<W> out;
+    out.offsets.resize(n + 1);
+    for (Index v = 0, total = 0; v < n; out.offsets[++v] = total)
+        for (RawVector<Index>& counts : next) total += std::exchange(counts[v], total);
+    out.heads.resize(arcs.size());
+    out.weights.resize(arcs.size());
+    pool.run(parts, [&](Index part, const Worker& worker) {
+        Index* const places = next[part].data();
+        each_arc(part, worker, [&](Vertex v, Index e) {
+            const Index at = places[arcs.heads[e]]++;
+            out.heads[at] = v;
+            out.weights[at] = arcs.weights[e];
+        });
+    });
+    return out;
+}
+
+// The same rows with each head h replaced by numbers[h], and sorted.
+template <class W>
+OwnedCsr<W> renumber_heads(ThreadPool& pool, Csr<W> arcs, const Vertex* numbers) {
+    OwnedCsr<W> out;
+    out.offsets.assign(arcs.offsets, arcs.offsets + arcs.n + 1);
+    out.heads.resize(arcs.size());
+    out.weights.resize(arcs.size());
+    pool.run_ranges(arcs.n, 1024, [&](Index first, Index last, const Worker&) {
+        std::vector<std::uint64_t> keys;  // the new head, and the arc's position in its row
+        for (Index v = first; v < last; ++v) {
+            const Index begin = arcs.begin(v), degree = arcs.degree(v);
+            keys.resize(degree);
+            for (Index i = 0; i < degree; ++i)
+                keys[i] = std::uint64_t(numbers[arcs.heads[begin + i]]) << 32 | std::uint64_t(i);
+            std::sort(keys.begin(), keys.end());
+            for (Index i = 0; i < degree; ++i) {
+                out.heads[begin + i] = Vertex(keys[i] >> 32);
+                out.weights[begin + i] = arcs.weights[begin + std::uint32_t(keys[i])];
+            }
+        }
+    });
+    return out;
 }
 
 // As sort_arcs, for so many rows that a jump to each would miss the cache. One pass deals the arcs
@@ -101,9 +152,7 @@ OwnedCsr<W> sort_in_buckets(ThreadPool& pool, Index n, Index count, const Vertex
             out.offsets[first + row + 1] = kept - row_start;
         }
     });
-    std::partial_sum(out.offsets.begin(), out.offsets.end(), out.offsets.begin());
-    out.heads.resize(out.offsets[n]);
-    out.weights.resize(out.offsets[n]);
+    out.allocate_rows();
     pool.run(buckets, [&](Index bucket, const Worker&) {
         const Arc* arc = dealt.data() + starts[bucket];
         const Index end = out.offsets[std::min(n, (bucket + 1) << shift)];

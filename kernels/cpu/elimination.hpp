@@ -22,15 +22,15 @@ class Eliminator {
         : pool_(pool), forward_(forward), backward_(backward), limit_(limit) {}
 
     // Removes vertices whose in-degree times out-degree is at most `most`, cheapest first.
-    Round<W> run(Index most) {
+    // Without `prune` every shortcut stays, whatever the weights.
+    Round<W> run(Index most, bool prune) {
         Round<W> round;
         const bool symmetric = forward_.heads == backward_.heads;
         choose(most, round);
         round.up = rows_of(forward_, round.removed);
         if (!symmetric) round.down = rows_of(backward_, round.removed);
         const Rows rows = bridge(round.kept);
-        thin(rows);
-        round.forward = rows.packed();
+        round.forward = prune ? thinned(rows) : packed(rows);
         if (!symmetric) round.backward = reverse_arcs(pool_, round.forward.view());
         return round;
     }
@@ -48,29 +48,6 @@ class Eliminator {
         Vertex* heads;
         W* weights;
         bool* beaten;
-
-        OwnedCsr<W> packed() const {
-            Index size = 0;
-            for (Index x = 0; x < count; ++x)
-                size += std::count(beaten + starts[x], beaten + ends[x], false);
-            OwnedCsr<W> out;
-            out.heads.resize(size + 1);
-            out.weights.resize(size + 1);
-            Vertex* const to_heads = out.heads.data();
-            W* const to_weights = out.weights.data();
-            size = 0;
-            for (Index x = 0; x < count; ++x) {
-                for (Index e = starts[x], end = ends[x]; e < end; ++e) {
-                    to_heads[size] = heads[e];
-                    to_weights[size] = weights[e];
-                    size += !beaten[e];
-                }
-                out.offsets.push_back(size);
-            }
-            out.heads.pop_back();
-            out.weights.pop_back();
-            return out;
-        }
     };
 
     void choose(Index most, Round<W>& round) {
@@ -91,23 +68,46 @@ class Eliminator {
             }
         }
         // With equal degrees side by side, the branches of the downward sweep are predictable.
-        std::stable_sort(round.removed.begin(), round.removed.end(), [&](Vertex a, Vertex b) {
-            return backward_.degree(a) < backward_.degree(b);
-        });
+        sort_by_in_degree(round.removed);
+        round.kept.resize(forward_.n - round.removed.size() + 1);
+        Vertex count = 0;
         for (Vertex v = 0; v < forward_.n; ++v) {
-            if (slot_[v] == kRemoved) continue;
-            slot_[v] = Vertex(round.kept.size());
-            round.kept.push_back(v);
+            const bool kept = slot_[v] != kRemoved;
+            round.kept[count] = v;
+            slot_[v] = kept ? count : kRemoved;
+            count += kept;
         }
+        round.kept.pop_back();
     }
 
-    static OwnedCsr<W> rows_of(Csr<W> arcs, const std::vector<Vertex>& vertices) {
+    // A stable counting sort.
+    void sort_by_in_degree(std::vector<Vertex>& vertices) const {
+        const auto key = [&](Vertex v) { return std::min(backward_.degree(v), kHub); };
+        Index next[kHub + 2] = {};
+        for (Vertex v : vertices) ++next[key(v) + 1];
+        std::partial_sum(next, next + kHub + 2, next);
+        for (Vertex v : std::vector<Vertex>(vertices)) vertices[next[key(v)]++] = v;
+    }
+
+    // Calls body(i) for i below `count`, in tasks of about `arcs` arcs of the graph.
+    template <class Body>
+    void for_each(Index count, Index arcs, const Body& body) {
+        pool_.run_ranges(count, count / (forward_.size() / arcs + 1) + 1,
+                         [&](Index first, Index last, const Worker&) {
+                             for (Index i = first; i < last; ++i) body(i);
+                         });
+    }
+
+    OwnedCsr<W> rows_of(Csr<W> arcs, const std::vector<Vertex>& vertices) {
+        const Index count = Index(vertices.size());
         OwnedCsr<W> out;
-        for (Vertex v : vertices) {
-            for (Index e = arcs.begin(v); e < arcs.end(v); ++e)
-                out.add(arcs.heads[e], arcs.weights[e]);
-            out.end_row();
-        }
+        out.offsets.resize(count + 1);
+        for (Index i = 0; i < count; ++i) out.offsets[i + 1] = arcs.degree(vertices[i]);
+        out.allocate_rows();
+        for_each(count, 32768, [&](Index i) {
+            for (Index e = arcs.begin(vertices[i]), to = out.offsets[i]; to < out.offsets[i + 1];)
+                out.heads[to] = arcs.heads[e], out.weights[to++] = arcs.weights[e++];
+        });
         return out;
     }
 
@@ -128,16 +128,18 @@ class Eliminator {
         const Csr<W> arcs = forward_;
         const Vertex* const slot = slot_.data();
         const Index count = Index(kept.size());
-        starts_.assign(count + 1, 0);
+        starts_.resize(count + 1);
         ends_.resize(count);
-        for (Vertex v = 0; v < arcs.n; ++v) {
-            if (slot[v] != kRemoved) starts_[slot[v] + 1] += arcs.degree(v) + 1;
-            else
-                for (Index e = backward_.begin(v); e < backward_.end(v); ++e)
-                    starts_[slot[backward_.heads[e]] + 1] += arcs.degree(v);
-        }
-        for (Index i = 0; i < count; ++i)
-            starts_[i + 1] = starts_[i] + std::min(starts_[i + 1], count + 1);
+        for_each(count, 8192, [&](Index i) {
+            Index size = 1;
+            for (Index e = arcs.begin(kept[i]), end = arcs.end(kept[i]); e < end; ++e) {
+                const Vertex v = arcs.heads[e];
+                size += 1 + (arcs.degree(v) & -Index(slot[v] == kRemoved));
+            }
+            starts_[i + 1] = std::min(size, count + 1);
+        });
+        starts_[0] = 0;
+        std::partial_sum(starts_.begin(), starts_.end(), starts_.begin());
         const Index room = starts_[count];
         W* const weights =
             reinterpret_cast<W*>(pool_.scratch(room * (sizeof(W) + sizeof(Vertex) + 1)));
@@ -176,9 +178,35 @@ class Eliminator {
         return rows;
     }
 
-    // FrontierBitmap each arc x -> u that some x -> y -> u matches. Both legs are lighter than the
+    OwnedCsr<W> packed(const Rows& rows) {
+        OwnedCsr<W> out;
+        out.offsets.resize(rows.count + 1);
+        for (Index x = 0; x < rows.count; ++x) out.offsets[x + 1] = rows.ends[x] - rows.starts[x];
+        pack(rows, out, [](Index) { return true; });
+        return out;
+    }
+
+    // Copies the arcs that `keeps` accepts to `out`, whose offsets hold the sizes of the rows.
+    template <class Keeps>
+    void pack(const Rows& rows, OwnedCsr<W>& out, const Keeps& keeps) {
+        out.allocate_rows();
+        Vertex* const heads = out.heads.data();
+        W* const weights = out.weights.data();
+        for_each(rows.count, 8192, [&](Index x) {
+            for (Index e = rows.starts[x], to = out.offsets[x], end = out.offsets[x + 1]; to < end;
+                 ++e) {
+                heads[to] = rows.heads[e];
+                weights[to] = rows.weights[e];
+                to += keeps(e);
+            }
+        });
+    }
+
+    // Drops each arc x -> u that some x -> y -> u matches. Both legs are lighter than the
     // arc, so they are kept or are matched by lighter ones still, and all can go at once.
-    void thin(const Rows& rows) {
+    OwnedCsr<W> thinned(const Rows& rows) {
+        OwnedCsr<W> out;
+        out.offsets.resize(rows.count + 1);
         for_rows(rows.count, W(0), [&](Index x, W* direct) {
             const Vertex* const heads = rows.heads;
             const W* const weights = rows.weights;
@@ -196,9 +224,13 @@ class Eliminator {
                     if (first_leg < own && weights[f] < own) own = 0;
                 }
             }
+            Index size = end - begin;
             for (Index e = begin; e < end; ++e)
-                rows.beaten[e] = std::exchange(direct[heads[e]], 0) != weights[e];
+                size -= rows.beaten[e] = std::exchange(direct[heads[e]], 0) != weights[e];
+            out.offsets[x + 1] = size;
         });
+        pack(rows, out, [&](Index e) { return !rows.beaten[e]; });
+        return out;
     }
 
     // Below infinity, which marks a vertex as not yet found.
@@ -209,7 +241,7 @@ class Eliminator {
     const Csr<W> forward_, backward_;
     const W limit_;
     std::vector<Vertex> slot_;  // a kept vertex's position in `kept`
-    std::vector<Index> starts_, ends_;
+    RawVector<Index> starts_, ends_;
 };
 
 }  // namespace gpuapsp

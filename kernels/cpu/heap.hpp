@@ -14,6 +14,7 @@ class Heap {
     };
 
     bool empty() const { return size_ == 0; }
+    const Entry& top() const { return entries_[0]; }
     void clear() {
         std::fill_n(entries_.begin(), size_, kVacant);
         size_ = 0;

@@ -1,25 +1,24 @@
 // Distances from an elimination hierarchy, with a vector lane a source: up from the sources,
-// across the core, and down to every vertex. The layout is that of gpuapsp/_backends/hierarchy.py.
+// across the core, and down to every vertex.
 #pragma once
 
+#include "hierarchy.hpp"
 #include "relax.hpp"
 
 namespace gpuapsp {
 
-template <class W>
-struct Hierarchy {
-    Csr<W> up, down;         // rows are places; both lead to lower places
-    Csr<W> core;             // places 0 .. core.n
-    const W* closed_core;    // the core's distances, or null if it is to be relaxed
-    const Vertex* schedule;  // the places to sweep, each after those that it depends on
-    Index schedule_size;
+// The vertices to sweep down to, each after those that it depends on.
+struct Schedule {
+    const Vertex* vertices;
+    Index size;
 };
 
 template <class W>
 class Sweeper {
   public:
-    Sweeper(const Hierarchy<W>& hierarchy, W limit)
+    Sweeper(const Hierarchy<W>& hierarchy, Schedule schedule, W limit)
         : hierarchy_(hierarchy),
+          schedule_(schedule),
           core_size_(hierarchy.core.n),
           limit_(limit),
           tile_(hierarchy.up.n),
@@ -39,7 +38,7 @@ class Sweeper {
   private:
     bool climbed(Index v) const { return climbed_[v / 64] >> v % 64 & 1; }
 
-    // The tile is never cleared: a place holds a value only once the ascent has reached it.
+    // The tile is never cleared: a vertex holds a value only once the ascent has reached it.
     Lanes<W>& climb_to(Vertex v) {
         if (!climbed(v)) {
             climbed_[v / 64] |= std::uint64_t(1) << v % 64;
@@ -111,10 +110,10 @@ class Sweeper {
 
     __attribute__((noinline)) void descend() {
         const Csr<W> down = hierarchy_.down;
-        const Vertex* const schedule = hierarchy_.schedule;
+        const Vertex* const schedule = schedule_.vertices;
         const Lanes<W> none = Lanes<W>::all(limit_);
         Lanes<W>* const tile = tile_.data();
-        for (Index i = 0, count = hierarchy_.schedule_size; i < count; ++i) {
+        for (Index i = 0, count = schedule_.size; i < count; ++i) {
             const Vertex v = schedule[i];
             Lanes<W> best = none;
             if (__builtin_expect(climbed(v), false)) best = tile[v];
@@ -123,6 +122,7 @@ class Sweeper {
     }
 
     const Hierarchy<W> hierarchy_;
+    const Schedule schedule_;
     const Index core_size_;
     const W limit_;
     Buffer<Lanes<W>> tile_;
@@ -133,19 +133,19 @@ class Sweeper {
     std::vector<std::pair<W, Vertex>> order_;
 };
 
-// `sources` and `columns` are the block's, as places.
+// `sources` and `columns` are the block's, numbered as in the hierarchy.
 template <class W>
-void sweep(ThreadPool& pool, const Hierarchy<W>& hierarchy, const Vertex* sources,
-           const Vertex* columns, const Block& block) {
+void sweep(ThreadPool& pool, const Hierarchy<W>& hierarchy, Schedule schedule,
+           const Vertex* sources, const Vertex* columns, const Block& block) {
     const RowWriter<W> writer(block);
     PerWorker<Sweeper<W>> sweepers(pool);
     PerWorker<LaneRows<W>> rows(pool);
-    pool.run_ranges(block.count, Lanes<W>::count,
-                    [&](Index first, Index last, const Worker& worker) {
-                        Sweeper<W>& sweeper = sweepers.get(worker, hierarchy, block.limit<W>());
-                        const Lanes<W>* tile = sweeper.run(sources + first, last - first, worker);
-                        rows.get(worker).write(writer, first, last, tile, columns);
-                    });
+    pool.run_ranges(
+        block.count, Lanes<W>::count, [&](Index first, Index last, const Worker& worker) {
+            Sweeper<W>& sweeper = sweepers.get(worker, hierarchy, schedule, block.limit<W>());
+            const Lanes<W>* tile = sweeper.run(sources + first, last - first, worker);
+            rows.get(worker).write(writer, first, last, tile, columns);
+        });
 }
 
 }  // namespace gpuapsp

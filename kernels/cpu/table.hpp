@@ -15,6 +15,19 @@ struct TableLayout {
     int fields, tail, head, weight;  // weight is -1 if there is none
     char marker;                     // if not 0, every row has this letter as its first field
     std::string_view comments;       // lines that start with one of these are skipped
+    std::vector<int> attributes;     // further columns of numbers, ascending
+};
+
+// Arrays with room for a row on every line. A row of `attributes` holds one column of the table.
+struct TableColumns {
+    std::int64_t *tails, *heads;
+    double* weights;  // null if there are none
+    Matrix<double> attributes;
+
+    void store_numbers(Index row, double weight, const std::vector<double>& others) const {
+        if (weights) weights[row] = weight;
+        for (Index k = 0; k < attributes.rows; ++k) attributes(k, row) = others[k];
+    }
 };
 
 // Only as an integer prints, so that "007" stays a name.
@@ -54,12 +67,22 @@ inline bool parse_weight(std::string_view text, double& value) {
 #endif
 }
 
-// Calls row(tail, head, weight) for each row, until one returns false or is not plain.
+// An empty cell, or a word such as NA, is NaN. Other spellings of numbers are not plain.
+inline bool parse_attribute(std::string_view text, double& value) {
+    if (!text.empty() && parse_weight(text, value)) return true;
+    value = text == "inf" ? infinity<double>() : std::numeric_limits<double>::quiet_NaN();
+    const auto is_letter = [](char c) { return (c | 32) >= 'a' && (c | 32) <= 'z'; };
+    return text == "inf" || text.empty() ||
+           (std::all_of(text.begin(), text.end(), is_letter) && (text[0] | 32) != 'i');
+}
+
+// Calls row(tail, head, weight, attributes) for each row, until one returns false or is not plain.
 template <class Row>
 bool scan_table(std::string_view text, const TableLayout& layout, const Row& row) {
     const auto is_blank = [&](char c) { return c == ' ' || (c == '\t' && layout.delimiter != c); };
     const bool spaced = layout.delimiter == ' ';
     const char *at = text.data(), *const end = at + text.size();
+    std::vector<double> attributes(layout.attributes.size());
     for (; at < end; ++at) {  // every line ends in a newline
         while (is_blank(*at)) ++at;
         if (*at == '\n') continue;
@@ -71,6 +94,7 @@ bool scan_table(std::string_view text, const TableLayout& layout, const Row& row
         if (layout.marker && (at[0] != layout.marker || !is_blank(at[1]))) return false;
         std::string_view tail, head, weight;
         int count = 0;
+        std::size_t found = 0;
         for (bool more = true; more; ++count) {
             while (is_blank(*at)) ++at;
             const char* const start = at;
@@ -83,6 +107,9 @@ bool scan_table(std::string_view text, const TableLayout& layout, const Row& row
             if (count == layout.tail) tail = field;
             if (count == layout.head) head = field;
             if (count == layout.weight) weight = field;
+            if (found < attributes.size() && count == layout.attributes[found] &&
+                !parse_attribute(field, attributes[found++]))
+                return false;
             while (is_blank(*at)) ++at;
             more = *at != '\n';
             if (more && (spaced ? at == start : *at++ != layout.delimiter)) return false;
@@ -90,7 +117,7 @@ bool scan_table(std::string_view text, const TableLayout& layout, const Row& row
         double value = 1;
         if (count != layout.fields || tail.empty() || head.empty()) return false;
         if (layout.weight >= 0 && !parse_weight(weight, value)) return false;
-        if (!row(tail, head, value)) return false;
+        if (!row(tail, head, value, attributes)) return false;
     }
     return true;
 }
@@ -168,9 +195,10 @@ inline std::vector<std::string_view> split_lines(std::string_view text) {
     return pieces;
 }
 
-// Fills arrays that have room for a row on every line. Returns the number of rows, or -1.
+// Returns the number of rows, or -1.
 inline Index parse_numbered(ThreadPool& pool, std::string_view text, const TableLayout& layout,
-                            std::int64_t* tails, std::int64_t* heads, double* weights) {
+                            const TableColumns& out) {
+    std::int64_t *const tails = out.tails, *const heads = out.heads;
     const std::vector<std::string_view> pieces = split_lines(text);
     std::vector<Index> starts(pieces.size() + 1, 0), ends(pieces.size());
     pool.run(Index(pieces.size()), [&](Index i, const Worker&) {
@@ -180,9 +208,9 @@ inline Index parse_numbered(ThreadPool& pool, std::string_view text, const Table
     std::atomic<bool> plain{true};
     pool.run(Index(pieces.size()), [&](Index i, const Worker&) {
         Index row = starts[i];
-        const auto keep = [&](std::string_view tail, std::string_view head, double weight) {
-            if (weights) weights[row] = weight;
-            ++row;
+        const auto keep = [&](std::string_view tail, std::string_view head, double weight,
+                              const auto& others) {
+            out.store_numbers(row++, weight, others);
             return parse_integer(tail, tails[row - 1]) && parse_integer(head, heads[row - 1]);
         };
         if (plain && !scan_table(pieces[i], layout, keep)) plain = false;
@@ -192,34 +220,36 @@ inline Index parse_numbered(ThreadPool& pool, std::string_view text, const Table
     Index count = 0;
     for (std::size_t i = 0; i < pieces.size(); count += ends[i] - starts[i], ++i) {
         if (count == starts[i]) continue;
-        std::copy(tails + starts[i], tails + ends[i], tails + count);
-        std::copy(heads + starts[i], heads + ends[i], heads + count);
-        if (weights) std::copy(weights + starts[i], weights + ends[i], weights + count);
+        const auto close_gap = [&](auto* column) {
+            if (column) std::copy(column + starts[i], column + ends[i], column + count);
+        };
+        close_gap(tails), close_gap(heads), close_gap(out.weights);
+        for (Index k = 0; k < out.attributes.rows; ++k) close_gap(out.attributes.row(k));
     }
     return count;
 }
 
 // Likewise where the ids are names; the arrays get their numbers in `table`.
 inline Index parse_named(ThreadPool& pool, std::string_view text, const TableLayout& layout,
-                         std::int64_t* tails, std::int64_t* heads, double* weights,
-                         NameTable& table) {
+                         const TableColumns& out, NameTable& table) {
     std::vector<NameTable::Key> waiting;
     Index count = 0, numbered = 0;
     const auto number_waiting = [&] {
         for (std::size_t i = 0; i < waiting.size(); i += 2, ++numbered) {
-            tails[numbered] = table.number(waiting[i]);
-            heads[numbered] = table.number(waiting[i + 1]);
+            out.tails[numbered] = table.number(waiting[i]);
+            out.heads[numbered] = table.number(waiting[i + 1]);
         }
         waiting.clear();
     };
-    const bool plain = scan_table(text, layout, [&](auto tail, auto head, double weight) {
-        if (weights) weights[count] = weight;
-        waiting.push_back(table.key(tail));
-        waiting.push_back(table.key(head));
-        if (++count % 16 == 0) number_waiting();
-        if (count % 65536 == 0) pool.poll();
-        return true;
-    });
+    const bool plain =
+        scan_table(text, layout, [&](auto tail, auto head, double weight, const auto& others) {
+            out.store_numbers(count, weight, others);
+            waiting.push_back(table.key(tail));
+            waiting.push_back(table.key(head));
+            if (++count % 16 == 0) number_waiting();
+            if (count % 65536 == 0) pool.poll();
+            return true;
+        });
     number_waiting();
     return plain ? count : -1;
 }

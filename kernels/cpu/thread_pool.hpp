@@ -1,5 +1,5 @@
-// The threads of one solve. They start on first need and end with the solve, so nothing is left
-// to hang in a forked child, and calls from several Python threads share no state.
+// The threads and scratch memory of one caller. Threads start on first need and end with the pool,
+// and a forked child starts its own. Each Python thread has a pool, so calls share no state.
 #pragma once
 
 #include <unistd.h>
@@ -40,7 +40,8 @@ class ThreadPool {
     };
 
     // `check_signals` runs on the calling thread only, and throws to interrupt the work.
-    ThreadPool(int size, void (*check_signals)()) : size_(size), check_signals_(check_signals) {}
+    ThreadPool(int size, void (*check_signals)())
+        : size_(size), check_signals_(check_signals), slots_(2 * size + 1) {}
     ThreadPool(const ThreadPool&) = delete;
     ThreadPool& operator=(const ThreadPool&) = delete;
     ~ThreadPool() {
@@ -117,7 +118,31 @@ class ThreadPool {
         return scratch_.data();
     }
 
+    // A zero for each of n vertices, which the caller must restore. Each worker has two such
+    // tables. They outlive the call, so that a small search need not allocate or clear n cells.
+    Vertex* slots(const Worker& worker, int which, Index n) {
+        return slots_[2 * worker.index + which].zeros(n);
+    }
+    // One more, which all workers may read.
+    Vertex* shared_slots(Index n) { return slots_.back().zeros(n); }
+
   private:
+    struct Slots {
+        std::unique_ptr<Vertex, Free> data;
+        Index size = -1;
+
+        Vertex* zeros(Index n) {
+            if (size < n) {
+                // Fresh pages from calloc cost nothing until they are touched.
+                void* const memory = std::calloc(n + 1, sizeof(Vertex));
+                if (!memory) throw std::bad_alloc();
+                data.reset(static_cast<Vertex*>(memory));
+                size = n;
+            }
+            return data.get();
+        }
+    };
+
     static constexpr std::chrono::milliseconds kPollEvery{50};
     static constexpr std::chrono::microseconds kSpinFor{200};
     struct Cancelled {};
@@ -254,6 +279,7 @@ class ThreadPool {
     std::unique_ptr<Threads> threads_;
     std::shared_ptr<Warming> warming_;
     Buffer<char> scratch_;
+    std::vector<Slots> slots_;
 };
 
 using Worker = ThreadPool::Worker;

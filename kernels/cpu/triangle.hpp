@@ -136,10 +136,10 @@ class TriangleSweeper {
 };
 
 // Writes the rows of the places from .. until; those before are done. Round i has the places
-// levels[i] .. levels[i + 1], and `places` has the place of each column.
+// levels[i] .. levels[i + 1].
 template <class W>
 void triangle(ThreadPool& pool, const Hierarchy<W>& hierarchy, const std::vector<Index>& levels,
-              const Vertex* places, Index from, Index until, const Block& block) {
+              Index from, Index until, const Block& block) {
     constexpr Index lanes = Lanes<W>::count;
     // A pass does without what those just before it find, so that they can run at once. The gap
     // does not depend on the threads, and so neither does the rounding.
@@ -167,7 +167,7 @@ void triangle(ThreadPool& pool, const Hierarchy<W>& hierarchy, const std::vector
         shelves.put(first, last, sweeper.tile());
         take(known, first, sweeper.tile());
         shelved = last;
-        rows.get(worker).write(writer, first, last, sweeper.tile(), places);
+        rows.get(worker).write(writer, first, last, sweeper.tile(), hierarchy.order);
     });
 }
 

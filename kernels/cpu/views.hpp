@@ -9,6 +9,7 @@
 #include <limits>
 #include <memory>
 #include <new>
+#include <numeric>
 #include <type_traits>
 #include <vector>
 
@@ -59,11 +60,37 @@ struct Csr : Adjacency {
     const W* weights;
 };
 
+// A vector with this allocator does not clear its new items. Threads can then fill it, and fault
+// its pages in, without a serial pass before them.
+template <class T>
+struct Uninitialized : std::allocator<T> {
+    template <class U>
+    struct rebind {
+        using other = Uninitialized<U>;
+    };
+    Uninitialized() = default;
+    template <class U>
+    Uninitialized(const Uninitialized<U>&) {}
+
+    template <class U>
+    void construct(U* item) {
+        new (item) U;
+    }
+    template <class U, class Value>
+    void construct(U* item, Value&& value) {
+        new (item) U(std::forward<Value>(value));
+    }
+};
+// Narrow types keep the usual allocator: GCC 12 warns falsely when it vectorises their copies.
+template <class T>
+using RawVector =
+    std::vector<T, std::conditional_t<sizeof(T) < 4, std::allocator<T>, Uninitialized<T>>>;
+
 template <class W>
 struct OwnedCsr {
-    std::vector<Index> offsets{0};
-    std::vector<Vertex> heads;
-    std::vector<W> weights;
+    RawVector<Index> offsets{0};
+    RawVector<Vertex> heads;
+    RawVector<W> weights;
 
     void add(Vertex head, W weight) {
         heads.push_back(head);
@@ -74,9 +101,20 @@ struct OwnedCsr {
         heads.reserve(arcs);
         weights.reserve(arcs);
     }
+    // Takes the size of row i from offsets[i + 1], and makes room for all rows.
+    void allocate_rows() {
+        offsets[0] = 0;
+        std::partial_sum(offsets.begin(), offsets.end(), offsets.begin());
+        heads.resize(offsets.back());
+        weights.resize(offsets.back());
+    }
     Csr<W> view() const {
         return {{Index(offsets.size()) - 1, offsets.data(), heads.data()}, weights.data()};
     }
+};
+
+struct Free {
+    void operator()(void* memory) const { std::free(memory); }
 };
 
 // Uninitialised memory on a cache line boundary; on huge pages when it is large.
@@ -103,9 +141,6 @@ class Buffer {
     Index size() const { return count_; }
 
   private:
-    struct Free {
-        void operator()(T* memory) const { std::free(memory); }
-    };
     std::unique_ptr<T, Free> data_;
     Index count_;
 };

@@ -104,16 +104,19 @@ __global__ void decode_integers(const W* values, Index count, Index width, W lim
 template <class W>
 __global__ void decode_reals(const W* values, Index count, Index width, W limit,
                              const double* source_potentials, const double* column_potentials,
-                             double step, double divisor, double cutoff, unsigned char* out,
-                             const Index* rows, Index bytes, Index none, Index* misfit) {
+                             double step, double divisor, double cutoff, double cap,
+                             unsigned char* out, const Index* rows, Index bytes, Index none,
+                             Index* misfit) {
     for (Index item = first_item(); item < count * width; item += item_stride()) {
         const Index i = item / width, j = item % width;
         Bits bits = Bits(none);
         if (values[item] < limit) {
             double value = double(values[item]);
             if (source_potentials) value += column_potentials[j] - source_potentials[i];
-            value = divisor == 1 ? value * step : value / divisor;
+            value *= step;
+            if (divisor != 1) value /= divisor;
             if (value <= cutoff) {
+                if (value > cap) value = cap;
                 bits = real_bits(value, bytes);
                 const Bits size = bits & (bytes == 4 ? 0x7fffffffull : Bits(kLargest));
                 if (size == Bits(none) || (size == 0 && value != 0))

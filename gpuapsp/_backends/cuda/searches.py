@@ -99,9 +99,11 @@ def relax(device: Device, host: Host, arcs: CSR, block: Block) -> None:
 
 def sweep(device: Device, host: Host, hierarchy: Hierarchy, block: Block) -> None:
     work, n, core = hierarchy.up.weights.dtype, hierarchy.up.n, hierarchy.core
-    columns = device.upload(hierarchy.places[block.column_vertices()])
+    columns = device.upload(hierarchy.order[block.column_vertices()])
     up, down = device.arcs(hierarchy.up.reversed), device.arcs(hierarchy.down)
-    needed = device.constant(hierarchy.needed)
+    needed, closed = device.constant(hierarchy.needed), hierarchy.closed_core
+    if isinstance(closed, np.ndarray):  # a prepared graph keeps it on the host
+        closed = device.constant(closed)
 
     def pull(
         tile: Array, places: Array | None, bounds: tuple[int, int], arcs: tuple[Array, ...]
@@ -113,17 +115,15 @@ def sweep(device: Device, host: Host, hierarchy: Hierarchy, block: Block) -> Non
 
     with StagingBuffer(device, host, block, work) as staging:
         for slots in _passes(device, block, WARP, (n + core.n) * (WARP * work.itemsize + 2)):
-            sources = hierarchy.places[block.sources[slots]]
+            sources = hierarchy.order[block.sources[slots]]
             tile = _start_tile(device, n, sources, work.type(block.decoding.limit))
             for bounds in reversed(list(pairwise([0, *hierarchy.levels.tolist()]))):
                 pull(tile, None, bounds, up)
-            if hierarchy.closed_core is None:
+            if closed is None:
                 _settle(device, tile, core)
             else:
                 entered = tile[: core.n]
-                minplus.accumulate(
-                    device, entered, hierarchy.closed_core.T, entered, False, slice(0, 0)
-                )
+                minplus.accumulate(device, entered, closed.T, entered, False, slice(0, 0))
                 del entered
             for bounds in pairwise(hierarchy.needed.searchsorted(hierarchy.levels).tolist()):
                 pull(tile, needed, bounds, down)

@@ -7,7 +7,6 @@ and the host decodes one batch from pinned memory while the device makes and cop
 import math
 from collections import deque
 from collections.abc import Callable
-from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -96,7 +95,7 @@ class StagingBuffer:
         copied, values, pinned, block = self._in_flight[0]
         copied.synchronize()
         self._in_flight.popleft()
-        self._host.write_rows(pinned, np.arange(len(values)), replace(block, columns=None))
+        self._host.write_rows(pinned, np.arange(len(values)), block._replace(columns=None))
         self._spare.append(pinned)
 
     @property
@@ -119,5 +118,5 @@ class StagingBuffer:
             rest = int(rule.step), cutoff, int(dtype.kind == "f"), lowest, min(highest, INT64_MAX)
             device.each("decode_integers", (work,), values.size, *inputs, *rest, *out, self._misfit)
         else:
-            scale = float(rule.step), float(rule.divisor), float(rule.cutoff)
+            scale = float(rule.step), float(rule.divisor), float(rule.cutoff), float(rule.cap)
             device.each("decode_reals", (work,), values.size, *inputs, *scale, *out, self._misfit)

@@ -1,7 +1,5 @@
 """Launches of the kernels that make predecessors: from finished rows, and by PST."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from gpuapsp._backends.block import PARENTS, Block
@@ -35,7 +33,7 @@ def predecessors(
         alone = Block(block.sources[row : row + 1], np.zeros(1, np.int64), None, tree, PARENTS)
         host.predecessors(forward, backward, distances[row : row + 1].get(), alone)
         parents[row].set(np.minimum(tree[0].view(_UINT32), infinity(_UINT32)))
-    with StagingBuffer(device, host, replace(block, decoding=PARENTS), _UINT32) as staging:
+    with StagingBuffer(device, host, block._replace(decoding=PARENTS), _UINT32) as staging:
         columns = device.upload(block.column_vertices())
         staging.gather(slice(0, len(parents)), parents, np.arange(len(parents)), columns)
 

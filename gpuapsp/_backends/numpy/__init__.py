@@ -7,12 +7,14 @@ from gpuapsp._backends.numpy import (
     bellman_ford,
     bfs,
     convert,
+    customize,
     dijkstra,
     elimination,
     floyd_warshall,
     minplus,
     predecessors,
     pst,
+    queries,
     relax,
     scan_bfs,
     statistics,
@@ -53,6 +55,12 @@ class NumpyBackend(Host):
     predecessors = staticmethod(predecessors.predecessors)
     bellman_ford = staticmethod(bellman_ford.bellman_ford)
     eliminate = staticmethod(elimination.eliminate)
+    renumber_heads = staticmethod(elimination.renumber_heads)
+    find_middles = staticmethod(customize.find_middles)
+    customize = staticmethod(customize.customize)
+    answer_pairs = staticmethod(queries.answer_pairs)
+    many_to_many = staticmethod(queries.many_to_many)
+    nearest_targets = staticmethod(queries.nearest_targets)
     strong_components = staticmethod(statistics.strong_components)
     distance_bound = staticmethod(statistics.distance_bound)
     probe = staticmethod(statistics.probe)

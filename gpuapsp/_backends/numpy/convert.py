@@ -43,10 +43,10 @@ def write_rows(matrix: Array, rows: np.ndarray, block: Block) -> None:
         write_cells(values, block.part(slots))
 
 
-def write_tile(tile: np.ndarray, block: Block, places: np.ndarray | None = None) -> None:
-    """Writes a matrix with a row for each vertex, or each place, and a column for each source."""
+def write_tile(tile: np.ndarray, block: Block, order: np.ndarray | None = None) -> None:
+    """Writes a matrix with a row for each vertex, in any `order`, and a column per source."""
     columns = block.column_vertices()
-    values = tile[columns if places is None else places[columns]].T
+    values = tile[columns if order is None else order[columns]].T
     for slots in spans(len(values), 16):
         write_cells(np.ascontiguousarray(values[slots]), block.part(slots))
 
@@ -61,8 +61,11 @@ def write_cells(values: np.ndarray, block: Block) -> None:
             cells = cells.astype(np.int64 if rule.exact else np.float64)
             if rule.potentials is not None:
                 cells += rule.column_potentials - rule.potentials[block.sources, None]
-            cells = cells * rule.step if rule.divisor == 1 else cells / rule.divisor
+            cells *= rule.step
+            cells = cells if rule.divisor == 1 else cells / rule.divisor
             finite &= cells <= rule.cutoff
+        if rule.cap < math.inf:
+            cells = np.minimum(cells, rule.cap)
         if rule.checked:
             check_fit(cells[finite], dtype)
         block.out[block.rows] = np.where(finite, cells.astype(dtype), dtype.type(rule.none(dtype)))

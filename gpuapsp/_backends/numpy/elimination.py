@@ -12,7 +12,7 @@ from gpuapsp._graph.csr import CSR
 _HUB = 64
 
 
-def eliminate(forward: CSR, backward: CSR, most: int, limit: Any) -> Round:
+def eliminate(forward: CSR, backward: CSR, most: int, limit: Any, prune: bool) -> Round:
     gone = _independent_set(forward, backward, most)
     removed, kept = np.flatnonzero(gone).astype(np.int32), np.flatnonzero(~gone).astype(np.int32)
     up = forward.rows(removed)
@@ -26,8 +26,14 @@ def eliminate(forward: CSR, backward: CSR, most: int, limit: Any) -> Round:
     tails, heads, weights = map(np.concatenate, zip(*parts, strict=True))
     renumber, light = np.cumsum(~gone) - 1, weights < limit
     rest = CSR.build(len(kept), renumber[tails[light]], renumber[heads[light]], weights[light])
-    rest = _thin(rest)
+    rest = _thin(rest) if prune else rest
     return Round(removed, kept, up, down, rest, rest if backward is forward else rest.reversed)
+
+
+def renumber_heads(arcs: CSR, numbers: np.ndarray) -> CSR:
+    heads = numbers[arcs.heads]
+    order = np.lexsort((heads, arcs.tails))
+    return CSR(arcs.offsets, heads[order], arcs.weights[order])
 
 
 def _independent_set(forward: CSR, backward: CSR, most: int) -> np.ndarray:

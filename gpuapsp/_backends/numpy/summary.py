@@ -2,11 +2,12 @@
 
 import numpy as np
 
+from gpuapsp._backends.interface import RowTotals
 from gpuapsp._core.numbers import row_spans, unreachable
 
 
-def total_rows(cells: np.ndarray) -> np.ndarray:
-    totals = np.empty((len(cells), 5))
+def total_rows(cells: np.ndarray) -> RowTotals:
+    totals = np.empty((len(cells), len(RowTotals._fields)))
     for rows in row_spans(cells):
         values, finite = cells[rows].astype(np.float64), cells[rows] != unreachable(cells.dtype)
         with np.errstate(over="ignore"):
@@ -22,7 +23,7 @@ def total_rows(cells: np.ndarray) -> np.ndarray:
                 values.max(axis=1, where=finite, initial=-np.inf),
             ]
         )
-    return totals
+    return RowTotals(*totals.T)
 
 
 def count_cells(cells: np.ndarray, bin_width: float, first_bin: int, counts: np.ndarray) -> None:

@@ -24,7 +24,7 @@ def sweep(hierarchy: Hierarchy, block: Block) -> None:
     up, down, core, needed = hierarchy.up, hierarchy.down, hierarchy.core, hierarchy.needed
     work = up.weights.dtype
     for part in passes(block, up.n, work.itemsize, 256):
-        sources = hierarchy.places[part.sources]
+        sources = hierarchy.order[part.sources]
         tile = start_tile(up.n, sources, work, block.decoding.limit)
         climbed = np.zeros(up.n, bool)
         climbed[sources] = True
@@ -39,4 +39,4 @@ def sweep(hierarchy: Hierarchy, block: Block) -> None:
 
         for first, last in pairwise(needed.searchsorted(hierarchy.levels)):
             pull(tile, down, needed[first:last])
-        write_tile(tile, part, hierarchy.places)
+        write_tile(tile, part, hierarchy.order)

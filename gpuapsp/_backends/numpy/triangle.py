@@ -37,4 +37,4 @@ def triangle(hierarchy: Hierarchy, places: slice, block: Block) -> None:
                 np.minimum(square, square.T, out=square)
 
         shelves[block.rows[last:], first:last] = tile[last:]
-        write_tile(tile, part, hierarchy.places)
+        write_tile(tile, part, hierarchy.order)

@@ -7,7 +7,8 @@ import numpy as np
 
 from gpuapsp._core.errors import GraphError
 from gpuapsp._core.machine import require_memory
-from gpuapsp._graph.data import GraphData, from_dense
+from gpuapsp._graph.data import GraphData
+from gpuapsp._graph.inputs import from_dense
 from gpuapsp._graph.labels import Labels
 from gpuapsp._io import decimals
 from gpuapsp._io.edges import ids_as_labels
@@ -21,8 +22,10 @@ _SURELY_WIDE = 8
 
 
 def matrix_graph(matrix: np.ndarray, labels: Labels, request: Request) -> GraphData:
+    # A limit of 0 is for matrices that can stay in their file, and this one is already read.
+    copy_limit = request.copy_limit or math.inf
     weighted = request.takes_only_weight(True)
-    graph = replace(from_dense(matrix, request.missing), labels=labels)
+    graph = replace(from_dense(matrix, request.missing, copy_limit), labels=labels)
     return graph if weighted else graph.without_weights()
 
 

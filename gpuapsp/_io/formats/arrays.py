@@ -1,5 +1,6 @@
 """NumPy's .npy and .npz, in the layouts that people save graphs in. Pickles are never loaded."""
 
+import math
 import re
 from dataclasses import replace
 from typing import IO, Any
@@ -8,7 +9,7 @@ import numpy as np
 
 from gpuapsp._core.errors import GraphError
 from gpuapsp._core.numbers import EXACT_FLOAT64, is_single
-from gpuapsp._graph import data as graph_data
+from gpuapsp._graph import inputs
 from gpuapsp._graph.data import GraphData
 from gpuapsp._graph.dense import CellReader
 from gpuapsp._graph.labels import Labels
@@ -32,15 +33,16 @@ _LAYOUTS = (
 
 
 def read_single(source: str | IO[bytes], request: Request) -> GraphData:
-    array = read_npy(source, request.in_place)
-    if not (request.in_place and isinstance(array, np.memmap) and array.dtype.kind in "biuf"):
+    array = read_npy(source, request.copy_limit < math.inf)
+    too_big = 8 * array.size > request.copy_limit
+    if not (too_big and isinstance(array, np.memmap) and array.dtype.kind in "biuf"):
         return _single(array, request)
-    graph_data.require_square(array.shape)
+    inputs.require_square(array.shape)
     reader = CellReader(FileMatrix(array), None, request.missing)
     edges = reader.stored()
     if array.dtype.kind != "f" and max(edges.highest, -edges.lowest) >= EXACT_FLOAT64:
         return _single(array, request)
-    graph = graph_data.from_cells(reader, edges, is_single(array.dtype))
+    graph = inputs.from_cells(reader, edges, is_single(array.dtype))
     return graph if request.takes_only_weight(True) else graph.without_weights()
 
 
@@ -91,7 +93,7 @@ def _integer(arrays: Archive, key: str) -> int:
 def _vertex_count(n: int, ids: int) -> int:
     if n > (most := FREE_VERTICES + 16 * ids):
         raise GraphError(f"it has {n:,} vertices, where a file this size may have {most:,}")
-    return graph_data.check_vertex_count(n)
+    return inputs.check_vertex_count(n)
 
 
 def _adjacency_prefix(arrays: Archive, prefixes: list[str]) -> str:
@@ -126,7 +128,7 @@ def _from_scipy(arrays: Archive, prefix: str, layout: str, request: Request) -> 
         tuple(part("shape").reshape(-1).tolist()) if has_shape else (part("indptr").size - 1,) * 2
     )
     _vertex_count(max(shape, default=0), data.size)
-    graph_data.require_square(shape)
+    inputs.require_square(shape)
     data = data.astype(np.float32) if data.dtype == np.float16 else data
     parts: tuple[Any, ...]
     if layout == "coo":
@@ -139,7 +141,7 @@ def _from_scipy(arrays: Archive, prefix: str, layout: str, request: Request) -> 
             matrix.check_format(full_check=True)
     except (ValueError, TypeError, IndexError, ZeroDivisionError) as error:
         raise GraphError(f"its sparse matrix is malformed ({error})") from None
-    graph = graph_data.from_sparse(matrix)
+    graph = inputs.from_sparse(matrix)
     if not request.takes_only_weight(valued):
         return graph.without_weights()
     return replace(graph, origin=replace(graph.origin, weight="the stored values"))
@@ -183,9 +185,19 @@ def _from_edges(arrays: Archive, request: Request) -> GraphData:
         raise GraphError(
             f"vertex ids must be integers or text, not {tails.dtype} and {heads.dtype}"
         )
-    graph = graph_data.from_edges(tails, heads, weights, n)
+    unchosen = (names[i] for i in fitting if i != chosen)
+    others = {name: extra[name] if name in extra else arrays[name] for name in unchosen}
+    attributes = {
+        name: array.reshape(-1) for name, array in others.items() if _holds_weights(array)
+    }
+    graph = inputs.from_edges(tails, heads, weights, n, attributes)
+    graph = graph if chosen is None else graph.with_weight_named(names[chosen])
     name = None if chosen is None else f"array {names[chosen]!r}"
     return replace(graph, origin=replace(graph.origin, weight=name))
+
+
+def _holds_weights(array: np.ndarray) -> bool:
+    return array.dtype.kind in "bif" or (array.dtype.kind == "u" and array.max(initial=0) < 1 << 63)
 
 
 def _declared_vertices(arrays: Archive) -> int | None:
@@ -193,7 +205,7 @@ def _declared_vertices(arrays: Archive) -> int | None:
         if key in arrays:
             return _integer(arrays, key)
     if "shape" in arrays and arrays["shape"].dtype.kind in "iu":
-        return graph_data.require_square(tuple(arrays["shape"].reshape(-1).tolist()))
+        return inputs.require_square(tuple(arrays["shape"].reshape(-1).tolist()))
     return arrays.shape("x")[0] if "x" in arrays and arrays.shape("x") else None
 
 

@@ -4,7 +4,7 @@ import re
 
 from gpuapsp._graph.data import GraphData
 from gpuapsp._io.edges import Edges, sort_names
-from gpuapsp._io.formats.attributes import choose_weights
+from gpuapsp._io.formats.attributes import add_attributes
 from gpuapsp._io.request import Request
 from gpuapsp._io.text import LineError, Text, shown
 
@@ -26,7 +26,5 @@ def read(text: Text, request: Request) -> GraphData:
         items = {key[1:-1]: value.strip("'\" ") for key, value in _ITEM.findall(found[3])}
         attributes.append((f"line {line}", items))
     labels, positions = sort_names(list(numbers))
-    name, weights = choose_weights(attributes, request, text.notes)
-    return Edges(positions[edges.tails], positions[edges.heads], weights).graph(
-        labels, request, name
-    )
+    edges = Edges(positions[edges.tails], positions[edges.heads])
+    return edges.graph(labels, request, add_attributes(edges, attributes, request, text.notes))

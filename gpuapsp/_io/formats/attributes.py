@@ -1,23 +1,28 @@
-"""Weights from the named attributes of edges."""
+"""The named attributes of edges, and the choice of the weight among them."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 from gpuapsp._core.errors import GraphError
-from gpuapsp._io import text
+from gpuapsp._io import decimals, text
+from gpuapsp._io.edges import Edges
 from gpuapsp._io.request import Request
 
 
-def choose_weights(
-    edges: Sequence[tuple[str, Mapping[str, Any]]], request: Request, notes: list[str]
-) -> tuple[str | None, list[int | float] | None]:
-    """From each edge's place in the file and its attributes: the weight's name and its values."""
+def add_attributes(
+    out: Edges, edges: Sequence[tuple[str, Mapping[str, Any]]], request: Request, notes: list[str]
+) -> str | None:
+    """Takes each edge's place in the file, and its attributes. Returns the name of the weight."""
     examples = {str(name): value for _, items in edges for name, value in items.items()}
     names = list(examples)
     numeric = [i for i, name in enumerate(names) if text.is_number(str(examples[name]).strip())]
     chosen = request.choose_weight(names, numeric)
+    for i in numeric:
+        cells = [str(items.get(names[i], "")).strip() for _, items in edges]
+        if i != chosen and (values := decimals.attribute(cells)) is not None:
+            out.attributes[names[i]] = values
     if chosen is None:
-        return None, None
+        return None
     name, weights = names[chosen], []
     # Gephi and NetworkX leave out a weight of 1, but no one leaves out a length.
     lacking = sum(name not in items for _, items in edges)
@@ -30,4 +35,5 @@ def choose_weights(
             weights.append(text.weight(str(items.get(name, 1)).strip(), 0))
         except GraphError:
             raise GraphError(f"{place} has {name} = {items[name]!r}, which is no weight") from None
-    return f"attribute {name!r}", weights
+    out.weights = out.attributes[name] = text.weight_array(weights)
+    return f"attribute {name!r}"

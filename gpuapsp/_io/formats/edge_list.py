@@ -62,7 +62,10 @@ def read(text: Text, request: Request, table: Table | None = None) -> GraphData:
         _check_first_row(edges, labels, columns, text)
     text.notes += [*columns.notes, *_look_alikes(names)]
     weight = None if columns.weight is None else columns.weight_name
-    return edges.graph(labels, request, weight, declared.undirected or both_ways)
+    edges.attributes = {columns.name(int(i)): values for i, values in edges.attributes.items()}
+    graph = edges.graph(labels, request, weight, declared.undirected or both_ways)
+    named = columns.weight is not None and bool(columns.names or columns.attributes)
+    return graph.with_weight_named(columns.name(columns.weight or 0)) if named else graph
 
 
 def _read_plain(
@@ -84,6 +87,7 @@ def _read_plain(
         "",
         table.comments,
         True,
+        columns.attributes,
     )
     parsed = layout.parse(table.text, start)
     if parsed is None:
@@ -105,6 +109,7 @@ def _read_rows(
     edges, cells, both_ways = Edges.collector(False), [], []
     needed = max(columns.tail, columns.head, columns.weight or 0) + 1
     spaced = table.delimiter == " "
+    others: dict[int, list[str]] = {column: [] for column in columns.attributes}
     for line, row in table.rows(start):
         if row == columns.names and len(row) > 2:
             continue
@@ -121,11 +126,16 @@ def _read_rows(
         edges.add(numbers.setdefault(tail, len(numbers)), numbers.setdefault(head, len(numbers)))
         if columns.weight is not None:
             cells.append((line, row[columns.weight]))
+        for column, seen in others.items():
+            seen.append(row[column])
         if columns.direction is not None:
             both_ways.append(row[columns.direction].casefold() in ("undirected", "mutual"))
     if columns.weight is not None:
         mark = request.decimal or decimals.decimal_mark(cells, table.delimiter)
         edges.weights = [decimals.weight(cell, line, mark) for line, cell in cells]
+    for column, seen in others.items():
+        if (values := decimals.attribute(seen, request.decimal, table.delimiter)) is not None:
+            edges.attributes[str(column)] = values
     return edges, list(numbers), np.array(both_ways) if both_ways else False
 
 

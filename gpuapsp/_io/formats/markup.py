@@ -9,7 +9,7 @@ from gpuapsp._core.errors import GraphError
 from gpuapsp._graph.data import GraphData
 from gpuapsp._graph.labels import Labels
 from gpuapsp._io.edges import Edges, ids_as_labels
-from gpuapsp._io.formats.attributes import choose_weights
+from gpuapsp._io.formats.attributes import add_attributes
 from gpuapsp._io.request import Request
 from gpuapsp._io.text import Text
 
@@ -38,7 +38,7 @@ def read_graphml(text: Text, request: Request) -> GraphData:
     graph = _parse("GraphML", lambda nx: nx.parse_graphml(markup, force_multigraph=True))
     names = ids_as_labels(list(graph))
     names = names if len(set(names)) == len(graph) else list(graph)
-    return _data(graph, names, graph.graph.get("edge_default", {}), text, request)
+    return _graph_data(graph, names, graph.graph.get("edge_default", {}), text, request)
 
 
 def read_gml(text: Text, request: Request) -> GraphData:
@@ -50,14 +50,16 @@ def read_gml(text: Text, request: Request) -> GraphData:
     graph = _parse("GML", lambda nx: nx.parse_gml(markup, label=None))
     names = [label for _, label in graph.nodes(data="label") if isinstance(label, str | int)]
     names = ids_as_labels([str(name) for name in names])
-    return _data(graph, names if len(set(names)) == len(graph) else list(graph), {}, text, request)
+    return _graph_data(
+        graph, names if len(set(names)) == len(graph) else list(graph), {}, text, request
+    )
 
 
 def _with_point(found: re.Match[str]) -> str:
     return f"{found[1]}.0{found[2]}" if found[1] else found[0]
 
 
-def _data(
+def _graph_data(
     graph: Any, names: list[Any], defaults: dict[str, Any], text: Text, request: Request
 ) -> GraphData:
     index = {node: position for position, node in enumerate(graph)}
@@ -66,5 +68,5 @@ def _data(
         edges.add(index[tail], index[head])
         place = f"the edge from {names[index[tail]]!r} to {names[index[head]]!r}"
         attributes.append((place, defaults | items))
-    name, edges.weights = choose_weights(attributes, request, text.notes)
+    name = add_attributes(edges, attributes, request, text.notes)
     return edges.graph(Labels.of(names), request, name, not graph.is_directed(), True)

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from gpuapsp._core.errors import GraphError
 from gpuapsp._graph.data import GraphData
+from gpuapsp._graph.edges import EdgeList
 from gpuapsp._io.edges import Edges
 from gpuapsp._io.request import Request
 from gpuapsp._io.text import LineError, Text, count, position, require_count, shown, weight
@@ -47,5 +48,10 @@ def read(text: Text, request: Request) -> GraphData:
     pattern = graph.without_weights().arcs
     if pattern.reversed is not pattern:
         raise GraphError("an edge is listed at only one of its ends, which METIS does not allow")
+    if graph.arcs.reversed is graph.arcs:  # each edge is listed twice, but is one edge
+        listed = graph.edges
+        once = listed.tails <= listed.heads
+        weights = None if listed.weights is None else listed.weights[once]
+        graph = replace(graph, given=EdgeList(listed.tails[once], listed.heads[once], weights))
     graph = graph.with_direction(False)
     return replace(graph, origin=replace(graph.origin, records=declared))

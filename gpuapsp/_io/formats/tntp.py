@@ -3,8 +3,12 @@
 import re
 from dataclasses import replace
 
+import numpy as np
+
 from gpuapsp._core.errors import GraphError
 from gpuapsp._graph.data import GraphData
+from gpuapsp._graph.zones import Zones
+from gpuapsp._io import decimals
 from gpuapsp._io.edges import Edges
 from gpuapsp._io.request import Request, plain_name
 from gpuapsp._io.text import LineError, Text, count, position, require_count, shown, weight
@@ -44,14 +48,18 @@ def read(text: Text, request: Request) -> GraphData:
         value = 1 if column is None else weight(cells[column], line)
         edges.add(position(cells[0], line, labels), position(cells[1], line, labels), value)
     require_count(len(edges), count(*facts["NUMBER OF LINKS"]), "links")
+    for i, name in enumerate(names[2:], 2):
+        values = decimals.attribute([cells[i] if i < len(cells) else "" for _, cells in links])
+        if values is not None and not np.isnan(values).all():
+            edges.attributes[name] = values
     graph = edges.graph(labels, request, None if column is None else names[column])
     zones = min(count(*facts.get("NUMBER OF ZONES", ("0", 0))), len(labels))
-    barred = min(max(count(*facts.get("FIRST THRU NODE", ("1", 0))) - 1, 0), len(labels))
+    closed = min(max(count(*facts.get("FIRST THRU NODE", ("1", 0))) - 1, 0), len(labels))
     if request.through_zones:
-        barred = 0
-    elif barred:
-        text.notes.append(f"routes do not pass through nodes 1 to {barred} (see --through-zones)")
-    return replace(graph, zones=zones, barred=barred)
+        closed = 0
+    elif closed:
+        text.notes.append(f"routes do not pass through nodes 1 to {closed} (see --through-zones)")
+    return replace(graph, zones=Zones(zones, closed))
 
 
 def _names(heading: str, width: int) -> list[str]:

@@ -8,6 +8,7 @@ import numpy as np
 
 from gpuapsp._core.errors import GraphError
 from gpuapsp._core.numbers import FLOAT32, unreachable
+from gpuapsp._core.planes import DISTANCES, Cells
 from gpuapsp._io.header import Header
 from gpuapsp._io.stores.store import FileStore
 
@@ -24,10 +25,13 @@ def label_cell(label: Any) -> str:
     return '"' + text.replace('"', '""') + '"'
 
 
-def csv_heading(sources: list[str], targets: list[str]) -> bytes:
+def csv_encoding(texts: list[str]) -> str:
     # Without a byte-order mark, Excel reads UTF-8 as a legacy code page.
-    plain = all(map(str.isascii, sources + targets))
-    return (",".join(["", *targets]) + "\r\n").encode("utf-8" if plain else "utf-8-sig")
+    return "utf-8" if all(map(str.isascii, texts)) else "utf-8-sig"
+
+
+def csv_heading(sources: list[str], targets: list[str]) -> bytes:
+    return (",".join(["", *targets]) + "\r\n").encode(csv_encoding(sources + targets))
 
 
 def number_cells(values: np.ndarray) -> str:
@@ -51,9 +55,9 @@ class CsvStore(FileStore):
         self.draft.write_bytes(csv_heading(self._sources, targets))
         return [slice(0, self.shape[0])]
 
-    def write(self, first: int, distances: np.ndarray, predecessors: np.ndarray | None) -> None:
+    def write(self, first: int, cells: Cells) -> None:
         with open(self.draft, "a", encoding="utf-8", newline="") as file:
-            for row, values in enumerate(distances, first):
+            for row, values in enumerate(cells[DISTANCES], first):
                 file.write(f"{self._sources[row]}{number_cells(values)}\r\n")
 
     def finish(self, header: Header) -> None:

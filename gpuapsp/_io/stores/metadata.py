@@ -10,11 +10,14 @@ import numpy as np
 from gpuapsp._core.errors import Error, GraphError
 from gpuapsp._core.numbers import RESULT_TYPES, to_host
 from gpuapsp._core.plan import Plan
+from gpuapsp._core.planes import DISTANCES, PREDECESSORS, Cells, planes_of
 from gpuapsp._graph.csr import CSR
-from gpuapsp._graph.data import GraphData, check_positions
+from gpuapsp._graph.data import GraphData
 from gpuapsp._graph.dense import CellReader, Dense
+from gpuapsp._graph.inputs import check_positions
 from gpuapsp._graph.labels import Labels
 from gpuapsp._graph.selection import Selection
+from gpuapsp._graph.zones import Zones
 from gpuapsp._io.header import Header
 
 FORMAT_VERSION = 1
@@ -57,8 +60,9 @@ def identity(header: Header) -> dict[str, np.ndarray]:
         "sources": arrays["labels"][selection.sources],
         "targets": arrays["labels"][selection.targets],
     }
-    edges = graph.edges
+    edges = graph.adjacency
     if isinstance(edges, Dense):
+        edges.require_unchanged()
         arrays["graph_matrix"] = to_host(edges.matrix)
     else:
         arrays |= {
@@ -69,8 +73,8 @@ def identity(header: Header) -> dict[str, np.ndarray]:
     options = {
         "directed": graph.directed,
         "float32_weights": graph.single,
-        "zones": graph.zones,
-        "barred": graph.barred,
+        "zones": graph.zones.count,
+        "barred": graph.zones.closed,
         "unweighted": header.unweighted,
         "cutoff": header.cutoff,
     }
@@ -96,12 +100,17 @@ def reading(arrays: Mapping[str, Any]) -> Iterator[None]:
         raise GraphError(f"it is not a whole result of gpuapsp ({error!r})") from None
 
 
-def unpack(arrays: Mapping[str, Any], distances: Any, predecessors: Any) -> Header:
+def further_planes(arrays: Mapping[str, Any]) -> Cells:
+    """The stored planes other than the distances."""
+    return {name: arrays[name] for name in (PREDECESSORS.name,) if name in arrays}
+
+
+def unpack(arrays: Mapping[str, Any], cells: Cells) -> Header:
     with reading(arrays):
-        return _unpack(arrays, distances, predecessors)
+        return _unpack(arrays, cells)
 
 
-def _unpack(arrays: Mapping[str, Any], distances: Any, predecessors: Any) -> Header:
+def _unpack(arrays: Mapping[str, Any], cells: Cells) -> Header:
     options, plan = (json.loads(bytes(arrays[key][:])) for key in ("options_json", "plan_json"))
     labels = unpack_labels(arrays)
     n = len(labels)
@@ -110,21 +119,19 @@ def _unpack(arrays: Mapping[str, Any], distances: Any, predecessors: Any) -> Hea
         _edges(arrays, n),
         directed=options["directed"],
         single=options["float32_weights"],
-        zones=options["zones"],
-        barred=min(options["barred"], n),
+        zones=Zones(options["zones"], min(options["barred"], n)),
     )
     chosen = [arrays[key][:] for key in ("source_positions", "target_positions")]
     for positions in chosen:
         check_positions(positions, n)
     whole = [np.array_equal(positions, np.arange(n)) for positions in chosen]
     selection = Selection(graph, chosen[0], chosen[1], *whole)
-    shapes = {array.shape for array in (distances, predecessors) if array is not None}
+    shapes, distances = {array.shape for array in cells.values()}, cells[DISTANCES]
     if shapes != {selection.shape} or distances.dtype not in RESULT_TYPES:
         raise GraphError("its distances do not match its sources and targets")
     return Header(
         selection,
-        np.dtype(distances.dtype),
-        predecessors is not None,
+        planes_of(np.dtype(distances.dtype), PREDECESSORS.name in cells),
         options["unweighted"],
         options["cutoff"],
         Plan(**plan | {"dtype": np.dtype(plan["dtype"])}),
@@ -153,4 +160,4 @@ def bare(distances: np.ndarray) -> Header:
     graph = GraphData(Labels(range(n)), CSR.build(n, none, none, np.zeros(0)))
     sources, targets = (np.arange(size, dtype=np.int32) for size in distances.shape)
     plan = Plan("unknown", "unknown", distances.dtype, "the file holds only the distances")
-    return Header(Selection(graph, sources, targets), distances.dtype, False, False, None, plan)
+    return Header(Selection(graph, sources, targets), planes_of(distances.dtype), False, None, plan)

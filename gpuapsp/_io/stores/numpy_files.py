@@ -11,12 +11,11 @@ import numpy as np
 
 from gpuapsp._core.errors import GraphError
 from gpuapsp._core.numbers import row_spans
+from gpuapsp._core.planes import DISTANCES, Cells, cell_bytes
 from gpuapsp._io.header import Header
 from gpuapsp._io.npy import Archive, read_npy
 from gpuapsp._io.stores import metadata
 from gpuapsp._io.stores.store import FileStore, draft_path
-
-_INT32 = np.dtype(np.int32)
 
 
 def npy_header(shape: tuple[int, ...], dtype: np.dtype) -> bytes:
@@ -60,31 +59,29 @@ class RowFile:
 class _NumpyStore(FileStore):
     def __init__(self, path: Path, header: Header) -> None:
         super().__init__(path, header)
-        # A zip takes one member at a time, so the predecessors wait in a file of their own.
-        self._parents = RowFile(draft_path(path), self.shape, _INT32)
+        # A zip takes one member at a time, so each further plane waits in a file of its own.
+        self._waiting = {
+            name: RowFile(draft_path(path), self.shape, dtype) for name, dtype, _ in self.planes[1:]
+        }
 
     def disk_needed(self, header: Header) -> int:
-        waiting = self.shape[0] * self._parents.row_bytes * self.has_predecessors
-        return header.nbytes + waiting
+        return header.nbytes + self.shape[0] * self.shape[1] * cell_bytes(self.planes[1:])
 
     def begin(self, header: Header, block_rows: int, settings: str) -> list[slice]:
-        if self.has_predecessors:
-            self._parents.create()
+        for file in self._waiting.values():
+            file.create()
         return [slice(0, self.shape[0])]
 
-    def write(self, first: int, distances: np.ndarray, predecessors: np.ndarray | None) -> None:
-        if predecessors is not None:
-            self._parents.write(first, predecessors)
+    def write(self, first: int, cells: Cells) -> None:
+        for name, file in self._waiting.items():
+            file.write(first, cells[name])
 
     def _close(self, archive: zipfile.ZipFile, header: Header) -> None:
         with archive:
-            if self.has_predecessors:
-                with (
-                    member(archive, "predecessors") as out,
-                    open(self._parents.path, "rb") as rows,
-                ):
+            for name, file in self._waiting.items():
+                with member(archive, name) as out, open(file.path, "rb") as rows:
                     shutil.copyfileobj(rows, out, 1 << 22)
-                self._parents.path.unlink()
+                file.path.unlink()
             for name, array in metadata.pack(header).items():
                 with member(archive, name) as out:
                     out.write(npy_header(array.shape, array.dtype))
@@ -92,7 +89,8 @@ class _NumpyStore(FileStore):
         self.publish()
 
     def abandon(self) -> None:
-        self._parents.path.unlink(missing_ok=True)
+        for file in self._waiting.values():
+            file.path.unlink(missing_ok=True)
         super().abandon()
 
 
@@ -104,9 +102,9 @@ class NpyStore(_NumpyStore):
         self._distances.create()
         return super().begin(header, block_rows, settings)
 
-    def write(self, first: int, distances: np.ndarray, predecessors: np.ndarray | None) -> None:
-        self._distances.write(first, distances)
-        super().write(first, distances, predecessors)
+    def write(self, first: int, cells: Cells) -> None:
+        self._distances.write(first, cells[DISTANCES])
+        super().write(first, cells)
 
     def finish(self, header: Header) -> None:
         with open(self.draft, "rb+") as file:
@@ -125,9 +123,9 @@ class NpzStore(_NumpyStore):
         self._distances.write(npy_header(self.shape, self.dtype))
         return super().begin(header, block_rows, settings)
 
-    def write(self, first: int, distances: np.ndarray, predecessors: np.ndarray | None) -> None:
-        write_rows(self._distances, distances)
-        super().write(first, distances, predecessors)
+    def write(self, first: int, cells: Cells) -> None:
+        write_rows(self._distances, cells[DISTANCES])
+        super().write(first, cells)
 
     def finish(self, header: Header) -> None:
         self._distances.close()
@@ -140,17 +138,17 @@ class NpzStore(_NumpyStore):
         super().abandon()
 
 
-def open_npz(path: Path, distances: np.ndarray | None = None) -> tuple[Header, Any, Any]:
+def open_npz(path: Path, distances: np.ndarray | None = None) -> tuple[Header, Cells]:
     with Archive(str(path)) as arrays:
         if "format_version" not in arrays or (distances is None and "distances" not in arrays):
             raise GraphError(f"it is not a result of gpuapsp: it holds {', '.join(arrays)}")
         distances = arrays["distances"] if distances is None else distances
-        predecessors = arrays.get("predecessors")
-        return metadata.unpack(arrays, distances, predecessors), distances, predecessors
+        cells = {DISTANCES: distances} | metadata.further_planes(arrays)
+        return metadata.unpack(arrays, cells), cells
 
 
-def open_npy(path: Path) -> tuple[Header, Any, Any]:
+def open_npy(path: Path) -> tuple[Header, Cells]:
     distances = read_npy(str(path))
     if path.stat().st_size <= distances.nbytes + len(npy_header(distances.shape, distances.dtype)):
-        return metadata.bare(distances), distances, None
+        return metadata.bare(distances), {DISTANCES: distances}
     return open_npz(path, distances)

@@ -5,8 +5,7 @@ import secrets
 from abc import ABC, abstractmethod
 from pathlib import Path
 
-import numpy as np
-
+from gpuapsp._core.planes import Cells
 from gpuapsp._io.header import Header
 
 
@@ -21,7 +20,7 @@ class Store(ABC):
     def __init__(self, path: Path, header: Header) -> None:
         self.path = path
         self.shape, self.dtype = header.selection.shape, header.dtype
-        self.has_predecessors = header.predecessors
+        self.planes = header.planes
 
     def disk_needed(self, header: Header) -> int:
         return header.nbytes
@@ -31,7 +30,7 @@ class Store(ABC):
         """Returns the rows that are still to be written."""
 
     @abstractmethod
-    def write(self, first: int, distances: np.ndarray, predecessors: np.ndarray | None) -> None: ...
+    def write(self, first: int, cells: Cells) -> None: ...
 
     @abstractmethod
     def finish(self, header: Header) -> None: ...

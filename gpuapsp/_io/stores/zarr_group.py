@@ -17,6 +17,7 @@ import numpy as np
 from gpuapsp._core import machine
 from gpuapsp._core.errors import Error, GraphError
 from gpuapsp._core.numbers import row_spans, spans, unreachable
+from gpuapsp._core.planes import DISTANCES, Cells
 from gpuapsp._io.header import Header
 from gpuapsp._io.stores import metadata
 from gpuapsp._io.stores.store import Store, draft_path
@@ -53,7 +54,7 @@ def _write_atomically(path: Path, data: bytes) -> None:
 
 
 def _fingerprint(header: Header, settings: str) -> str:
-    digest = hashlib.sha256(f"{header.dtype} {header.predecessors} {settings}".encode())
+    digest = hashlib.sha256(f"{header.dtype} {len(header.planes) > 1} {settings}".encode())
     for name, array in metadata.identity(header).items():
         digest.update(f"{name} {array.dtype} {array.shape}".encode())
         for rows in row_spans(array):
@@ -73,9 +74,7 @@ class ZarrStore(Store):
         # An earlier result stays whole until its successor is.
         finished = state is not None and state["complete"]
         self._folder = path.with_name(path.name + ".partial") if finished else path
-        self._arrays = {"distances": self.dtype}
-        if self.has_predecessors:
-            self._arrays["predecessors"] = np.dtype(np.int32)
+        self._arrays = {plane.name: plane.dtype for plane in self.planes}
 
     def disk_needed(self, header: Header) -> int:
         return 0 if _state(self._folder) else header.nbytes // _BEST_RATIO
@@ -127,21 +126,20 @@ class ZarrStore(Store):
             runs.append(slice(runs.pop().start if joins else rows.start, rows.stop))
         return runs
 
-    def write(self, first: int, distances: np.ndarray, predecessors: np.ndarray | None) -> None:
+    def write(self, first: int, cells: Cells) -> None:
         codec, shape = _libraries()[1], (self.row_multiple, self._chunk_width)
 
-        def write_chunk(name: str, cells: np.ndarray, key: str) -> None:
-            chunk = np.zeros(shape, cells.dtype)  # those at the edges are stored whole too
-            chunk[: cells.shape[0], : cells.shape[1]] = cells
+        def write_chunk(name: str, part: np.ndarray, key: str) -> None:
+            chunk = np.zeros(shape, part.dtype)  # those at the edges are stored whole too
+            chunk[: part.shape[0], : part.shape[1]] = part
             _write_atomically(self._folder / name / key, codec.encode(chunk))
 
         pool = ThreadPoolExecutor(min(machine.cores(), _MOST_WRITERS))
         try:
             writes = [
                 pool.submit(write_chunk, name, array[rows, columns], f"{i}.{j}")
-                for i, rows in enumerate(spans(len(distances), shape[0]), first // shape[0])
-                for name, array in (("distances", distances), ("predecessors", predecessors))
-                if array is not None
+                for i, rows in enumerate(spans(len(cells[DISTANCES]), shape[0]), first // shape[0])
+                for name, array in cells.items()
                 for j, columns in enumerate(spans(self.shape[1], shape[1]))
             ]
             for write in writes:
@@ -190,7 +188,7 @@ class ZarrStore(Store):
         """What is written stays, for the next run."""
 
 
-def open_zarr(path: Path) -> tuple[Header, Any, Any]:
+def open_zarr(path: Path) -> tuple[Header, Cells]:
     state = _state(path)
     if state is None:
         raise GraphError("it is not a result of gpuapsp")
@@ -198,10 +196,10 @@ def open_zarr(path: Path) -> tuple[Header, Any, Any]:
         raise GraphError("it is unfinished; run the command that began it again to finish it")
     group = _libraries()[0].open_group(path, mode="r", zarr_format=2)
     arrays = dict(group.arrays())
-    big = [arrays.get(name) for name in ("distances", "predecessors")]
-    if big[0] is None or any(_chunks_missing(path, array) for array in big if array is not None):
+    cells = {DISTANCES: arrays.get(DISTANCES)} | metadata.further_planes(arrays)
+    if any(array is None or _chunks_missing(path, array) for array in cells.values()):
         raise GraphError("some of its chunks are missing")
-    return metadata.unpack(arrays, *big), big[0], big[1]
+    return metadata.unpack(arrays, cells), cells
 
 
 def _chunks_missing(path: Path, array: Any) -> bool:

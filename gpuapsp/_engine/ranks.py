@@ -1,0 +1,78 @@
+"""What MPI ranks must do together. A process that works alone is a world of one rank."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from gpuapsp._core.errors import GraphError
+from gpuapsp._core.options import Options
+from gpuapsp._core.progress import Progress
+from gpuapsp._planning.planner import Choice
+from gpuapsp._stripes import floyd_warshall
+from gpuapsp._stripes.communicator import Communicator
+from gpuapsp._stripes.group import SolverGroup
+from gpuapsp._stripes.partition import partition
+
+
+@dataclass(frozen=True)
+class Ranks:
+    comm: Communicator | None
+
+    def __bool__(self) -> bool:
+        """Whether the call was made under MPI."""
+        return self.comm is not None
+
+    @property
+    def size(self) -> int:
+        return self.comm.size if self.comm else 1
+
+    @property
+    def rank(self) -> int:
+        return self.comm.rank if self.comm else 0
+
+    def gather(self, value: Any = None) -> list[Any]:
+        """Everyone's value, by rank. No rank returns before all have called."""
+        return self.comm.gather(value) if self.comm else [value]
+
+    def share(self, height: int, multiple: int = 1) -> slice:
+        """This rank's rows, when they are dealt in multiples of so many."""
+        return partition(height, self.size, multiple)[self.rank]
+
+    def agree(self, facts: Any, chooser: Callable[[Options], Choice], options: Options) -> Choice:
+        """Ranks may differ in memory and devices, but must share a method if they communicate."""
+        choice = chooser(options)
+        if not self.comm:
+            return choice
+        method = choice.method
+        jobs, names, striped = zip(*self.gather((facts, method.name, method.striped)), strict=True)
+        if len(set(jobs)) > 1:
+            raise GraphError("the ranks were given different graphs or options")
+        if any(striped) and method.name != names[0]:
+            return chooser(replace(options, method=names[0]))
+        return choice
+
+    def communicate(self, choice: Choice) -> bool:
+        return self.comm is not None and choice.method.striped
+
+    def method_alone(self, name: str) -> str:
+        """A method that this rank can turn to without the others."""
+        return "relax" if self.comm and name == "auto" else name
+
+    def start(
+        self, choice: Choice, sources: np.ndarray, multiple: int, progress: Progress
+    ) -> SolverGroup:
+        """Prepares the method for this rank's share of the sources."""
+        if not self.comm or not choice.method.striped:
+            return choice.start(progress)
+        n, wanted = choice.workload.encoded.n, None
+        stripes = partition(len(sources), self.size, multiple)
+        if not np.array_equal(sources, np.arange(n)):
+            stripes, wanted = partition(n, self.size), sources[stripes[self.rank]]
+        # The panels that the ranks swap must have one type, whatever their backends.
+        work = max(self.gather(choice.workload.work), key=lambda dtype: dtype.itemsize)
+        workload = replace(choice.workload, work=work)
+        with workload.backend.active():
+            solver = floyd_warshall.prepare(workload, self.comm, stripes, progress, wanted)
+        return SolverGroup([workload], [solver])

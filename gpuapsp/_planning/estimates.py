@@ -1,0 +1,96 @@
+"""What each method that `auto` may choose says about its own cost, for its row in METHODS."""
+
+import math
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
+
+from gpuapsp._algorithms import elimination
+from gpuapsp._algorithms.workload import RowSolver, Workload
+from gpuapsp._backends.interface import TILE, Probe
+from gpuapsp._core.progress import Progress
+from gpuapsp._planning.budget import MemoryBudget
+from gpuapsp._planning.candidates import best_candidate
+from gpuapsp._planning.costs import Costs
+
+# Up to here, looking at the graph would cost as much as solving it.
+_FEW_SOURCES = 8
+# Contraction is tried if the best other method costs more than this many of its first round.
+_ROUNDS_TO_REPAY = 8
+
+
+class Estimate(NamedTuple):
+    seconds: float  # that are still to be spent
+    prepare: Callable[[Workload, Progress], RowSolver] | None = None  # if it has begun its work
+    note: str = ""
+
+
+# Given the seconds of the best rival so far, or inf if the method was named. None declines.
+Estimator = Callable[[Costs, MemoryBudget, float], Estimate | None]
+
+
+def floyd_warshall(costs: Costs, budget: MemoryBudget, rival: float) -> Estimate:
+    return Estimate(costs.floyd_warshall(costs.facts.n, costs.facts.symmetric))
+
+
+def relax(costs: Costs, budget: MemoryBudget, rival: float) -> Estimate:
+    return Estimate(costs.relax(costs.facts.shared_search, costs.facts.n))
+
+
+def bfs(costs: Costs, budget: MemoryBudget, rival: float) -> Estimate:
+    return Estimate(costs.bfs(costs.facts.shared_search))
+
+
+def dijkstra(costs: Costs, budget: MemoryBudget, rival: float) -> Estimate:
+    return Estimate(costs.dijkstra(costs.facts.search))
+
+
+def contraction(costs: Costs, budget: MemoryBudget, rival: float) -> Estimate | None:
+    """The shortcuts cannot be foreseen, so this runs rounds for as long as they pay."""
+    facts, built = costs.facts, costs.workload.hierarchy
+    if built:
+        seconds = costs.sweep(built.down.size, facts.n, len(built.levels))
+        return Estimate(seconds, elimination.reuse, f"; it has a core of {built.core.n:,}")
+    if rival < math.inf and (
+        rival <= _ROUNDS_TO_REPAY * costs.round(facts.arcs, facts.n) or facts.expander
+    ):
+        return None
+    found = best_candidate(costs, budget, rival)
+    size, rounds = len(found.contraction.core), len(found.contraction.levels)
+    solver = "floyd-warshall" if found.dense_core else "relax"
+    core = f"a core of {size:,} for {solver}" if size else "no core"
+    prepare = partial(
+        elimination.prepare, contraction=found.contraction, dense_core=found.dense_core
+    )
+    return Estimate(found.seconds, prepare, f"; {rounds} rounds leave {core}")
+
+
+def search_floor(costs: Costs) -> float:
+    """No search of a dense graph takes less. Finding this costs no search."""
+    facts = costs.facts
+    if facts.arcs <= facts.n**2 / 64:
+        return 0.0
+    least = Probe(facts.n, facts.arcs, 2)
+    floor = min(costs.relax(least, facts.n), costs.dijkstra(least))
+    return costs.extraction() + (min(floor, costs.bfs(least)) if facts.unit else floor)
+
+
+# Each of these gives a reason if its method is the choice without any estimate.
+
+
+def suits_a_matrix(workload: Workload) -> str | None:
+    encoded = workload.encoded
+    if workload.hierarchy is None and encoded.n <= TILE:
+        return f"{max(encoded.n, 1)} vertices fit in one tile"
+    resident = encoded.dense and encoded.graph.on_device
+    on_gpu = workload.backend is not workload.backend.host
+    return "the matrix is already on the device" if resident and on_gpu else None
+
+
+def has_few_sources(workload: Workload) -> str | None:
+    few = workload.hierarchy is None and workload.rows <= _FEW_SOURCES
+    return "so few sources would not repay any preparation" if few else None
+
+
+def is_prepared(workload: Workload) -> str | None:
+    return "the graph is prepared" if workload.hierarchy else None

@@ -1,0 +1,99 @@
+// The part of the module `graph` that builds hierarchies and answers pairs on them.
+#include "binding.hpp"
+#include "customize.hpp"
+#include "elimination.hpp"
+#include "nearest.hpp"
+#include "pairs.hpp"
+
+namespace gpuapsp {
+namespace {
+
+template <class T>
+T* writable(nb::handle array) {
+    return const_cast<T*>(data_of<T>(array));
+}
+
+void bind_contraction(nb::module_& module) {
+    module.def("eliminate", [](ThreadPool& pool, nb::handle forward, nb::handle backward,
+                               Index most, nb::handle limit, bool prune) {
+        return with_weights<double, std::uint64_t>(forward, [&](auto tag) -> nb::object {
+            using W = decltype(tag);
+            Eliminator<W> eliminator(pool, arcs_of<W>(forward), arcs_of<W>(backward),
+                                     nb::cast<W>(limit));
+            Round<W> round = released([&] { return eliminator.run(most, prune); });
+            return nb::make_tuple(
+                to_numpy(std::move(round.removed)), to_numpy(std::move(round.kept)),
+                to_numpy(std::move(round.up)), to_numpy(std::move(round.down)),
+                to_numpy(std::move(round.forward)), to_numpy(std::move(round.backward)));
+        });
+    });
+    module.def("renumber_heads", [](ThreadPool& pool, nb::handle arcs, Vector<Vertex> numbers) {
+        return with_weights<double, std::uint64_t>(arcs, [&](auto tag) {
+            using W = decltype(tag);
+            return to_numpy(released(renumber_heads<W>, pool, arcs_of<W>(arcs), numbers.data()));
+        });
+    });
+    module.def("customize", [](ThreadPool& pool, nb::handle source, nb::handle graph,
+                               nb::handle out, nb::handle in) {
+        const auto levels = nb::cast<Vector<Index>>(source.attr("levels"), false);
+        const Pattern pattern{adjacency(source.attr("rows")),
+                              arcs_of<std::uint32_t>(source.attr("lower")),
+                              data_of<Vertex>(source.attr("order")),
+                              {levels.data(), levels.data() + levels.size()}};
+        with_search_weights(graph, [&](auto tag) {
+            using W = decltype(tag);
+            released(customize<W>, pool, pattern, arcs_of<W>(graph), writable<W>(out),
+                     writable<W>(in));
+        });
+    });
+    module.def("find_middles", [](ThreadPool& pool, nb::handle hierarchy, nb::handle reversed_up,
+                                  nb::handle reversed_down, nb::handle graph, nb::tuple out) {
+        Vertex* const middles[] = {writable<Vertex>(out[0]), writable<Vertex>(out[1]),
+                                   writable<Vertex>(out[2])};
+        with_search_weights(graph, [&](auto tag) {
+            using W = decltype(tag);
+            released(find_middles<W>, pool, hierarchy_of<W>(hierarchy), arcs_of<W>(reversed_up),
+                     arcs_of<W>(reversed_down), arcs_of<W>(graph), middles);
+        });
+    });
+}
+
+void bind_queries(nb::module_& module) {
+    module.def(
+        "answer_pairs",
+        [](ThreadPool& pool, nb::handle hierarchy, nb::handle reversed_core, nb::handle source,
+           Vector<Vertex> sources, Vector<Vertex> targets) {
+            const auto array = [&](const char* name) {
+                return source.is_none() ? nullptr : data_of<Vertex>(source.attr(name));
+            };
+            const Shortcuts shortcuts{{array("up"), array("down"), array("core")},
+                                      array("vertices")};
+            return with_search_weights(reversed_core, [&](auto tag) -> nb::object {
+                using W = decltype(tag);
+                PairAnswers<W> found =
+                    released(answer_pairs<W>, pool, hierarchy_of<W>(hierarchy),
+                             arcs_of<W>(reversed_core), source.is_none() ? nullptr : &shortcuts,
+                             sources.data(), targets.data(), Index(sources.size()));
+                return nb::make_tuple(to_numpy(std::move(found.distances)),
+                                      to_numpy(std::move(found.offsets)),
+                                      to_numpy(std::move(found.vertices)));
+            });
+        },
+        nb::arg(), nb::arg(), nb::arg(), nb::arg().none(), nb::arg(), nb::arg());
+    module.def("nearest_targets",
+               [](ThreadPool& pool, nb::handle backward, Vector<Vertex> seeds,
+                  Vector<Vertex> seed_targets, double limit, AnyArray distances, AnyArray targets) {
+                   released(nearest_targets, pool, arcs_of<double>(backward), seeds.data(),
+                            seed_targets.data(), Index(seeds.size()), limit,
+                            matrix<double>(distances), matrix<Vertex>(targets));
+               });
+}
+
+}  // namespace
+
+void bind_hierarchy(nb::module_& module) {
+    bind_contraction(module);
+    bind_queries(module);
+}
+
+}  // namespace gpuapsp

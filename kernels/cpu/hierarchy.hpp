@@ -1,0 +1,38 @@
+// A view of a contraction hierarchy. The layout is that of gpuapsp/_backends/hierarchy.py: vertices
+// are renumbered so that the core comes first, and the earliest eliminated come last.
+#pragma once
+
+#include "views.hpp"
+
+namespace gpuapsp {
+
+template <class W>
+struct Hierarchy {
+    Csr<W> up, down;       // the arcs out of and into each vertex, to and from lower numbers
+    Csr<W> core;           // the vertices 0 .. core.n
+    const W* closed_core;  // the core's distances, or null if it must be searched
+    const Vertex* order;   // the number in the hierarchy of each vertex of the graph
+
+    W across_core(Vertex from, Vertex to) const { return closed_core[from * core.n + to]; }
+};
+
+// The index of the arc from v to `head`, or -1. The row must be sorted.
+inline Index find_arc(Adjacency arcs, Index v, Vertex head) {
+    const Vertex *at = arcs.heads + arcs.begin(v), *const end = arcs.heads + arcs.end(v);
+    if (end - at > 16) at = std::lower_bound(at, end, head);
+    while (at < end && *at < head) ++at;
+    return at < end && *at == head ? at - arcs.heads : -1;
+}
+
+// Which of the three sets of arcs holds the arc between two vertices, and in which row.
+struct ArcHome {
+    enum Part { kUp, kDown, kCore } part;
+    Vertex row, other;
+
+    static ArcHome of(Vertex tail, Vertex head, Index core_size) {
+        if (tail < core_size && head < core_size) return {kCore, tail, head};
+        return tail > head ? ArcHome{kUp, tail, head} : ArcHome{kDown, head, tail};
+    }
+};
+
+}  // namespace gpuapsp
