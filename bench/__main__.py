@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import click
 
-from bench import dense, everyday, gpu, large, papers, sparse
+from bench import dense, everyday, gpu, large, papers, prepared, sparse
 from bench.harness import describe_machine
 
 
@@ -16,8 +16,8 @@ from bench.harness import describe_machine
 def main(parts: tuple[str, ...], only: str, peers: bool, chart: str | None) -> None:
     """Verifies, then times. Real graphs are read from the folder $GPUAPSP_GRAPHS.
 
-    PARTS are any of dense, sparse, methods, predecessors, awkward, threads, growth, papers, large,
-    ranks, reading and ecosystem, which all run by default; and gpu, which needs one.
+    PARTS are any of dense, sparse, methods, predecessors, awkward, threads, growth, prepared,
+    papers, large, ranks, reading and ecosystem, which all run by default; and gpu, which needs one.
     """
     known: dict[str, Callable[[], None]] = {
         "dense": lambda: dense.run(peers),
@@ -27,6 +27,7 @@ def main(parts: tuple[str, ...], only: str, peers: bool, chart: str | None) -> N
         "awkward": lambda: sparse.awkward(peers),
         "threads": lambda: sparse.threads(only),
         "growth": sparse.growth,
+        "prepared": lambda: prepared.run(only),
         "papers": lambda: papers.run(peers),
         "large": lambda: large.run(only),
         "ranks": large.ranks,

@@ -17,12 +17,16 @@ from typing import Any
 import numpy as np
 
 from gpuapsp._algorithms import floyd_warshall
+from gpuapsp._backends.block import Block, Decoding
 from gpuapsp._backends.hierarchy import Hierarchy
 from gpuapsp._backends.interface import PANEL, Backend, Host
 from gpuapsp._core.numbers import FLOAT64, UNSIGNED, infinity, to_work
 from gpuapsp._core.progress import SILENT, Progress
-from gpuapsp._graph.csr import CSR, stacked
+from gpuapsp._graph.csr import CSR
 from gpuapsp._problem.encoded import EncodedGraph
+
+# The prices of a round are judged from so many vertices, a prime stride apart.
+_SAMPLE, _SCATTER = 4096, 2_654_435_761
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,13 +62,15 @@ class Contraction:
         """After one more round. Arcs from `limit` up are dropped."""
         work = self.forward.weights.dtype
         limit = infinity(work) if limit is None else float(limit) if work.kind == "f" else limit
-        step = host.eliminate(self.forward, self.backward, self._affordable(), limit, prune)
-        up = CSR(step.up.offsets, self.core.take(step.up.heads), step.up.weights)
-        down = up
-        if step.down is not step.up:
-            down = CSR(step.down.offsets, self.core.take(step.down.heads), step.down.weights)
-        levels = (*self.levels, Level(self.core.take(step.removed), up, down))
-        return Contraction(levels, self.core.take(step.kept), step.forward, step.backward)
+        step = host.eliminate(
+            self.forward, self.backward, self.core, self._affordable(), limit, prune
+        )
+        levels = (*self.levels, Level(step.removed, step.up, step.down))
+        return Contraction(levels, step.kept, step.forward, step.backward)
+
+    def of_core(self) -> "Contraction":
+        """The core as a graph of its own, before any round."""
+        return replace(self, levels=(), core=np.arange(len(self.core), dtype=np.int32))
 
     def with_hubs_first(self) -> "Contraction":
         """Of a symmetric graph: the core renumbered by falling degree, with sorted rows."""
@@ -75,16 +81,22 @@ class Contraction:
         return replace(self, core=self.core[order], forward=arcs, backward=arcs)
 
     def with_sorted_core(self, host: Host) -> "Contraction":
-        arcs = host.renumber_heads(self.forward, np.arange(len(self.core), dtype=np.int32))
+        same = np.arange(len(self.core), dtype=np.int32)
+        arcs = host.stack_rows([self.forward], same, self.forward.weights.dtype)
         return replace(self, forward=arcs, backward=host.reverse(arcs))
 
     def _affordable(self) -> int:
         """The most shortcuts that a vertex of this round may make."""
-        prices = self.forward.degrees
-        prices *= prices if self.backward is self.forward else self.backward.degrees
+        n = len(self.core)
+        sample = np.arange(n) if n <= _SAMPLE else np.arange(_SAMPLE) * _SCATTER % n
+        prices = np.prod(
+            [
+                arcs.offsets[sample + 1] - arcs.offsets[sample]
+                for arcs in (self.forward, self.backward)
+            ],
+            axis=0,
+        )
         cheap, typical = len(prices) // 16, len(prices) // 2
-        if np.count_nonzero(prices <= 4) > cheap or np.count_nonzero(prices <= 9) > typical:
-            return 9  # as below, without the partition
         prices.partition((cheap, typical))
         return int(max(min(prices[typical], 2 * prices[cheap]), 9))
 
@@ -97,28 +109,37 @@ class Contraction:
         order[vertices] = np.arange(len(vertices), dtype=np.int32)
         empty = CSR(np.zeros(core_size + 1, np.int64), order[:0], self.forward.weights[:0])
 
-        def renumbered(rows: list[CSR]) -> CSR:
-            arcs = host.renumber_heads(stacked([empty, *rows]), order)
-            return arcs.with_weights(to_work(arcs.weights, work))
-
-        up = down = renumbered([level.up for level in levels])
+        up = down = host.stack_rows([empty, *(level.up for level in levels)], order, work)
         if any(level.down is not level.up for level in levels):
-            down = renumbered([level.down for level in levels])
+            down = host.stack_rows([empty, *(level.down for level in levels)], order, work)
         core = self.forward.with_weights(to_work(self.forward.weights, work))
+        symmetric = down is up and self.backward is self.forward
         core.known_symmetric(self.backward is self.forward)
         bounds = np.cumsum([len(part) for part in parts])
         outside = np.arange(core_size, len(order), dtype=np.int32)
-        return Hierarchy(order, bounds, up, down, core, None, outside, outside)
+        return Hierarchy(order, bounds, up, down, core, None, outside, outside, symmetric)
 
 
 def with_closed_core(
-    hierarchy: Hierarchy, backend: Backend, symmetric: bool, progress: Progress = SILENT
+    hierarchy: Hierarchy, backend: Backend, progress: Progress = SILENT
 ) -> Hierarchy:
     size = hierarchy.core.n
     closed = backend.empty((size, size), hierarchy.work)
     if size:
         backend.scatter(closed, hierarchy.core)
-        floyd_warshall.close(closed, backend, symmetric and size > 2 * PANEL, progress)
+        floyd_warshall.close(closed, backend, hierarchy.symmetric and size > 2 * PANEL, progress)
+    return replace(hierarchy, closed_core=closed)
+
+
+def with_swept_core(hierarchy: Hierarchy, inner: Contraction, backend: Backend) -> Hierarchy:
+    """Closes a large, sparse core by sweeps on a contraction of the core itself."""
+    size, work = hierarchy.core.n, hierarchy.work
+    upper = with_closed_core(inner.hierarchy(backend.host, work), backend)
+    closed, rows = np.empty((size, size), work), np.arange(size)
+    every_row = Block(rows.astype(np.int32), rows, None, closed, Decoding(infinity(work), raw=True))
+    with backend.host.warming(closed):
+        pass
+    backend.sweep(upper, every_row)
     return replace(hierarchy, closed_core=closed)
 
 
@@ -132,7 +153,9 @@ def in_type(hierarchy: Hierarchy, work: np.dtype) -> Hierarchy:
         for arcs in (hierarchy.up, hierarchy.down, hierarchy.core)
     )
     closed = None if hierarchy.closed_core is None else to_work(hierarchy.closed_core, work)
-    return replace(hierarchy, up=up, down=down, core=core, closed_core=closed)
+    return replace(
+        hierarchy, up=up, down=down, core=core, closed_core=closed, up_access=None, down_access=None
+    )
 
 
 def narrowest(encoded: EncodedGraph, build: Callable[[np.dtype], Hierarchy]) -> Hierarchy:

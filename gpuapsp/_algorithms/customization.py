@@ -29,7 +29,7 @@ def pattern_of(contraction: Contraction, host: Host) -> Pattern:
     hierarchy = contraction.with_sorted_core(host).hierarchy(host, FLOAT64)
     up, core = hierarchy.up, hierarchy.core
     positions = np.arange(up.size) - up.offsets[:-1].repeat(up.degrees)
-    lower = host.reverse(up.with_weights(positions.astype(np.uint32)))
+    lower = host.reverse(up.with_weights(positions.astype(np.uint32)).only(positions > 0))
     offsets = np.append(core.offsets[:-1], up.offsets[core.n :] + core.size)
     heads = np.append(core.heads, up.heads)
     return Pattern(hierarchy.order, hierarchy.levels, CSR(offsets, heads, heads), lower)
@@ -42,5 +42,8 @@ def customized(pattern: Pattern, graph: CSR, host: Host) -> Hierarchy:
     split = rows.offsets[core_size]
     core = CSR(rows.offsets[: core_size + 1], rows.heads[:split], out[:split])
     up = CSR(pattern.upward_offsets, rows.heads[split:], out[split:])
-    down, outside = up.with_weights(into[split:]), pattern.outside
-    return Hierarchy(pattern.order, pattern.levels, up, down, core, None, outside, outside)
+    symmetric = host.reverse(core) is core and np.array_equal(up.weights, into[split:])
+    down, outside = up if symmetric else up.with_weights(into[split:]), pattern.outside
+    return Hierarchy(
+        pattern.order, pattern.levels, up, down, core, None, outside, outside, symmetric
+    )

@@ -36,8 +36,7 @@ def prepare(
     else:
         hierarchy = contraction.hierarchy(backend.host, workload.work)
     if dense_core and hierarchy.core.n:
-        symmetric = contraction.backward is contraction.forward
-        hierarchy = with_closed_core(hierarchy, backend, symmetric)
+        hierarchy = with_closed_core(hierarchy, backend)
     if workload.triangle:
         whole = partial(triangle.fill, workload, hierarchy)
         return RowSolver(partial(backend.sweep, hierarchy), order=hierarchy.order, triangle=whole)

@@ -81,7 +81,7 @@ def prepare(
     data = as_graph_data(graph, replace(options, memory_limit=None))
     with progress_bar(progress, "preparing") as bar:
         prepared = PreparedGraph.of(data, options).contracted(options, bar)
-        prepared.warm_up()
+        prepared = prepared.for_many_queries(options)
     return Solver(prepared, options, SharedPattern())
 
 
@@ -161,7 +161,8 @@ class Solver:
             check_method(options)
         if comm is None:
             selection = Selection.of(prepared.encoded.graph, sources, targets)
-            return Result(*dispatch.solve(selection, options, out, prepared), prepared)
+            header, cells = dispatch.solve(selection, options, out, prepared)
+            return Result(header, cells, prepared)
         with joined(options) as options:
             selection = Selection.of(prepared.graph, sources, targets)
             return Result(*dispatch.solve(selection, options, out, prepared), prepared)

@@ -4,6 +4,7 @@ import math
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,7 @@ NOT_COMPILED = (
     "the compiled kernels are missing; reinstall gpuapsp with GCC or Clang and the Python headers"
 )
 LANE_BYTES = 64
+_REGIONS = 64
 
 
 class _Forest(Forest):
@@ -49,7 +51,7 @@ class CpuBackend(Host):
     @property
     def _pool(self) -> Any:
         """A pool serves one caller at a time, so each calling thread has its own."""
-        pool = self._pools.__dict__.get("pool")
+        pool = getattr(self._pools, "pool", None)
         if pool is None:
             pool = self._pools.pool = self._graph.ThreadPool(self.workers)
         return pool
@@ -163,9 +165,11 @@ class CpuBackend(Host):
     def bellman_ford(self, arcs: CSR, source: int, slack: float) -> Tree:
         return Tree(*self._graph.bellman_ford(self._pool, arcs, source, slack))
 
-    def eliminate(self, forward: CSR, backward: CSR, most: int, limit: Any, prune: bool) -> Round:
+    def eliminate(
+        self, forward: CSR, backward: CSR, names: np.ndarray, most: int, limit: Any, prune: bool
+    ) -> Round:
         removed, kept, *parts = self._graph.eliminate(
-            self._pool, forward, backward, most, limit, prune
+            self._pool, forward, backward, names, most, limit, prune
         )
         up, down, rest, reversed_rest = (CSR(*part) for part in parts)
         if backward is forward:
@@ -175,8 +179,8 @@ class CpuBackend(Host):
     def reverse(self, arcs: CSR) -> CSR:
         return arcs.reversed_by(self._pool)
 
-    def renumber_heads(self, arcs: CSR, numbers: np.ndarray) -> CSR:
-        return CSR(*self._graph.renumber_heads(self._pool, arcs, numbers))
+    def stack_rows(self, parts: list[CSR], numbers: np.ndarray, work: np.dtype) -> CSR:
+        return CSR(*self._graph.stack_rows(self._pool, parts, numbers, np.empty(0, work)))
 
     def customize(self, pattern: Pattern, graph: CSR) -> tuple[np.ndarray, np.ndarray]:
         out, into = np.empty((2, pattern.rows.size), graph.weights.dtype)
@@ -195,6 +199,25 @@ class CpuBackend(Host):
         legs = below, below if down is up else self.reverse(down.with_weights(down.weights))
         self._graph.find_middles(self._pool, hierarchy, *legs, graph, middles)
         return middles
+
+    def with_access_nodes(self, hierarchy: Hierarchy, most: int) -> Hierarchy:
+        def find(forward: bool) -> CSR | None:
+            found = self._graph.access_nodes(self._pool, hierarchy, forward, most)
+            return found and CSR(*found)
+
+        up = find(True)
+        down = up if hierarchy.symmetric else find(False)
+        if not up or not down:
+            return hierarchy
+        core, n = hierarchy.core, len(hierarchy.order)
+        size, homes = core.n // _REGIONS + 1, np.empty(n, np.uint8)
+        homes[: core.n] = self.cluster_order(core, core.reversed, size) // size
+        leaving = np.empty(n, np.uint64)
+        arriving = leaving if hierarchy.symmetric else np.empty(n, np.uint64)
+        self._graph.find_regions(self._pool, hierarchy, homes, leaving, arriving)
+        return replace(
+            hierarchy, up_access=up, down_access=down, up_regions=leaving, down_regions=arriving
+        )
 
     def answer_pairs(
         self,

@@ -1,9 +1,9 @@
 """A contraction hierarchy: what vertex elimination leaves behind, and what searches read."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,11 +13,14 @@ from gpuapsp._graph.csr import CSR
 
 @dataclass(frozen=True, eq=False)
 class Round:
-    """One independent set removed. If the graph is symmetric, down is up and backward forward."""
+    """One independent set removed. If the graph is symmetric, down is up and backward forward.
+
+    Vertices are given by their names, which are their numbers in the whole graph.
+    """
 
     removed: np.ndarray
     kept: np.ndarray
-    up: CSR  # a row for each removed vertex: its arcs to kept ones, numbered as before
+    up: CSR  # a row for each removed vertex: its arcs to kept ones
     down: CSR  # likewise, the arcs into it
     forward: CSR  # the rest with its shortcuts, numbered by position in `kept`
     backward: CSR
@@ -39,6 +42,32 @@ class Hierarchy:
     closed_core: Array | None  # all distances in the core; None if the core must be searched
     needed: np.ndarray  # the vertices outside the core that a sweep descends to, ascending
     schedule: np.ndarray  # the same, in any order in which each follows those that it depends on
+    symmetric: bool = False  # every distance is known to be the same both ways
+    # If they are kept: the core vertices through which each vertex leaves, and is reached, with
+    # their distances. Those to which the way through another is as short are left out.
+    up_access: CSR | None = None
+    down_access: CSR | None = None
+    # With them: a bit for each of 64 regions that a vertex's search touches below the core.
+    up_regions: np.ndarray | None = None
+    down_regions: np.ndarray | None = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Without the view that the compiled kernels keep here."""
+        return {field.name: getattr(self, field.name) for field in fields(self)}
+
+    def reversed(self, reversed_core: CSR) -> "Hierarchy":
+        """That of the graph with every arc reversed."""
+        return replace(
+            self,
+            up=self.down,
+            down=self.up,
+            core=reversed_core,
+            closed_core=None if self.closed_core is None else self.closed_core.T.copy(),
+            up_access=self.down_access,
+            down_access=self.up_access,
+            up_regions=self.down_regions,
+            down_regions=self.up_regions,
+        )
 
     @property
     def work(self) -> np.dtype:
@@ -76,7 +105,8 @@ class Pattern:
     order: np.ndarray
     levels: np.ndarray
     rows: CSR
-    lower: CSR  # row x: each v outside the core whose row has x, and the position of x in it
+    # Row x: each v outside the core whose row has x after another vertex, and the position of x.
+    lower: CSR
 
     @cached_property
     def upward_offsets(self) -> np.ndarray:

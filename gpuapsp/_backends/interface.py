@@ -271,7 +271,9 @@ class Host(Backend):
         """
 
     @abstractmethod
-    def eliminate(self, forward: CSR, backward: CSR, most: int, limit: Any, prune: bool) -> Round:
+    def eliminate(
+        self, forward: CSR, backward: CSR, names: np.ndarray, most: int, limit: Any, prune: bool
+    ) -> Round:
         """Removes independent vertices whose in-degree times out-degree is at most `most`.
 
         Weights are float64 or uint64. Arcs from `limit` up are dropped, and with `prune` so are
@@ -283,10 +285,13 @@ class Host(Backend):
         return arcs.reversed
 
     @abstractmethod
-    def renumber_heads(self, arcs: CSR, numbers: np.ndarray) -> CSR:
-        """Each head h becomes numbers[h], and each row is sorted. Weights are float64 or uint64."""
+    def stack_rows(self, parts: list[CSR], numbers: np.ndarray, work: np.dtype) -> CSR:
+        """The rows of all parts in turn, each sorted, with numbers[h] for each head h.
 
-    # The next four take a hierarchy in uint32, uint64 or float64, whose core has sorted rows.
+        The weights come as float64 or uint64, and are converted to the work type.
+        """
+
+    # The next five take a hierarchy in uint32, uint64 or float64, whose core has sorted rows.
 
     @abstractmethod
     def customize(self, pattern: Pattern, graph: CSR) -> tuple[np.ndarray, np.ndarray]:
@@ -300,6 +305,10 @@ class Host(Backend):
         self, hierarchy: Hierarchy, graph: CSR
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The first three arrays of Shortcuts. Of tied middles, the earliest eliminated wins."""
+
+    def with_access_nodes(self, hierarchy: Hierarchy, most: int) -> Hierarchy:
+        """For a closed core. A backend may keep up to `most` each way, to shorten searches."""
+        return hierarchy
 
     @abstractmethod
     def answer_pairs(

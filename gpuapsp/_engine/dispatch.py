@@ -17,7 +17,7 @@ def solve(
     selection: Selection, options: Options, out: Any = None, prepared: PreparedGraph | None = None
 ) -> tuple[Header, Cells]:
     """Without `prepared`, the sink prepares the graph once it has checked that the result fits."""
-    if isinstance(out, str | os.PathLike):
+    if out is not None and isinstance(out, str | os.PathLike):
         return file.write(out, selection, options, prepared)
     if options.comm:
         if out is not None:

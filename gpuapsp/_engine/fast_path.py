@@ -68,9 +68,11 @@ def solve_table(
     if hierarchy.closed_core is None:
         small = height * width <= _SEARCHED_CELLS
     else:
-        small = max(height, width) * _VERTICES_PER_LABEL <= max(encoded.n, _VERTICES_PER_LABEL)
-    most_cells = min(_MOST_CELLS, (options.memory_limit or 1 << 62) // 16)
-    if not small or height * width > most_cells or selection.graph.on_device:
+        most = encoded.n // _VERTICES_PER_LABEL + 1
+        small = height <= most and width <= most and height * width <= _MOST_CELLS
+    if options.memory_limit and 16 * height * width > options.memory_limit:
+        return None
+    if not small or prepared.on_device:
         return None
 
     precision = prepared.default_precision
@@ -82,13 +84,16 @@ def solve_table(
     else:
         distances = np.empty((height, width), precision.result)
         rows = _ROWS[:height] if height <= len(_ROWS) else np.arange(height)
-        decoding = precision.decoding(encoded.potentials, targets)
-        block = Block(encoded.starts(sources), rows, targets, distances, decoding)
+        block = Block(sources, rows, targets, distances, precision.rule)
+        if encoded.is_transformed:
+            decoding = precision.decoding(encoded.potentials, targets)
+            block = block._replace(sources=encoded.starts(sources), decoding=decoding)
         encoded.host.many_to_many(hierarchy, block)
-        postprocessing.finish_rows(encoded, precision, selection, {DISTANCES: distances})
-    if not encoded.encoding.integer and selection.symmetric:
+        if encoded.is_transformed:
+            postprocessing.finish_rows(encoded, precision, selection, {DISTANCES: distances})
+    if height > 1 and not encoded.encoding.integer and selection.symmetric:
         encoded.host.mirror(distances)
-    if options.compact:
+    if options.dtype is not None and options.compact:
         distances = compact.narrowest(distances)
     planes = planes_of(distances.dtype)
     header = Header(selection, planes, options.unweighted, options.cutoff, prepared.lookup_plan)

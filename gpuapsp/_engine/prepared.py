@@ -6,7 +6,12 @@ from functools import cached_property, partial
 import numpy as np
 
 from gpuapsp._algorithms import customization
-from gpuapsp._algorithms.contraction import Contraction, narrowest, with_closed_core
+from gpuapsp._algorithms.contraction import (
+    Contraction,
+    narrowest,
+    with_closed_core,
+    with_swept_core,
+)
 from gpuapsp._backends.hierarchy import Hierarchy, Pattern, Shortcuts
 from gpuapsp._backends.interface import Host
 from gpuapsp._core.numbers import FLOAT64, UNSIGNED, to_host
@@ -18,13 +23,15 @@ from gpuapsp._graph.data import GraphData
 from gpuapsp._graph.dense import Dense
 from gpuapsp._planning.backends import gpu_backends, host_backend
 from gpuapsp._planning.budget import MemoryBudget
-from gpuapsp._planning.candidates import can_close, contract_for_many_queries
+from gpuapsp._planning.candidates import can_close, contract_to, core_size, inner_core_size
 from gpuapsp._planning.methods import EXTRACTED_ARC_BYTES
 from gpuapsp._problem.encoded import EncodedGraph, stays_dense
 from gpuapsp._problem.precision import Precision, choose_precision
 
 # The peak of a contraction, with the hierarchy that it makes, for each arc and each vertex.
 _CONTRACTION_BYTES = 96
+# Access nodes are kept only if a vertex has no more than this, on average. Roads have 4 to 16.
+_ACCESS_NODES = 24
 _RAISE_THE_LIMIT = "Raise memory_limit, or use solve, which prepares only what one query needs."
 
 
@@ -38,7 +45,7 @@ class SharedPattern:
         if self.pattern is None:
             graph, host = encoded.graph, encoded.host
             start = customization.shape_of(graph.zones.split(graph.topology.first_edges))
-            contraction = contract_for_many_queries(start, host, budget, False, SILENT)
+            contraction = contract_to(core_size(encoded.n, False), start, host, budget, prune=False)
             self.pattern = customization.pattern_of(contraction, host)
         return self.pattern
 
@@ -68,15 +75,20 @@ class PreparedGraph:
     def graph(self) -> GraphData:
         return self.encoded.graph
 
+    @cached_property
+    def on_device(self) -> bool:
+        return self.graph.on_device
+
     def contracted(self, options: Options, progress: Progress = SILENT) -> "PreparedGraph":
         """With a hierarchy for its own weights."""
         encoded, budget = self.encoded, self._budget(options)
         start, host = Contraction.start(encoded), encoded.host
-        contraction = contract_for_many_queries(start, host, budget, True, progress.part(0.7))
+        contraction = contract_to(
+            core_size(encoded.n, True), start, host, budget, progress=progress.part(0.7)
+        )
         contraction = contraction.with_sorted_core(host)
         hierarchy = narrowest(encoded, partial(contraction.hierarchy, host))
-        symmetric = contraction.backward is contraction.forward
-        return self._closed(hierarchy, symmetric, options, budget, progress.part(0.3))
+        return self._closed(hierarchy, contraction.of_core(), options, budget, progress.part(0.3))
 
     def customized(self, shared: SharedPattern, options: Options) -> "PreparedGraph":
         """With a hierarchy from the pattern of its edges."""
@@ -88,8 +100,7 @@ class PreparedGraph:
                 pattern, encoded.forward_arcs(work), encoded.host
             ),
         )
-        symmetric = encoded.host.reverse(hierarchy.core) is hierarchy.core
-        return self._closed(hierarchy, symmetric, options, budget, SILENT)
+        return self._closed(hierarchy, None, options, budget, SILENT)
 
     def uncontracted(self) -> "PreparedGraph":
         """With a hierarchy that is all core, and whose searches are bidirectional Dijkstra."""
@@ -106,22 +117,38 @@ class PreparedGraph:
     def _closed(
         self,
         hierarchy: Hierarchy,
-        symmetric: bool,
+        core: Contraction | None,
         options: Options,
         budget: MemoryBudget,
         progress: Progress,
     ) -> "PreparedGraph":
         host = self.encoded.host
         backend = gpu_backends(options, host)[0] if options.on_gpu else host
-        if can_close(hierarchy.core.n, hierarchy.core.size, budget):
-            with backend.active():
-                hierarchy = with_closed_core(hierarchy, backend, symmetric, progress)
-                hierarchy = replace(hierarchy, closed_core=to_host(hierarchy.closed_core))
-        return replace(self, hierarchy=hierarchy)
+        if not can_close(hierarchy.core.n, hierarchy.core.size, budget):
+            return replace(self, hierarchy=hierarchy)
+        inner = core and contract_to(inner_core_size(hierarchy.core.n), core, host, budget)
+        with backend.active():
+            if inner and inner.levels and len(inner.core):
+                hierarchy = with_swept_core(hierarchy, inner, backend)
+                progress.advance(1)
+            else:
+                hierarchy = with_closed_core(hierarchy, backend, progress)
+            return replace(
+                self, hierarchy=replace(hierarchy, closed_core=to_host(hierarchy.closed_core))
+            )
 
-    def warm_up(self) -> None:
-        """Works out now what the first route would otherwise wait for."""
-        _ = self.reversed_core, self.shortcuts
+    def for_many_queries(self, options: Options) -> "PreparedGraph":
+        """With what makes small queries quicker, and what the first route would wait for."""
+        hierarchy, encoded = self.hierarchy, self.encoded
+        assert hierarchy
+        most = _ACCESS_NODES * (encoded.n - hierarchy.core.n)
+        size = 2 * most * (4 + hierarchy.work.itemsize)
+        closed = hierarchy.closed_core
+        if most and closed is not None and self._budget(options).has(size + closed.nbytes):
+            hierarchy = encoded.host.with_access_nodes(hierarchy, most)
+        ready = replace(self, hierarchy=hierarchy)
+        _ = ready.reversed_core, ready.shortcuts
+        return ready
 
     @cached_property
     def default_precision(self) -> Precision:
@@ -160,7 +187,5 @@ class PreparedGraph:
         """With every arc reversed, so that its rows are this one's columns."""
         hierarchy = self.hierarchy
         if hierarchy and not self.encoded.symmetric:
-            closed = None if hierarchy.closed_core is None else hierarchy.closed_core.T.copy()
-            up, down, core = hierarchy.down, hierarchy.up, self.reversed_core
-            hierarchy = replace(hierarchy, up=up, down=down, core=core, closed_core=closed)
+            hierarchy = hierarchy.reversed(self.reversed_core)
         return PreparedGraph(self.encoded.reversed(), hierarchy)

@@ -107,9 +107,10 @@ class CSR:
         kernels = native.graph_kernels()
         if kernels and self.weights.itemsize >= 4:
             bits = self.with_weights(self.weights.view(f"u{self.weights.itemsize}"))
-            if kernels.is_symmetric(bits):
+            pool = pool or kernels.ThreadPool(1)
+            if kernels.is_symmetric(pool, bits):
                 return None
-            offsets, heads, weights = kernels.reverse_arcs(pool or kernels.ThreadPool(1), bits)
+            offsets, heads, weights = kernels.reverse_arcs(pool, bits)
             return CSR(offsets, heads, weights.view(self.weights.dtype))
         backward = CSR.build(self.n, self.heads, self.tails, self.weights)
         same = all(

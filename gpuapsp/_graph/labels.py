@@ -13,6 +13,8 @@ from gpuapsp._core.errors import GraphError
 from gpuapsp._core.numbers import MAX_VERTICES, to_host
 from gpuapsp._core.tensors import as_array, as_scalar
 
+_POSITION = np.dtype(np.int32)
+
 
 class Labels:
     """Distinct labels in vertex order: integers, strings, or any hashable objects."""
@@ -73,6 +75,8 @@ class Labels:
         """Of a sequence of labels, or of one."""
         if type(labels) is not list:
             labels = to_host(as_array(labels))
+        elif len(labels) == 1 and type(labels[0]) is int:  # the checks below would pass
+            return np.array([self.position(labels[0])], _POSITION)
         if isinstance(labels, np.ndarray):
             if labels.ndim > 1:
                 raise GraphError(f"{what} must be a list of labels, not a matrix")
@@ -90,7 +94,7 @@ class Labels:
         mask = labels and _is_flag(labels[0]) and all(map(_is_flag, labels))
         if mask and not any(map(_is_flag, self._values)):
             raise GraphError(f"{what} must be a list of labels, not a mask")
-        return np.array([self.position(label) for label in labels], np.int32)
+        return np.array([self.position(label) for label in labels], _POSITION)
 
     def _is_one(self, labels: Any) -> bool:
         if isinstance(labels, tuple):

@@ -6,17 +6,20 @@ from dataclasses import dataclass
 from gpuapsp._algorithms.contraction import Contraction
 from gpuapsp._backends.hierarchy import Hierarchy
 from gpuapsp._backends.interface import TILE, Host
-from gpuapsp._core.progress import Progress
+from gpuapsp._core.progress import SILENT, Progress
 from gpuapsp._planning.budget import MemoryBudget
 from gpuapsp._planning.costs import Costs
 
 # Rounds that gain nothing may cost this share of what solving the core would.
 _PATIENCE = 0.12
 _MOST_GROWTH = 3
-# A core of this many vertices takes Floyd-Warshall about a second.
+# The table of a core of this many vertices takes 64 MB in uint32, and up to a second to find.
 _LARGEST_CLOSED_CORE = 4096
+_SMALL_CORE = 1024
 # A core with this share of all possible arcs is no larger as a table.
 _DENSE_SHARE = 1 / 16
+# Rounds that prune nothing are cheap, and run only once for many closings of the core.
+_DENSE_PATTERN_SHARE = 1 / 3
 # From this many rows on, a hierarchy that is made for the query repays its rounds.
 _ROWS_TO_CONTRACT_AGAIN = 4096
 
@@ -76,31 +79,49 @@ def best_candidate(costs: Costs, budget: MemoryBudget, rival: float = math.inf) 
     return best
 
 
-def _is_dense(size: int, arcs: int) -> bool:
-    return arcs >= _DENSE_SHARE * size**2
-
-
 def can_close(size: int, arcs: int, budget: MemoryBudget) -> bool:
     """Whether a core's table is worth its time and memory, for a graph that will be asked often."""
-    return (size <= _LARGEST_CLOSED_CORE or _is_dense(size, arcs)) and budget.has(8 * size**2)
+    return (size <= _LARGEST_CLOSED_CORE or arcs >= _DENSE_SHARE * size**2) and budget.has(
+        8 * size**2
+    )
 
 
-def contract_for_many_queries(
-    start: Contraction, host: Host, budget: MemoryBudget, prune: bool, progress: Progress
+def core_size(n: int, pruned: bool) -> int:
+    """The core that a graph gets if it is to be asked often. Its table grows as the graph does.
+
+    A larger core shortens every search. That of a pattern is closed again for each set of weights,
+    and has no arcs pruned, so it is kept small.
+    """
+    root = math.isqrt(n)
+    return max(TILE, min(8 * root, _LARGEST_CLOSED_CORE) if pruned else min(2 * root, _SMALL_CORE))
+
+
+def inner_core_size(n: int) -> int:
+    """How far to contract a core of n vertices in order to find its table."""
+    return max(TILE, n // 4) if n > _SMALL_CORE // 2 else n
+
+
+def contract_to(
+    wanted: int,
+    start: Contraction,
+    host: Host,
+    budget: MemoryBudget,
+    prune: bool = True,
+    progress: Progress = SILENT,
 ) -> Contraction:
-    """Runs rounds until the core's table is about as large as the graph.
+    """Runs rounds until the core has at most so many vertices, or is dense.
 
-    Where the graph fills in before that, it returns the state that is cheapest to search. Nothing
-    here depends on the threads, so neither do the routes.
+    Where the graph fills in before it can be closed, this returns the state that is cheapest to
+    search. Nothing here depends on the threads, so neither do the routes.
     """
     n, first_size = len(start.core), start.forward.size
-    wanted = min(max(TILE, (4 if prune else 2) * math.isqrt(n)), _LARGEST_CLOSED_CORE)
     best = last = start
-    arcs_left = 64.0 * (first_size + n)  # that the rounds may rebuild, in all
+    arcs_left = 128.0 * (first_size + n)  # that the rounds may rebuild, in all
     while True:
         size, arcs = len(last.core), last.forward.size
+        dense = arcs >= (_DENSE_SHARE if prune else _DENSE_PATTERN_SHARE) * size**2
         stalled = arcs_left < 0 or arcs > _MOST_GROWTH * (first_size + n)
-        if can_close(size, arcs, budget) and (size <= wanted or stalled or _is_dense(size, arcs)):
+        if can_close(size, arcs, budget) and (size <= wanted or stalled or dense):
             return last
         if stalled or not size:
             return best

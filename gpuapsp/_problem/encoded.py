@@ -61,6 +61,8 @@ class EncodedGraph:
             self._encode(self.dense.matrix, self.dense.lowest, self.dense.highest)
         else:
             self.arcs = self._prepare(graph.zones.split(graph.arcs), unweighted)
+        # Otherwise a distance is only a decoded sum, and a search starts at its own source.
+        self.is_transformed = self.potentials is not None or bool(graph.zones)
 
     def _encode(self, weights: Array, lowest: float, highest: float) -> None:
         self._weights, self._lowest = weights, lowest

@@ -51,10 +51,10 @@ void bind_arcs(nb::module_& module) {
                         Index(any_array(arcs.attr("heads")).size()));
     });
     // These two only compare and move the weights, so they take them as bits.
-    module.def("is_symmetric", [](nb::handle arcs) {
+    module.def("is_symmetric", [](ThreadPool& pool, nb::handle arcs) {
         return with_weights<std::uint32_t, std::uint64_t>(arcs, [&](auto tag) {
             using W = decltype(tag);
-            return released(is_symmetric<W>, arcs_of<W>(arcs));
+            return released(is_symmetric<W>, pool, arcs_of<W>(arcs));
         });
     });
     module.def("reverse_arcs", [](ThreadPool& pool, nb::handle arcs) {

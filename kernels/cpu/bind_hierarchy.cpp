@@ -1,4 +1,5 @@
 // The part of the module `graph` that builds hierarchies and answers pairs on them.
+#include "access_nodes.hpp"
 #include "binding.hpp"
 #include "customize.hpp"
 #include "elimination.hpp"
@@ -15,10 +16,10 @@ T* writable(nb::handle array) {
 
 void bind_contraction(nb::module_& module) {
     module.def("eliminate", [](ThreadPool& pool, nb::handle forward, nb::handle backward,
-                               Index most, nb::handle limit, bool prune) {
+                               Vector<Vertex> names, Index most, nb::handle limit, bool prune) {
         return with_weights<double, std::uint64_t>(forward, [&](auto tag) -> nb::object {
             using W = decltype(tag);
-            Eliminator<W> eliminator(pool, arcs_of<W>(forward), arcs_of<W>(backward),
+            Eliminator<W> eliminator(pool, arcs_of<W>(forward), arcs_of<W>(backward), names.data(),
                                      nb::cast<W>(limit));
             Round<W> round = released([&] { return eliminator.run(most, prune); });
             return nb::make_tuple(
@@ -27,24 +28,46 @@ void bind_contraction(nb::module_& module) {
                 to_numpy(std::move(round.forward)), to_numpy(std::move(round.backward)));
         });
     });
-    module.def("renumber_heads", [](ThreadPool& pool, nb::handle arcs, Vector<Vertex> numbers) {
-        return with_weights<double, std::uint64_t>(arcs, [&](auto tag) {
+    // `like` is an array of the work type.
+    module.def("stack_rows", [](ThreadPool& pool, nb::list parts, Vector<Vertex> numbers,
+                                nb::handle like) {
+        return with_weights<double, std::uint64_t>(parts[0], [&](auto tag) {
             using W = decltype(tag);
-            return to_numpy(released(renumber_heads<W>, pool, arcs_of<W>(arcs), numbers.data()));
+            std::vector<Csr<W>> views;
+            for (nb::handle part : parts) views.push_back(arcs_of<W>(part));
+            return with_type_of<std::uint8_t, std::uint16_t, std::uint32_t, std::uint64_t, float,
+                                double>(like, [&](auto out) {
+                using Out = decltype(out);
+                return to_numpy(released(stack_rows<Out, W>, pool, views, numbers.data()));
+            });
         });
     });
     module.def("customize", [](ThreadPool& pool, nb::handle source, nb::handle graph,
                                nb::handle out, nb::handle in) {
-        const auto levels = nb::cast<Vector<Index>>(source.attr("levels"), false);
         const Pattern pattern{adjacency(source.attr("rows")),
                               arcs_of<std::uint32_t>(source.attr("lower")),
-                              data_of<Vertex>(source.attr("order")),
-                              {levels.data(), levels.data() + levels.size()}};
+                              data_of<Vertex>(source.attr("order")), levels_of(source)};
         with_search_weights(graph, [&](auto tag) {
             using W = decltype(tag);
             released(customize<W>, pool, pattern, arcs_of<W>(graph), writable<W>(out),
                      writable<W>(in));
         });
+    });
+    module.def("access_nodes",
+               [](ThreadPool& pool, nb::handle hierarchy, bool forward, Index most) {
+                   return with_search_weights(hierarchy.attr("up"), [&](auto tag) {
+                       using W = decltype(tag);
+                       auto found = released(access_nodes<W>, pool, hierarchy_of<W>(hierarchy),
+                                             forward ? Direction::kForward : Direction::kBackward,
+                                             levels_of(hierarchy), most);
+                       return found ? to_numpy(std::move(*found)) : nb::object(nb::none());
+                   });
+               });
+    module.def("find_regions", [](ThreadPool& pool, nb::handle hierarchy, nb::handle homes,
+                                  nb::handle up, nb::handle down) {
+        released(find_regions, pool, adjacency(hierarchy.attr("up")),
+                 adjacency(hierarchy.attr("down")), levels_of(hierarchy),
+                 writable<std::uint8_t>(homes), writable<Regions>(up), writable<Regions>(down));
     });
     module.def("find_middles", [](ThreadPool& pool, nb::handle hierarchy, nb::handle reversed_up,
                                   nb::handle reversed_down, nb::handle graph, nb::tuple out) {

@@ -66,12 +66,10 @@ void bind_sparse(nb::module_& module) {
     });
     module.def("triangle", [](ThreadPool& pool, nb::handle hierarchy, Index from, Index until,
                               nb::handle block) {
-        const auto bounds = nb::cast<Vector<Index>>(hierarchy.attr("levels"), false);
-        const std::vector<Index> levels(bounds.data(), bounds.data() + bounds.size());
         with_real_type(weight_type(hierarchy.attr("up")), [&](auto tag) {
             using W = decltype(tag);
-            released(triangle<W>, pool, hierarchy_of<W>(hierarchy), levels, from, until,
-                     block_of(block));
+            released(triangle<W>, pool, hierarchy_of<W>(hierarchy), levels_of(hierarchy), from,
+                     until, block_of(block));
         });
     });
     module.def("predecessors", [](ThreadPool& pool, nb::handle forward, nb::handle backward,

@@ -19,6 +19,15 @@ inline Type type_of(const AnyArray& array) {
     }
 }
 
+inline Type type_of(const ArrayView& view) {
+    for (int type = int(Type::f64); type >= 0; --type) {
+        bool found = false;
+        with_type(Type(type), [&](auto tag) { found = view.holds<decltype(tag)>(); });
+        if (found) return Type(type);
+    }
+    throw std::invalid_argument("unsupported number type");
+}
+
 // The 32- and 64-bit work types, for kernels that keep an index beside each value.
 template <class Body>
 void with_wide_type(Type type, const Body& body) {
@@ -37,19 +46,19 @@ void with_real_type(Type type, const Body& body) {
 
 inline Block block_of(nb::handle source) {
     const nb::object rule = source.attr("decoding"), limit = rule.attr("limit");
-    const AnyArray out = any_array(source.attr("out"));
-    if (out.ndim() != 2 || (out.size() > 0 && out.shape(1) > 1 && out.stride(1) != 1))
+    const ArrayView view(source.attr("out"));
+    const Py_buffer& out = view.buffer;
+    if (out.ndim != 2 || (out.len > 0 && out.shape[1] > 1 && out.strides[1] != out.itemsize))
         throw std::invalid_argument("expected contiguous rows");
     Block block{};
-    block.count = Index(nb::len(nb::object(source.attr("sources"))));
-    block.sources = data_of<Vertex>(source.attr("sources"));
+    std::tie(block.sources, block.count) = span_of<Vertex>(source.attr("sources"));
     block.rows = data_of<Index>(source.attr("rows"));
     block.columns = data_of<Vertex>(source.attr("columns"));
-    block.width = Index(out.shape(1));
+    block.width = Index(out.shape[1]);
     block.lower = nb::cast<bool>(source.attr("lower"));
-    block.out = static_cast<char*>(const_cast<void*>(out.data()));
-    block.row_bytes = out.stride(0) * Index(out.itemsize());
-    block.type = type_of(out);
+    block.out = static_cast<char*>(out.buf);
+    block.row_bytes = out.strides[0];
+    block.type = type_of(view);
     block.raw = nb::cast<bool>(rule.attr("raw"));
     block.real_limit = nb::cast<double>(limit);
     block.integer_limit = nb::isinstance<nb::int_>(limit) ? nb::cast<std::uint64_t>(limit) : ~0ull;

@@ -5,6 +5,8 @@
 #include <nanobind/nanobind.h>
 #include <nanobind/ndarray.h>
 
+#include <cstring>
+
 #include "hierarchy.hpp"
 #include "thread_pool.hpp"
 
@@ -16,10 +18,40 @@ using AnyArray = nb::ndarray<nb::ro, nb::device::cpu>;
 template <class T>
 using Vector = nb::ndarray<const T, nb::ndim<1>, nb::c_contig, nb::device::cpu>;
 
-// The pointer lives as long as the Python object, since no converted copy is accepted.
+// An array through the buffer protocol, which takes a fraction of the time of DLPack. Its memory
+// lives as long as the Python object.
+class ArrayView {
+  public:
+    explicit ArrayView(nb::handle array, int flags = PyBUF_STRIDES) {
+        if (PyObject_GetBuffer(array.ptr(), &buffer, flags | PyBUF_FORMAT) != 0)
+            throw nb::python_error();
+    }
+    ArrayView(const ArrayView&) = delete;
+    ~ArrayView() { PyBuffer_Release(&buffer); }
+
+    template <class T>
+    bool holds() const {
+        const char* const codes = std::is_floating_point_v<T> ? "fd"
+                                  : std::is_signed_v<T>       ? "bhilq"
+                                                              : "BHILQ";
+        const char code = buffer.format[std::strlen(buffer.format) - 1];
+        return buffer.itemsize == sizeof(T) && std::strchr(codes, code);
+    }
+
+    Py_buffer buffer;
+};
+
+template <class T>
+std::pair<const T*, Index> span_of(nb::handle array) {
+    const ArrayView view(array, PyBUF_C_CONTIGUOUS);
+    if (view.buffer.ndim != 1 || !view.holds<T>())
+        throw std::invalid_argument("expected a vector of another type");
+    return {static_cast<const T*>(view.buffer.buf), Index(view.buffer.shape[0])};
+}
+
 template <class T>
 const T* data_of(nb::handle array) {
-    return array.is_none() ? nullptr : nb::cast<Vector<T>>(array, false).data();
+    return array.is_none() ? nullptr : span_of<T>(array).first;
 }
 
 inline AnyArray any_array(nb::handle array) { return nb::cast<AnyArray>(array, false); }
@@ -41,8 +73,8 @@ Matrix<T> matrix(const AnyArray& array) {
 }
 
 inline Adjacency adjacency(nb::handle arcs) {
-    const auto offsets = nb::cast<Vector<Index>>(arcs.attr("offsets"), false);
-    return {Index(offsets.size()) - 1, offsets.data(), data_of<Vertex>(arcs.attr("heads"))};
+    const auto [offsets, count] = span_of<Index>(arcs.attr("offsets"));
+    return {count - 1, offsets, data_of<Vertex>(arcs.attr("heads"))};
 }
 
 template <class W>
@@ -50,23 +82,50 @@ Csr<W> arcs_of(nb::handle arcs) {
     return {adjacency(arcs), data_of<W>(arcs.attr("weights"))};
 }
 
+// Reading all its arrays takes longer than a small query, so the object keeps the view.
 template <class W>
-Hierarchy<W> hierarchy_of(nb::handle source) {
-    const nb::object closed = source.attr("closed_core"), up = source.attr("up"),
-                     down = source.attr("down");
-    const Csr<W> upward = arcs_of<W>(up);
-    return {upward, down.is(up) ? upward : arcs_of<W>(down), arcs_of<W>(source.attr("core")),
-            closed.is_none() ? nullptr : matrix<W>(any_array(closed)).data,
-            data_of<Vertex>(source.attr("order"))};
+const Hierarchy<W>& hierarchy_of(nb::handle source) {
+    const nb::dict fields = source.attr("__dict__");
+    if (!fields.contains("_view")) {
+        const auto arcs = [&](const char* name) {
+            return source.attr(name).is_none() ? Csr<W>{} : arcs_of<W>(source.attr(name));
+        };
+        const nb::object closed = source.attr("closed_core");
+        auto* const view =
+            new Hierarchy<W>{arcs("up"),
+                             arcs("down"),
+                             arcs("core"),
+                             closed.is_none() ? nullptr : matrix<W>(any_array(closed)).data,
+                             data_of<Vertex>(source.attr("order")),
+                             nb::cast<bool>(source.attr("symmetric")),
+                             arcs("up_access"),
+                             arcs("down_access"),
+                             data_of<Regions>(source.attr("up_regions")),
+                             data_of<Regions>(source.attr("down_regions"))};
+        const nb::capsule owner(view,
+                                [](void* p) noexcept { delete static_cast<Hierarchy<W>*>(p); });
+        // Another thread may have come first, and be using its view.
+        fields.attr("setdefault")("_view", owner);
+    }
+    return *static_cast<const Hierarchy<W>*>(nb::borrow<nb::capsule>(fields["_view"]).data());
 }
 
-// Calls body with a value of the type of the arcs' weights, which is one of those listed.
+inline std::vector<Index> levels_of(nb::handle source) {
+    const auto [levels, count] = span_of<Index>(source.attr("levels"));
+    return std::vector<Index>(levels, levels + count);
+}
+
+// Calls body with a value of the array's type, which is one of those listed.
 template <class First, class... Others, class Body>
-auto with_weights(nb::handle arcs, const Body& body) {
+auto with_type_of(nb::handle array, const Body& body) {
     if constexpr (sizeof...(Others) > 0)
-        if (any_array(arcs.attr("weights")).dtype() != nb::dtype<First>())
-            return with_weights<Others...>(arcs, body);
+        if (!ArrayView(array).holds<First>()) return with_type_of<Others...>(array, body);
     return body(First());
+}
+
+template <class... Types, class Body>
+auto with_weights(nb::handle arcs, const Body& body) {
+    return with_type_of<Types...>(arcs.attr("weights"), body);
 }
 
 // The work types of a prepared graph's hierarchy.

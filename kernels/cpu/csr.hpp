@@ -72,25 +72,46 @@ OwnedCsr<W> reverse_arcs(ThreadPool& pool, Csr<W> arcs) {
     return out;
 }
 
-// The same rows with each head h replaced by numbers[h], and sorted.
-template <class W>
-OwnedCsr<W> renumber_heads(ThreadPool& pool, Csr<W> arcs, const Vertex* numbers) {
-    OwnedCsr<W> out;
-    out.offsets.assign(arcs.offsets, arcs.offsets + arcs.n + 1);
-    out.heads.resize(arcs.size());
-    out.weights.resize(arcs.size());
-    pool.run_ranges(arcs.n, 1024, [&](Index first, Index last, const Worker&) {
+// A weight in a work type, or that type's infinity if it is too large.
+template <class Out, class W>
+Out saturated(W weight) {
+    if constexpr (std::is_floating_point_v<Out>) return Out(weight);
+    else return weight < W(infinity<Out>()) ? Out(weight) : infinity<Out>();
+}
+
+// The rows of all parts in turn. Each head h becomes numbers[h], and each row is sorted.
+template <class Out, class W>
+OwnedCsr<Out> stack_rows(ThreadPool& pool, const std::vector<Csr<W>>& parts,
+                         const Vertex* numbers) {
+    struct Piece {
+        Csr<W> arcs;
+        Index first, last, rows_before, arcs_before;
+    };
+    std::vector<Piece> pieces;
+    Index rows = 0, size = 0;
+    for (const Csr<W>& part : parts) {
+        for (Index first = 0; first < part.n; first += 1024)
+            pieces.push_back({part, first, std::min(first + 1024, part.n), rows, size});
+        rows += part.n, size += part.size();
+    }
+    OwnedCsr<Out> out;
+    out.offsets.resize(rows + 1);
+    out.heads.resize(size);
+    out.weights.resize(size);
+    pool.run(Index(pieces.size()), [&](Index task, const Worker&) {
+        const auto& [arcs, first, last, rows_before, arcs_before] = pieces[task];
         std::vector<std::uint64_t> keys;  // the new head, and the arc's position in its row
         for (Index v = first; v < last; ++v) {
-            const Index begin = arcs.begin(v), degree = arcs.degree(v);
+            const Index begin = arcs.begin(v), degree = arcs.degree(v), to = arcs_before + begin;
             keys.resize(degree);
             for (Index i = 0; i < degree; ++i)
                 keys[i] = std::uint64_t(numbers[arcs.heads[begin + i]]) << 32 | std::uint64_t(i);
             std::sort(keys.begin(), keys.end());
             for (Index i = 0; i < degree; ++i) {
-                out.heads[begin + i] = Vertex(keys[i] >> 32);
-                out.weights[begin + i] = arcs.weights[begin + std::uint32_t(keys[i])];
+                out.heads[to + i] = Vertex(keys[i] >> 32);
+                out.weights[to + i] = saturated<Out>(arcs.weights[begin + std::uint32_t(keys[i])]);
             }
+            out.offsets[rows_before + v + 1] = to + degree;
         }
     });
     return out;
@@ -213,19 +234,28 @@ inline bool is_sorted(Csr<double> arcs, Index size) {
     return sound;
 }
 
-// With sorted rows, the twins of the arcs are met in the order in which they are stored.
+// With sorted rows, the twins of the arcs are met in the order in which they are stored. Each task
+// checks the arcs into a stretch of the vertices, and so keeps its own place in their rows.
 template <class W>
-bool is_symmetric(Csr<W> arcs) {
-    std::vector<Index> next(arcs.offsets, arcs.offsets + arcs.n);
-    for (Index v = 0; v < arcs.n; ++v) {
-        for (Index e = next[v], end = arcs.end(v); e < end; ++e) {
-            const Vertex u = arcs.heads[e];
-            const Index twin = next[u]++;
-            if (u < v || twin == arcs.end(u)) return false;
-            if (arcs.heads[twin] != v || arcs.weights[twin] != arcs.weights[e]) return false;
+bool is_symmetric(ThreadPool& pool, Csr<W> arcs) {
+    const Index parts = std::min<Index>({pool.size(), 4, arcs.size() / 65536 + 1});
+    std::atomic<bool> symmetric{true};
+    pool.run(parts, [&](Index part, const Worker&) {
+        const Index first = arcs.n * part / parts, count = arcs.n * (part + 1) / parts - first;
+        std::vector<Index> next(arcs.offsets + first, arcs.offsets + first + count);
+        // A row of this stretch goes on from where the twins of earlier rows have left off.
+        for (Index v = 0; v < first + count; ++v) {
+            for (Index e = v < first ? arcs.begin(v) : next[v - first]; e < arcs.end(v); ++e) {
+                const Vertex u = arcs.heads[e];
+                if (u >= first + count || (v < first && u < first)) continue;
+                const Index twin = u < v ? arcs.end(u) : next[u - first]++;
+                if (twin == arcs.end(u) || arcs.heads[twin] != v ||
+                    arcs.weights[twin] != arcs.weights[e])
+                    return symmetric.store(false);
+            }
         }
-    }
-    return true;
+    });
+    return symmetric;
 }
 
 // The union of two graphs with sorted rows; the lighter arc remains where both have one.

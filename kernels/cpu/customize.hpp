@@ -28,7 +28,8 @@ void for_graph_arcs(ThreadPool& pool, Csr<W> graph, const Vertex* order, Index c
 // The layout is that of Pattern in gpuapsp/_backends/hierarchy.py.
 struct Pattern {
     Adjacency rows;
-    Csr<std::uint32_t> lower;  // for each x: the v whose row has x, and the position of x in it
+    Csr<std::uint32_t>
+        lower;  // for each x: the v whose row has x, and x's position there, if not 0
     const Vertex* order;
     std::vector<Index> levels;
 };
@@ -50,9 +51,18 @@ void customize(ThreadPool& pool, const Pattern& pattern, Csr<W> graph, W* out, W
         W out, in;
     };
     const auto update = [&](Index x, Both* __restrict best) {
+        if (pattern.lower.degree(x) == 0) return;
         const Vertex* const heads = rows.heads;
         for (Index e = rows.begin(x); e < rows.end(x); ++e) best[heads[e]] = {out[e], in[e]};
         for (Index k = pattern.lower.begin(x); k < pattern.lower.end(x); ++k) {
+            // The rows of the middles lie anywhere, so they are asked for some turns ahead.
+            if (k + 16 < pattern.lower.size()) {
+                __builtin_prefetch(rows.offsets + pattern.lower.heads[k + 16]);
+                const Index coming = rows.begin(pattern.lower.heads[k + 8]);
+                __builtin_prefetch(heads + coming);
+                __builtin_prefetch(out + coming);
+                __builtin_prefetch(in + coming);
+            }
             const Index first = rows.begin(pattern.lower.heads[k]);
             const Index own = first + pattern.lower.weights[k];
             const W to_middle = in[own], from_middle = out[own];
@@ -92,7 +102,7 @@ template <class W>
 void match_triangles(ThreadPool& pool, Csr<W> rows, Csr<W> first_legs, Csr<W> second_legs,
                      Index core_size, Vertex* middles) {
     // The first rows have the most triangles by far, so tasks take every so many rows.
-    constexpr Index run = 16;
+    constexpr Index run = 64;
     const Index tasks = std::min<Index>(ceil_div(rows.size(), 4096), 64 * pool.size());
     pool.run(tasks, [&](Index task, const Worker& worker) {
         Vertex* const slots = pool.slots(worker, 0, second_legs.n);
@@ -106,6 +116,12 @@ void match_triangles(ThreadPool& pool, Csr<W> rows, Csr<W> first_legs, Csr<W> se
                     middles[e] = -1;
                 }
                 for (Index k = first_legs.begin(x); k < first_legs.end(x); ++k) {
+                    if (k + 16 < first_legs.size()) {
+                        __builtin_prefetch(second_legs.offsets + first_legs.heads[k + 16]);
+                        const Index coming = second_legs.begin(first_legs.heads[k + 8]);
+                        __builtin_prefetch(second_legs.heads + coming);
+                        __builtin_prefetch(second_legs.weights + coming);
+                    }
                     const Vertex v = first_legs.heads[k], above = Vertex(std::max(x, core_size));
                     for (Index f = second_legs.begin(v), stop = second_legs.end(v);
                          f < stop && second_legs.heads[f] < above; ++f) {

@@ -7,31 +7,31 @@
 
 namespace gpuapsp {
 
+// Vertices are given by their names, which are their numbers in the whole graph.
 template <class W>
 struct Round {
-    std::vector<Vertex> removed, kept;  // numbered as before the round
-    OwnedCsr<W> up, down;               // of the removed, to kept vertices numbered as before
-    OwnedCsr<W> forward, backward;      // what is left, numbered by position in `kept`
+    RawVector<Vertex> removed, kept;
+    OwnedCsr<W> up, down;           // a row for each removed vertex, with the names of kept ones
+    OwnedCsr<W> forward, backward;  // what is left, numbered by position in `kept`
 };
 
 template <class W>
 class Eliminator {
   public:
     // If the graph is symmetric, pass the same arcs twice; `down` and `backward` stay empty.
-    Eliminator(ThreadPool& pool, Csr<W> forward, Csr<W> backward, W limit)
-        : pool_(pool), forward_(forward), backward_(backward), limit_(limit) {}
+    Eliminator(ThreadPool& pool, Csr<W> forward, Csr<W> backward, const Vertex* names, W limit)
+        : pool_(pool), forward_(forward), backward_(backward), names_(names), limit_(limit) {}
 
     // Removes vertices whose in-degree times out-degree is at most `most`, cheapest first.
     // Without `prune` every shortcut stays, whatever the weights.
     Round<W> run(Index most, bool prune) {
         Round<W> round;
-        const bool symmetric = forward_.heads == backward_.heads;
         choose(most, round);
-        round.up = rows_of(forward_, round.removed);
-        if (!symmetric) round.down = rows_of(backward_, round.removed);
-        const Rows rows = bridge(round.kept);
+        round.up = removed_rows(forward_);
+        if (!symmetric()) round.down = removed_rows(backward_);
+        const Rows rows = bridge(kept_);
         round.forward = prune ? thinned(rows) : packed(rows);
-        if (!symmetric) round.backward = reverse_arcs(pool_, round.forward.view());
+        if (!symmetric()) round.backward = reverse_arcs(pool_, round.forward.view());
         return round;
     }
 
@@ -39,6 +39,8 @@ class Eliminator {
     static constexpr Vertex kRemoved = -1, kFree = -2;
     // Triangles through a vertex cost its degree for each arc into it, so hubs are left out.
     static constexpr Index kHub = 200;
+    static constexpr Index kBlock = 4096;
+    static constexpr std::uint32_t kScramble = 0x9e3779b1;  // odd, so no two vertices tie
 
     // Each row has room for its most arcs, so that threads can fill them in place.
     struct Rows {
@@ -50,34 +52,71 @@ class Eliminator {
         bool* beaten;
     };
 
+    bool symmetric() const { return forward_.heads == backward_.heads; }
+    Index price(Index v) const { return forward_.degree(v) * backward_.degree(v); }
+
+    // Blocks of vertices choose independently. Their size is fixed, so the threads change nothing.
     void choose(Index most, Round<W>& round) {
+        const Index n = forward_.n, size = n > 4 * kBlock ? kBlock : n, blocks = ceil_div(n, size);
+        std::vector<std::vector<Vertex>> chosen(blocks);
+        slot_.resize(n);
+        pool_.run_ranges(n, size, [&](Index first, Index last, const Worker&) {
+            chosen[first / size] = choose_in(first, last, most);
+        });
+        std::vector<Index> before(blocks + 1, 0);  // the vertices removed in earlier blocks
+        for (Index b = 0; b < blocks; ++b) before[b + 1] = before[b] + Index(chosen[b].size());
+        for (RawVector<Vertex>* list : {&removed_, &round.removed}) list->resize(before.back());
+        for (RawVector<Vertex>* list : {&kept_, &round.kept}) list->resize(n - before.back());
+        pool_.run_ranges(n, size, [&](Index first, Index last, const Worker&) {
+            Index at = before[first / size];
+            for (Vertex v : chosen[first / size]) removed_[at] = v, round.removed[at++] = names_[v];
+            Index count = first - before[first / size];
+            for (Index v = first, end = last - at; count < end; ++v) {
+                const bool kept = slot_[v] != kRemoved;
+                kept_[count] = Vertex(v), round.kept[count] = names_[v];
+                slot_[v] = kept ? Vertex(count) : kRemoved;
+                count += kept;
+            }
+        });
+    }
+
+    // A greedy independent set. Of two neighbours in different blocks, only the cheaper may go.
+    std::vector<Vertex> choose_in(Index first, Index last, Index most) {
         constexpr Index classes = 64;
         const double scale = double(classes - 1) / double(most + 1);
-        const auto price = [&](Vertex v) { return forward_.degree(v) * backward_.degree(v); };
-        std::vector<Vertex> by_price[classes];
-        for (Vertex v = 0; v < forward_.n; ++v)
+        const auto rank = [&](Vertex v) {
+            return std::pair(price(v), std::uint32_t(v) * kScramble);
+        };
+        const auto inside = [&](Vertex v) { return first <= v && v < last; };
+        const auto all_neighbours = [&](Vertex v, const auto& holds) {
+            for (const Csr<W>& arcs : {forward_, backward_}) {
+                for (Index e = arcs.begin(v); e < arcs.end(v); ++e)
+                    if (!holds(arcs.heads[e])) return false;
+                if (symmetric()) break;
+            }
+            return true;
+        };
+        std::vector<Vertex> by_price[classes], chosen;
+        for (Vertex v = Vertex(first); v < last; ++v) {
+            slot_[v] = kFree;
             if (price(v) <= most) by_price[Index(double(price(v)) * scale)].push_back(v);
-        slot_.assign(forward_.n, kFree);
+        }
         for (const auto& candidates : by_price) {
             for (Vertex v : candidates) {
-                if (slot_[v] != kFree) continue;
+                const auto yields = [&](Vertex u) { return inside(u) || rank(v) < rank(u); };
+                if (slot_[v] != kFree || (last - first < forward_.n && !all_neighbours(v, yields)))
+                    continue;
                 slot_[v] = kRemoved;
-                round.removed.push_back(v);
-                for (const Csr<W>& arcs : {forward_, backward_})
-                    for (Index e = arcs.begin(v); e < arcs.end(v); ++e) slot_[arcs.heads[e]] = 0;
+                chosen.push_back(v);
+                all_neighbours(v, [&](Vertex u) {
+                    if (inside(u)) slot_[u] = 0;
+                    return true;
+                });
             }
         }
         // With equal degrees side by side, the branches of the downward sweep are predictable.
-        sort_by_in_degree(round.removed);
-        round.kept.resize(forward_.n - round.removed.size() + 1);
-        Vertex count = 0;
-        for (Vertex v = 0; v < forward_.n; ++v) {
-            const bool kept = slot_[v] != kRemoved;
-            round.kept[count] = v;
-            slot_[v] = kept ? count : kRemoved;
-            count += kept;
-        }
-        round.kept.pop_back();
+        sort_by_in_degree(chosen);
+        return chosen;
     }
 
     // A stable counting sort.
@@ -98,15 +137,15 @@ class Eliminator {
                          });
     }
 
-    OwnedCsr<W> rows_of(Csr<W> arcs, const std::vector<Vertex>& vertices) {
-        const Index count = Index(vertices.size());
+    OwnedCsr<W> removed_rows(Csr<W> arcs) {
+        const Index count = Index(removed_.size());
         OwnedCsr<W> out;
         out.offsets.resize(count + 1);
-        for (Index i = 0; i < count; ++i) out.offsets[i + 1] = arcs.degree(vertices[i]);
+        for_each(count, 32768, [&](Index i) { out.offsets[i + 1] = arcs.degree(removed_[i]); });
         out.allocate_rows();
-        for_each(count, 32768, [&](Index i) {
-            for (Index e = arcs.begin(vertices[i]), to = out.offsets[i]; to < out.offsets[i + 1];)
-                out.heads[to] = arcs.heads[e], out.weights[to++] = arcs.weights[e++];
+        for_each(count, 16384, [&](Index i) {
+            for (Index e = arcs.begin(removed_[i]), to = out.offsets[i]; to < out.offsets[i + 1];)
+                out.heads[to] = names_[arcs.heads[e]], out.weights[to++] = arcs.weights[e++];
         });
         return out;
     }
@@ -124,7 +163,7 @@ class Eliminator {
     }
 
     // Each kept vertex's arcs to kept vertices, and its shortcuts over removed ones.
-    Rows bridge(const std::vector<Vertex>& kept) {
+    Rows bridge(const RawVector<Vertex>& kept) {
         const Csr<W> arcs = forward_;
         const Vertex* const slot = slot_.data();
         const Index count = Index(kept.size());
@@ -239,8 +278,10 @@ class Eliminator {
 
     ThreadPool& pool_;
     const Csr<W> forward_, backward_;
+    const Vertex* const names_;
     const W limit_;
-    std::vector<Vertex> slot_;  // a kept vertex's position in `kept`
+    RawVector<Vertex> removed_, kept_;
+    RawVector<Vertex> slot_;  // a kept vertex's position in `kept`
     RawVector<Index> starts_, ends_;
 };
 

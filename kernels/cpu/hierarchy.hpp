@@ -6,12 +6,24 @@
 
 namespace gpuapsp {
 
+// The graph is cut in 64 regions, with a bit for each. Two upward searches that touch no common
+// region cannot meet below the core.
+using Regions = std::uint64_t;
+constexpr Regions kAllRegions = ~Regions(0);
+
 template <class W>
 struct Hierarchy {
     Csr<W> up, down;       // the arcs out of and into each vertex, to and from lower numbers
     Csr<W> core;           // the vertices 0 .. core.n
     const W* closed_core;  // the core's distances, or null if it must be searched
     const Vertex* order;   // the number in the hierarchy of each vertex of the graph
+    bool symmetric;        // every distance is known to be the same both ways
+    Csr<W> up_access, down_access;  // the access nodes of each vertex; no rows if they are not kept
+    // Kept with them: the regions that each vertex's upward search touches below the core.
+    const Regions *up_regions, *down_regions;
+
+    Regions regions_from(Vertex v) const { return up_regions ? up_regions[v] : kAllRegions; }
+    Regions regions_to(Vertex v) const { return down_regions ? down_regions[v] : kAllRegions; }
 
     W across_core(Vertex from, Vertex to) const { return closed_core[from * core.n + to]; }
 };

@@ -21,6 +21,11 @@ struct TargetLabels {
     TargetLabels(ThreadPool& pool, const Hierarchy<W>& hierarchy, const Block& block)
         : hubs(pool.shared_slots(hierarchy.up.n)) {
         constexpr Index grain = 16;
+        Regions of_sources = 0;
+        for (Index i = 0; i < block.count; ++i)
+            of_sources |= hierarchy.regions_from(hierarchy.order[block.sources[i]]);
+        for (Index j = 0; j < block.width; ++j)
+            regions |= hierarchy.regions_to(hierarchy.order[block.column(j)]);
         std::vector<OwnedCsr<W>> parts(ceil_div(block.width, grain));
         PerWorker<UpwardSearch<W>> searches(pool);
         pool.run_ranges(block.width, grain, [&](Index first, Index last, const Worker& worker) {
@@ -29,7 +34,7 @@ struct TargetLabels {
             OwnedCsr<W>& part = parts[first / grain];
             part.reserve(64 * (last - first));
             for (Index j = first; j < last; ++j) {
-                search.run(hierarchy.order[block.column(j)]);
+                search.run(hierarchy.order[block.column(j)], of_sources);
                 for (const auto& node : search.nodes)
                     if (node.vertex >= hierarchy.core.n) part.add(node.vertex, node.distance);
                 for (Vertex i : search.access)
@@ -43,6 +48,7 @@ struct TargetLabels {
         for (const OwnedCsr<W>& part : parts) append(part.view(), hierarchy.core.n);
     }
 
+    Regions regions = 0;
     SearchTree<W> hubs;
     std::vector<std::pair<Vertex, Vertex>> core_hubs;  // the vertex, and its index among the hubs
     OwnedCsr<W> labels;
@@ -76,7 +82,7 @@ class TablePass {
 
     const Lanes<W>* run(const Vertex* sources, Index count) {
         for (Index lane = 0; lane < count; ++lane) {
-            search_.run(hierarchy_.order[sources[lane]]);
+            search_.run(hierarchy_.order[sources[lane]], targets_.regions);
             for (const auto& node : search_.nodes) {
                 const Vertex hub = targets_.hubs.index_of(node.vertex);
                 if (hub < 0) continue;

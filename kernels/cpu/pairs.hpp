@@ -36,9 +36,10 @@ class PairSearch {
           backward_(hierarchy, Direction::kBackward, pool.slots(worker, 1, hierarchy.up.n)) {}
 
     // The ends are vertices of the graph. Returns infinity if there is no path.
-    W distance(Vertex source, Vertex target, const Worker& worker) {
-        forward_.run(hierarchy_.order[source]);
-        backward_.run(hierarchy_.order[target]);
+    W distance(Vertex source, Vertex target, bool with_path, const Worker& worker) {
+        const Vertex from = hierarchy_.order[source], to = hierarchy_.order[target];
+        forward_.run(from, hierarchy_.regions_to(to), with_path);
+        backward_.run(to, hierarchy_.regions_from(from), with_path);
         best_ = infinity<W>();
         for (Vertex i = 0; i < Vertex(forward_.nodes.size()); ++i)
             meet(i, backward_.index_of(forward_.nodes[i].vertex));
@@ -47,7 +48,7 @@ class PairSearch {
         return best_;
     }
 
-    // Appends the vertices of the path that `distance` has just found.
+    // Appends the vertices of the path that `distance` has just found `with_path`.
     void unpack(const Shortcuts& shortcuts, std::vector<Vertex>& route) {
         packed_.clear();
         for (Vertex i = last_forward_; i >= 0; i = forward_.nodes[i].parent)
@@ -216,7 +217,8 @@ PairAnswers<W> answer_pairs(ThreadPool& pool, const Hierarchy<W>& hierarchy, Csr
         std::vector<Vertex>& own = routes[first / grain];
         for (Index i = first; i < last; ++i) {
             const std::size_t before = own.size();
-            out.distances[i] = search.distance(sources[i], targets[i], worker);
+            out.distances[i] =
+                search.distance(sources[i], targets[i], shortcuts != nullptr, worker);
             if (shortcuts && out.distances[i] < infinity<W>()) search.unpack(*shortcuts, own);
             out.offsets[i + 1] = Index(own.size() - before);
         }

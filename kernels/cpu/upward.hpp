@@ -50,9 +50,9 @@ class SearchTree {
         return true;
     }
 
-    std::vector<Node> nodes;
+    RawVector<Node> nodes;
 
-  private:
+  protected:
     Vertex* const slots_;
 };
 
@@ -65,65 +65,146 @@ class UpwardSearch : public SearchTree<W> {
     UpwardSearch(const Hierarchy<W>& hierarchy, Direction direction, Vertex* slots)
         : SearchTree<W>(slots), hierarchy_(hierarchy), forward_(direction == Direction::kForward) {}
 
-    void run(Vertex start) {
+    // Unless the caller needs the paths to the access nodes, those that are kept are used. The
+    // search below the core is then left out too, if it would touch none of the `others`.
+    void run(Vertex start, Regions others, bool with_paths = false) {
         const Csr<W> arcs = forward_ ? hierarchy_.up : hierarchy_.down;
-        this->clear();
-        access.clear();
-        discover({start, -1, 0}, arcs);
-        while (!open_.empty()) {
-            std::pop_heap(open_.begin(), open_.end());
-            const Vertex v = open_.back(), index = this->index_of(v);
-            open_.pop_back();
-            const W distance = nodes[index].distance;
-            for (Index e = arcs.begin(v), end = arcs.end(v); e < end; ++e) {
-                const Node offer{arcs.heads[e], index, W(distance + arcs.weights[e])};
-                const Vertex known = this->index_of(offer.vertex);
-                if (known < 0) {
-                    if (offer.distance < infinity<W>()) discover(offer, arcs);
-                    continue;
-                }
-                Node& node = nodes[known];
-                node.parent = offer.distance < node.distance ? index : node.parent;
-                node.distance = std::min(node.distance, offer.distance);
-            }
+        const Csr<W> kept = forward_ ? hierarchy_.up_access : hierarchy_.down_access;
+        const bool looked_up = kept.n > 0 && !with_paths && start >= hierarchy_.core.n;
+        if (looked_up) {
+            __builtin_prefetch(kept.heads + kept.begin(start));
+            __builtin_prefetch(kept.weights + kept.begin(start));
         }
-        if (hierarchy_.closed_core) drop_dominated();
+        this->clear();
+        const Regions own =
+            forward_ ? hierarchy_.regions_from(start) : hierarchy_.regions_to(start);
+        if (!looked_up || own & others)
+            climb(start, arcs, looked_up ? Vertex(hierarchy_.core.n) : 0);
+        if (!looked_up) return find_access_nodes();
+        access.clear();
+        for (Index e = kept.begin(start); e < kept.end(start); ++e) {
+            access.push_back(Vertex(nodes.size()));
+            this->add({kept.heads[e], -1, kept.weights[e]});
+        }
     }
 
-    std::vector<Vertex> access;  // indices of `nodes`; nearest first if the core is closed
+    // Finds only the access nodes of v, from those that `kept` has for its upward neighbours.
+    void inherit(Vertex v, Csr<W> kept) {
+        const Csr<W> arcs = forward_ ? hierarchy_.up : hierarchy_.down;
+        this->clear();
+        for (Index e = arcs.begin(v); e < arcs.end(v); ++e) {
+            const Vertex u = arcs.heads[e];
+            if (u < hierarchy_.core.n) this->improve({u, -1, arcs.weights[e]});
+            else offer(kept, kept.begin(u), kept.end(u), -1, arcs.weights[e]);
+        }
+        find_access_nodes(arcs.degree(v) > 1);
+    }
+
+    RawVector<Vertex> access;  // indices of `nodes`; nearest first if the core is closed
 
   private:
-    void discover(const Node& node, Csr<W> arcs) {
-        this->add(node);
-        if (node.vertex < hierarchy_.core.n) return access.push_back(Vertex(nodes.size()) - 1);
-        __builtin_prefetch(arcs.heads + arcs.begin(node.vertex));
-        __builtin_prefetch(arcs.weights + arcs.begin(node.vertex));
-        open_.push_back(node.vertex);
-        std::push_heap(open_.begin(), open_.end());
+    // Reaches only the vertices from `lowest` on.
+    void climb(Vertex start, Csr<W> arcs, Vertex lowest) {
+        open_.clear();
+        this->add({start, -1, 0});
+        for (std::size_t listed = 0;;) {
+            for (; listed < nodes.size(); ++listed) open(nodes[listed].vertex, arcs);
+            if (open_.empty()) return;
+            const Vertex v = open_.back();
+            open_.pop_back();
+            relax(v, arcs, lowest);
+        }
+    }
+
+    void find_access_nodes(bool may_be_dominated = true) {
+        access.resize(nodes.size());
+        std::size_t count = 0;
+        for (std::size_t i = 0; i < nodes.size(); ++i) {
+            access[count] = Vertex(i);
+            count += (nodes[i].vertex < hierarchy_.core.n) & (nodes[i].distance < infinity<W>());
+        }
+        access.resize(count);
+        if (hierarchy_.closed_core && may_be_dominated) drop_dominated();
+    }
+
+    // The open vertices are few, and kept in ascending order.
+    void open(Vertex v, Csr<W> arcs) {
+        if (v < hierarchy_.core.n) return;
+        __builtin_prefetch(arcs.heads + arcs.begin(v));
+        __builtin_prefetch(arcs.weights + arcs.begin(v));
+        std::size_t hole = open_.size();
+        for (open_.push_back(v); hole > 0 && open_[hole - 1] > v; --hole)
+            open_[hole] = open_[hole - 1];
+        open_[hole] = v;
+    }
+
+    void relax(Vertex v, Csr<W> arcs, Vertex lowest) {
+        Index first = arcs.begin(v);
+        for (Index e = first, end = arcs.end(v); e < end; ++e) first += arcs.heads[e] < lowest;
+        for (Index e = first; e < arcs.end(v); ++e)
+            __builtin_prefetch(arcs.offsets + arcs.heads[e]);
+        const Vertex index = this->index_of(v);
+        offer(arcs, first, arcs.end(v), index, nodes[index].distance);
+    }
+
+    // Whether a head is new cannot be predicted, so the loop has no branch on it. A blank node
+    // waits after the last one, and a new head takes it.
+    void offer(Csr<W> arcs, Index first, Index last, Vertex index, W distance) {
+        if (distance == infinity<W>()) return;
+        Vertex count = Vertex(nodes.size());
+        nodes.resize(count + last - first);
+        Node* const tree = nodes.data();
+        Vertex* const slots = this->slots_;
+        for (Index i = count; i < Index(nodes.size()); ++i) tree[i] = {0, -1, infinity<W>()};
+        for (Index e = first; e < last; ++e) {
+            const Vertex u = arcs.heads[e], known = slots[u];
+            const W through = distance + arcs.weights[e];
+            count += known == 0;
+            const Vertex slot = slots[u] = known | (count & -Vertex(known == 0));
+            Node& node = tree[slot - 1];
+            const Vertex better = -Vertex(through < node.distance);
+            node.vertex = u;
+            node.parent = (index & better) | (node.parent & ~better);
+            node.distance = std::min(node.distance, through);
+        }
+        nodes.resize(count);
     }
 
     // An access node is needless if the way to it through a nearer one is as short.
     void drop_dominated() {
-        for (std::size_t kept = 0; kept < access.size(); ++kept) {
-            const auto nearer = [&](Vertex a, Vertex b) {
-                return nodes[a].distance < nodes[b].distance;
-            };
-            std::swap(access[kept], *std::min_element(access.begin() + kept, access.end(), nearer));
-            const Node by = nodes[access[kept]];
-            std::size_t size = kept + 1;
-            for (std::size_t i = size; i < access.size(); ++i) {
-                const Node& other = nodes[access[size] = access[i]];
-                const W between = forward_ ? hierarchy_.across_core(by.vertex, other.vertex)
-                                           : hierarchy_.across_core(other.vertex, by.vertex);
-                size += by.distance + between > other.distance;
+        const Index size = hierarchy_.core.n;
+        const Index by_stride = forward_ || hierarchy_.symmetric ? size : 1;
+        const Index other_stride = by_stride == size ? 1 : size;
+        const Node* const tree = nodes.data();
+        Vertex* const list = access.data();
+        Index count = Index(access.size());
+        for (Index kept = 0; kept < count; ++kept) {
+            Index nearest = kept;
+            W least = tree[list[kept]].distance;
+            for (Index i = kept + 1; i < count; ++i) {
+                nearest = tree[list[i]].distance < least ? i : nearest;
+                least = std::min(least, tree[list[i]].distance);
             }
-            access.resize(size);
+            std::swap(list[kept], list[nearest]);
+            const W* const between = hierarchy_.closed_core + tree[list[kept]].vertex * by_stride;
+            // The lookups come first, so that their cache misses overlap.
+            through_.resize(count);
+            for (Index i = kept + 1; i < count; ++i)
+                through_[i] = least + between[tree[list[i]].vertex * other_stride];
+            Index left = kept + 1;
+            for (Index i = kept + 1; i < count; ++i) {
+                list[left] = list[i];
+                left += through_[i] > tree[list[i]].distance;
+            }
+            count = left;
         }
+        access.resize(count);
     }
 
     const Hierarchy<W>& hierarchy_;
     const bool forward_;
     std::vector<Vertex> open_;
+    RawVector<W> through_;
 };
 
 }  // namespace gpuapsp

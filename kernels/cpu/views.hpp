@@ -60,6 +60,16 @@ struct Csr : Adjacency {
     const W* weights;
 };
 
+constexpr std::size_t kHugePage = 2 << 20;
+
+// Huge pages spare most page faults, and most misses of the address cache in random access.
+inline void advise_huge_pages([[maybe_unused]] void* memory, [[maybe_unused]] std::size_t bytes) {
+#ifdef MADV_HUGEPAGE
+    const std::size_t lead = -reinterpret_cast<std::uintptr_t>(memory) % 4096;
+    madvise(static_cast<char*>(memory) + lead, bytes - lead, MADV_HUGEPAGE);
+#endif
+}
+
 // A vector with this allocator does not clear its new items. Threads can then fill it, and fault
 // its pages in, without a serial pass before them.
 template <class T>
@@ -72,6 +82,11 @@ struct Uninitialized : std::allocator<T> {
     template <class U>
     Uninitialized(const Uninitialized<U>&) {}
 
+    T* allocate(std::size_t count) {
+        T* const items = std::allocator<T>::allocate(count);
+        if (count * sizeof(T) >= 2 * kHugePage) advise_huge_pages(items, count * sizeof(T));
+        return items;
+    }
     template <class U>
     void construct(U* item) {
         new (item) U;
@@ -122,15 +137,12 @@ template <class T>
 class Buffer {
   public:
     explicit Buffer(Index count = 0) : count_(count) {
-        constexpr std::size_t kHugePage = 2 << 20;
         std::size_t bytes = std::max<std::size_t>(count * sizeof(T), 1);
         const bool huge = bytes >= kHugePage / 2;
         if (huge) bytes = ceil_div(bytes, kHugePage) * kHugePage;
         void* memory = nullptr;
         if (posix_memalign(&memory, huge ? kHugePage : 64, bytes) != 0) throw std::bad_alloc();
-#ifdef MADV_HUGEPAGE
-        if (huge) madvise(memory, bytes, MADV_HUGEPAGE);
-#endif
+        if (huge) advise_huge_pages(memory, bytes);
         data_.reset(static_cast<T*>(memory));
     }
     Buffer(Index count, const T& value) : Buffer(count) { fill(value); }

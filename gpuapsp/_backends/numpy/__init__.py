@@ -55,7 +55,7 @@ class NumpyBackend(Host):
     predecessors = staticmethod(predecessors.predecessors)
     bellman_ford = staticmethod(bellman_ford.bellman_ford)
     eliminate = staticmethod(elimination.eliminate)
-    renumber_heads = staticmethod(elimination.renumber_heads)
+    stack_rows = staticmethod(elimination.stack_rows)
     find_middles = staticmethod(customize.find_middles)
     customize = staticmethod(customize.customize)
     answer_pairs = staticmethod(queries.answer_pairs)

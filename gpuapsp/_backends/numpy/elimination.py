@@ -6,13 +6,16 @@ import numpy as np
 
 from gpuapsp._backends.hierarchy import Round
 from gpuapsp._backends.numpy.frontier import TEMPORARY_BYTES, arc_batches
-from gpuapsp._graph.csr import CSR
+from gpuapsp._core.numbers import to_work
+from gpuapsp._graph.csr import CSR, stacked
 
 # Triangles through a vertex cost its degree for each arc into it, so hubs are left out.
 _HUB = 64
 
 
-def eliminate(forward: CSR, backward: CSR, most: int, limit: Any, prune: bool) -> Round:
+def eliminate(
+    forward: CSR, backward: CSR, names: np.ndarray, most: int, limit: Any, prune: bool
+) -> Round:
     gone = _independent_set(forward, backward, most)
     removed, kept = np.flatnonzero(gone).astype(np.int32), np.flatnonzero(~gone).astype(np.int32)
     up = forward.rows(removed)
@@ -27,16 +30,20 @@ def eliminate(forward: CSR, backward: CSR, most: int, limit: Any, prune: bool) -
     renumber, light = np.cumsum(~gone) - 1, weights < limit
     rest = CSR.build(len(kept), renumber[tails[light]], renumber[heads[light]], weights[light])
     rest = _thin(rest) if prune else rest
-    return Round(removed, kept, up, down, rest, rest if backward is forward else rest.reversed)
+    up, down = (CSR(arcs.offsets, names[arcs.heads], arcs.weights) for arcs in (up, down))
+    if backward is forward:
+        return Round(names[removed], names[kept], up, up, rest, rest)
+    return Round(names[removed], names[kept], up, down, rest, rest.reversed)
 
 
-def renumber_heads(arcs: CSR, numbers: np.ndarray) -> CSR:
+def stack_rows(parts: list[CSR], numbers: np.ndarray, work: np.dtype) -> CSR:
+    arcs = stacked(parts)
     heads = numbers[arcs.heads]
     order = np.lexsort((heads, arcs.tails))
-    return CSR(arcs.offsets, heads[order], arcs.weights[order])
+    return CSR(arcs.offsets, heads[order], to_work(arcs.weights[order], work))
 
 
-def _independent_set(forward: CSR, backward: CSR, most: int) -> np.ndarray:
+def _independent_set(forward: CSR, backward: CSR, names: np.ndarray, most: int) -> np.ndarray:
     """Vertices that are cheaper than all their free neighbours, taken in a few sweeps."""
     prices = forward.degrees * backward.degrees
     free = prices <= most
