@@ -66,7 +66,7 @@ class Peer:
         self._shape = pymetis.CSRAdjacency(shape.indptr, shape.indices)
 
     def prepare(self) -> None:
-        order = list(self._metis.nested_dissection(self._shape)[0])
+        order = np.asarray(self._metis.nested_dissection(self._shape)[0]).tolist()
         self._hierarchy = self._library.CCH(order, *self._arcs, False)
         self.customize(self._weights)
 
@@ -126,7 +126,7 @@ def _jobs(roads: Roads, peer: Peer) -> Iterator[tuple[str, float, float]]:
         sources, targets = questions[0]
         found = solver.solve(sources=sources, targets=targets).distances
         verify(found, _as_floats(peer.table(sources, targets)))
-        ways = [solver.solve, peer.table, *[peer.table_by_pairs] * (side <= 3)]
+        ways: list[Any] = [solver.solve, peer.table, *[peer.table_by_pairs] * (side <= 3)]
         ours, *theirs = _race([_each(way, questions) for way in ways], 7 if side < 1000 else 2)
         yield f"{side:,} x {side:,}", ours / len(questions), min(theirs) / len(questions)
 

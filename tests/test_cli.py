@@ -257,3 +257,48 @@ def test_real_graphs(run, shared, compiled, name, total, largest):
         with np.load("d.npz") as arrays:
             distances = arrays["distances"]
         assert (distances.sum(), distances.max()) == (total, largest)
+
+
+@pytest.mark.parametrize(
+    "pairs",
+    [
+        "Leeds,St Albans\nYork,Leeds\n",
+        "Trips\n\ntrip;destination;origin\n1;St Albans;Leeds\n2;Leeds;York\n",
+    ],
+)
+@pytest.mark.parametrize("graph", ["towns.csv", "d.npz"])
+def test_path_for_many_pairs(run, graph, pairs):
+    run("solve", "towns.csv", "-o", "d.npz")
+    Path("pairs.csv").write_text(pairs)
+    assert run("path", graph, "--pairs", "pairs.csv", "--json")["pairs"] == [
+        {
+            "source": "Leeds",
+            "target": "St Albans",
+            "path": ["Leeds", "York", "St Albans"],
+            "distance": 165,
+        },
+        {"source": "York", "target": "Leeds", "path": [], "distance": None},
+    ]
+    assert "Leeds -> York -> St Albans" in run("path", graph, "--pairs", "-", input=pairs)
+    assert "1 of 2 have a route" in run("path", graph, "--pairs", "pairs.csv", "-o", "routes.csv")
+    assert Path("routes.csv").read_text().splitlines() == [
+        "source,target,distance,path",
+        '"Leeds","St Albans",165,"Leeds -> York -> St Albans"',
+        '"York","Leeds",inf,""',
+    ]
+
+
+def test_pairs_are_checked_and_labels_stay_text(run):
+    Path("g.csv").write_text("from,to\n=a,b\n")
+    run("path", "g.csv", "--pairs", "-", "-o", "r.csv", input="=a,b\n" * 40)
+    assert Path("r.csv").read_text().splitlines()[40] == '"\'=a","b",1,"\'=a -> b"'
+    for pairs, message in (
+        ("Leeds,York\nLeeds,Yrok\n", "line 2: the graph has no vertex 'Yrok'"),
+        ("Leds,Yrok\nLeeds,York\n", "line 1: the graph has no vertex 'Leds'"),
+        ("Leeds,York\nLeeds,York\nLeeds\n", "line 3: a pair needs"),
+        ("from,to\n", "lists no pairs"),
+    ):
+        assert message in run("path", "towns.csv", "--pairs", "-", input=pairs, status=1)
+    assert "is the input" in run("path", "g.csv", "--pairs", "r.csv", "-o", "r.csv", status=1)
+    for arguments in ([], ["Leeds"], ["Leeds", "York", "--pairs", "r.csv"]):
+        assert "either FROM and TO" in run("path", "towns.csv", *arguments, status=2)

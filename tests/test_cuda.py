@@ -14,6 +14,9 @@ from gpuapsp._algorithms import floyd_warshall
 from gpuapsp._backends.block import Block, Decoding
 from gpuapsp._backends.cuda import loader, minplus, searches, staging
 from gpuapsp._backends.cuda.backend import CudaBackend
+from gpuapsp._core.options import Options
+from gpuapsp._engine.query import Query
+from gpuapsp._graph.selection import Selection
 from gpuapsp._planning import backends, checks, costs
 from tests.emulator import build, runtime
 from tests.oracle import Case, assert_distances, assert_trees, grid_case, random_case, shifted
@@ -258,8 +261,9 @@ def test_the_cost_model_sends_only_big_jobs_to_a_gpu(emulate, monkeypatch):
     monkeypatch.setattr(backends, "GPU_START_SECONDS", 0.7)
     monkeypatch.setattr(backends, "_require_trust", lambda *arguments: None)
     assert "too small" in gpuapsp.solve(random_case(9, 200).graph).plan.reason
-    rows = gpuapsp.iter_rows(random_case(9, 6000, 2).graph, method="floyd-warshall", threads=1)
-    assert rows.gi_frame.f_locals["stream"].job.header.plan.backend == "cuda"
+    everything = Selection.of(random_case(9, 6000, 2).graph._data, None, None)
+    query = Query.of(None, everything, Options(method="floyd-warshall", threads=1))
+    assert query.plan(0).header.plan.backend == "cuda"
 
 
 @emulated

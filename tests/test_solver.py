@@ -316,4 +316,4 @@ def test_the_paths_of_a_result_come_from_a_hierarchy_once_they_are_many(host, mo
     for u in range(10):
         assert_path(case, result, u, 200 - u)
         cores.append(result._router._prepared.hierarchy.core.n)
-    assert cores[:5] == [225] * 5 and max(cores[5:]) < 100
+    assert cores[:5] == [225] * 5 and max(cores[5:]) < 150

@@ -67,12 +67,13 @@ def test_a_missing_event_would_be_noticed(emulate, short_panels, monkeypatch, fo
 
     def fetch(self, out, source, ready):
         stream = self.device.copy_stream
-        stream.wait_event(self.mark() if forgotten == "ready" else ready)
+        stream.wait_event(self.record_event() if forgotten == "ready" else ready)
         out.data.copy_from_device_async(source.data, out.nbytes, stream)
         return stream.record()
 
     monkeypatch.setattr(
-        CudaBackend, *(("after", lambda *_: None) if forgotten == "after" else ("fetch", fetch))
+        CudaBackend,
+        *(("wait_event", lambda *_: None) if forgotten == "after" else ("fetch", fetch)),
     )
     case = random_case(1, 100, 3, "integers")
     found = gpuapsp.solve(case.graph, method="floyd-warshall", devices=[0, 1])

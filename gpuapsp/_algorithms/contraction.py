@@ -176,7 +176,7 @@ def _bound(hierarchy: Hierarchy, host: Host) -> float:
     none = infinity(hierarchy.work)
 
     def heaviest(weights: np.ndarray) -> int:
-        return int(((weights + 1) & none).max(initial=0))  # infinity wraps round to 0
+        return int((weights.view(np.int32) + 1).max(initial=0))  # infinity wraps below 0
 
     def climb(arcs: CSR) -> int:
         ends = pairwise(arcs.offsets[hierarchy.levels].tolist())

@@ -51,8 +51,10 @@ class Hierarchy:
     up_regions: np.ndarray | None = None
     down_regions: np.ndarray | None = None
 
+    _view = None  # the compiled kernels keep their pointers to the arrays here
+
     def __getstate__(self) -> dict[str, Any]:
-        """Without the view that the compiled kernels keep here."""
+        """Without `_view`."""
         return {field.name: getattr(self, field.name) for field in fields(self)}
 
     def reversed(self, reversed_core: CSR) -> "Hierarchy":

@@ -59,7 +59,7 @@ void bind_sparse(nb::module_& module) {
         });
     });
     module.def("many_to_many", [](ThreadPool& pool, nb::handle hierarchy, nb::handle block) {
-        with_search_weights(hierarchy.attr("up"), [&](auto tag) {
+        with_search_weights(GPUAPSP_FIELD(hierarchy, up), [&](auto tag) {
             using W = decltype(tag);
             released(many_to_many<W>, pool, hierarchy_of<W>(hierarchy), block_of(block));
         });

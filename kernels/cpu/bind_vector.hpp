@@ -45,37 +45,37 @@ void with_real_type(Type type, const Body& body) {
 }
 
 inline Block block_of(nb::handle source) {
-    const nb::object rule = source.attr("decoding"), limit = rule.attr("limit");
-    const ArrayView view(source.attr("out"));
+    const nb::object rule = GPUAPSP_FIELD(source, decoding), limit = GPUAPSP_FIELD(rule, limit);
+    const ArrayView view(GPUAPSP_FIELD(source, out));
     const Py_buffer& out = view.buffer;
     if (out.ndim != 2 || (out.len > 0 && out.shape[1] > 1 && out.strides[1] != out.itemsize))
         throw std::invalid_argument("expected contiguous rows");
     Block block{};
-    std::tie(block.sources, block.count) = span_of<Vertex>(source.attr("sources"));
-    block.rows = data_of<Index>(source.attr("rows"));
-    block.columns = data_of<Vertex>(source.attr("columns"));
+    std::tie(block.sources, block.count) = span_of<Vertex>(GPUAPSP_FIELD(source, sources));
+    block.rows = data_of<Index>(GPUAPSP_FIELD(source, rows));
+    block.columns = data_of<Vertex>(GPUAPSP_FIELD(source, columns));
     block.width = Index(out.shape[1]);
-    block.lower = nb::cast<bool>(source.attr("lower"));
+    block.lower = nb::cast<bool>(GPUAPSP_FIELD(source, lower));
     block.out = static_cast<char*>(out.buf);
     block.row_bytes = out.strides[0];
     block.type = type_of(view);
-    block.raw = nb::cast<bool>(rule.attr("raw"));
+    block.raw = nb::cast<bool>(GPUAPSP_FIELD(rule, raw));
     block.real_limit = nb::cast<double>(limit);
     block.integer_limit = nb::isinstance<nb::int_>(limit) ? nb::cast<std::uint64_t>(limit) : ~0ull;
-    block.checked = nb::cast<bool>(rule.attr("checked"));
-    block.exact = nb::cast<bool>(rule.attr("exact"));
-    block.divisor = nb::cast<double>(rule.attr("divisor"));
-    block.cap = nb::cast<double>(rule.attr("cap"));
+    block.checked = nb::cast<bool>(GPUAPSP_FIELD(rule, checked));
+    block.exact = nb::cast<bool>(GPUAPSP_FIELD(rule, exact));
+    block.divisor = nb::cast<double>(GPUAPSP_FIELD(rule, divisor));
+    block.cap = nb::cast<double>(GPUAPSP_FIELD(rule, cap));
     if (block.exact) {
-        block.exact_step = nb::cast<std::int64_t>(rule.attr("step"));
-        block.exact_cutoff = nb::cast<std::int64_t>(rule.attr("cutoff"));
-        block.source_potentials = data_of<std::int64_t>(rule.attr("potentials"));
-        block.column_potentials = data_of<std::int64_t>(rule.attr("column_potentials"));
+        block.exact_step = nb::cast<std::int64_t>(GPUAPSP_FIELD(rule, step));
+        block.exact_cutoff = nb::cast<std::int64_t>(GPUAPSP_FIELD(rule, cutoff));
+        block.source_potentials = data_of<std::int64_t>(GPUAPSP_FIELD(rule, potentials));
+        block.column_potentials = data_of<std::int64_t>(GPUAPSP_FIELD(rule, column_potentials));
     } else {
-        block.step = nb::cast<double>(rule.attr("step"));
-        block.cutoff = nb::cast<double>(rule.attr("cutoff"));
-        block.source_potentials = data_of<double>(rule.attr("potentials"));
-        block.column_potentials = data_of<double>(rule.attr("column_potentials"));
+        block.step = nb::cast<double>(GPUAPSP_FIELD(rule, step));
+        block.cutoff = nb::cast<double>(GPUAPSP_FIELD(rule, cutoff));
+        block.source_potentials = data_of<double>(GPUAPSP_FIELD(rule, potentials));
+        block.column_potentials = data_of<double>(GPUAPSP_FIELD(rule, column_potentials));
     }
     return block;
 }

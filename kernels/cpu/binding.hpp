@@ -18,6 +18,13 @@ using AnyArray = nb::ndarray<nb::ro, nb::device::cpu>;
 template <class T>
 using Vector = nb::ndarray<const T, nb::ndim<1>, nb::c_contig, nb::device::cpu>;
 
+// object.name. The name is interned once, since making it takes longer than the lookup.
+#define GPUAPSP_FIELD(object, name)                                      \
+    nb::getattr(object, [] {                                             \
+        static const nb::handle key = PyUnicode_InternFromString(#name); \
+        return key;                                                      \
+    }())
+
 // An array through the buffer protocol, which takes a fraction of the time of DLPack. Its memory
 // lives as long as the Python object.
 class ArrayView {
@@ -73,20 +80,19 @@ Matrix<T> matrix(const AnyArray& array) {
 }
 
 inline Adjacency adjacency(nb::handle arcs) {
-    const auto [offsets, count] = span_of<Index>(arcs.attr("offsets"));
-    return {count - 1, offsets, data_of<Vertex>(arcs.attr("heads"))};
+    const auto [offsets, count] = span_of<Index>(GPUAPSP_FIELD(arcs, offsets));
+    return {count - 1, offsets, data_of<Vertex>(GPUAPSP_FIELD(arcs, heads))};
 }
 
 template <class W>
 Csr<W> arcs_of(nb::handle arcs) {
-    return {adjacency(arcs), data_of<W>(arcs.attr("weights"))};
+    return {adjacency(arcs), data_of<W>(GPUAPSP_FIELD(arcs, weights))};
 }
 
 // Reading all its arrays takes longer than a small query, so the object keeps the view.
 template <class W>
 const Hierarchy<W>& hierarchy_of(nb::handle source) {
-    const nb::dict fields = source.attr("__dict__");
-    if (!fields.contains("_view")) {
+    if (GPUAPSP_FIELD(source, _view).is_none()) {
         const auto arcs = [&](const char* name) {
             return source.attr(name).is_none() ? Csr<W>{} : arcs_of<W>(source.attr(name));
         };
@@ -105,9 +111,10 @@ const Hierarchy<W>& hierarchy_of(nb::handle source) {
         const nb::capsule owner(view,
                                 [](void* p) noexcept { delete static_cast<Hierarchy<W>*>(p); });
         // Another thread may have come first, and be using its view.
-        fields.attr("setdefault")("_view", owner);
+        source.attr("__dict__").attr("setdefault")("_view", owner);
     }
-    return *static_cast<const Hierarchy<W>*>(nb::borrow<nb::capsule>(fields["_view"]).data());
+    return *static_cast<const Hierarchy<W>*>(
+        nb::borrow<nb::capsule>(GPUAPSP_FIELD(source, _view)).data());
 }
 
 inline std::vector<Index> levels_of(nb::handle source) {
@@ -125,7 +132,7 @@ auto with_type_of(nb::handle array, const Body& body) {
 
 template <class... Types, class Body>
 auto with_weights(nb::handle arcs, const Body& body) {
-    return with_type_of<Types...>(arcs.attr("weights"), body);
+    return with_type_of<Types...>(GPUAPSP_FIELD(arcs, weights), body);
 }
 
 // The work types of a prepared graph's hierarchy.

@@ -14,14 +14,20 @@
 
 namespace gpuapsp {
 
-// Calls visit(home, weight) for each arc of the graph, from several threads.
+// Calls visit(home, weight) for each arc of the graph, from several threads. `rows` are those
+// that it will search, and are fetched ahead.
 template <class W, class Visit>
 void for_graph_arcs(ThreadPool& pool, Csr<W> graph, const Vertex* order, Index core_size,
-                    const Visit& visit) {
+                    Adjacency rows, const Visit& visit) {
     pool.run_ranges(graph.n, 4096, [&](Index first, Index last, const Worker&) {
-        for (Index v = first; v < last; ++v)
+        for (Index v = first; v < last; ++v) {
+            if (v + 32 < graph.n) {
+                __builtin_prefetch(rows.offsets + order[v + 32]);
+                __builtin_prefetch(rows.heads + rows.begin(order[v + 16]));
+            }
             for (Index e = graph.begin(v); e < graph.end(v); ++e)
                 visit(ArcHome::of(order[v], order[graph.heads[e]], core_size), graph.weights[e]);
+        }
     });
 }
 
@@ -42,7 +48,7 @@ void customize(ThreadPool& pool, const Pattern& pattern, Csr<W> graph, W* out, W
     pool.run_ranges(rows.size(), 1 << 19, [&](Index first, Index last, const Worker&) {
         for (W* weights : {out, in}) std::fill(weights + first, weights + last, infinity<W>());
     });
-    for_graph_arcs(pool, graph, pattern.order, core_size, [&](ArcHome home, W weight) {
+    for_graph_arcs(pool, graph, pattern.order, core_size, rows, [&](ArcHome home, W weight) {
         W* const weights = home.part == ArcHome::kDown ? in : out;
         weights[find_arc(rows, home.row, home.other)] = weight;
     });
@@ -150,11 +156,13 @@ void find_middles(ThreadPool& pool, const Hierarchy<W>& hierarchy, Csr<W> revers
     if (!symmetric)
         match_triangles(pool, hierarchy.down, reversed_up, hierarchy.down, core_size,
                         middles[ArcHome::kDown]);
-    for_graph_arcs(pool, graph, hierarchy.order, core_size, [&](ArcHome home, W weight) {
-        if (symmetric && home.part == ArcHome::kDown) return;
-        const Index e = find_arc(parts[home.part], home.row, home.other);
-        if (e >= 0 && parts[home.part].weights[e] == weight) middles[home.part][e] = -1;
-    });
+    for_graph_arcs(pool, graph, hierarchy.order, core_size, hierarchy.up,
+                   [&](ArcHome home, W weight) {
+                       if (symmetric && home.part == ArcHome::kDown) return;
+                       const Index e = find_arc(parts[home.part], home.row, home.other);
+                       if (e >= 0 && parts[home.part].weights[e] == weight)
+                           middles[home.part][e] = -1;
+                   });
 }
 
 }  // namespace gpuapsp

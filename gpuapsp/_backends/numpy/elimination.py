@@ -43,7 +43,7 @@ def stack_rows(parts: list[CSR], numbers: np.ndarray, work: np.dtype) -> CSR:
     return CSR(arcs.offsets, heads[order], to_work(arcs.weights[order], work))
 
 
-def _independent_set(forward: CSR, backward: CSR, names: np.ndarray, most: int) -> np.ndarray:
+def _independent_set(forward: CSR, backward: CSR, most: int) -> np.ndarray:
     """Vertices that are cheaper than all their free neighbours, taken in a few sweeps."""
     prices = forward.degrees * backward.degrees
     free = prices <= most
