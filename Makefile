@@ -9,7 +9,7 @@ demo: $(VENV)/built
 	$(BIN)/gpuapsp solve examples/graph.npz
 
 test: $(VENV)/with-test
-	$(BIN)/python -m pytest -n auto --dist worksteal
+	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist worksteal
 
 lint: $(VENV)/with-lint
 	$(BIN)/ruff check .

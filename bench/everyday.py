@@ -1,6 +1,8 @@
 """Reading files, starting up, and the ways in from other libraries."""
 
 import tempfile
+from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
@@ -76,9 +78,58 @@ def reading() -> None:
                 f"{ours / theirs:.2f}x",
                 megabytes(peak),
             )
+        _other_formats(Path(folder))
     commands = ("-m", "gpuapsp", "--help"), ("-c", "import scipy.sparse.csgraph")
     ours, theirs = side_by_side([partial(in_new_process, *command) for command in commands], 5)
     print(f"\n`gpuapsp --help`: {seconds(ours)}. Importing SciPy's csgraph: {seconds(theirs)}.")
+
+
+def _other_formats(folder: Path) -> None:
+    import networkx
+    import pandas
+
+    table = Table("Reading other files", "File", "read_graph", "Peer", "Over the peer", "Memory")
+    rng, start = np.random.default_rng(0), "import gpuapsp; gpuapsp.read_graph"
+    baseline = in_new_process("-c", start)[1]
+
+    def compare(name: str, path: Path, peer: str, read: Callable[[Path], object]) -> None:
+        ours, theirs = side_by_side([partial(gpuapsp.read_graph, path), partial(read, path)], 5, 30)
+        peak = in_new_process("-c", f"{start}({str(path)!r})")[1] - baseline
+        size, ratio = megabytes(path.stat().st_size), f"{ours / theirs:.2f}x"
+        table.row(
+            f"{name}, {size}", seconds(ours), f"{peer} {seconds(theirs)}", ratio, megabytes(peak)
+        )
+
+    names, path = [f"zone {i}" for i in range(1000)], folder / "matrix.csv"
+    for kind, cells in (
+        ("integers", rng.integers(1, 1000, (1000, 1000))),
+        ("reals", rng.random((1000, 1000)) + 0.1),
+    ):
+        np.fill_diagonal(cells, 0)
+        pandas.DataFrame(cells, names, names).to_csv(path)
+        graph = gpuapsp.read_graph(path)
+        assert graph.labels.tolist() == names
+        verify(graph._data.arcs.weights, cells[cells > 0])
+        read_csv = partial(pandas.read_csv, index_col=0)
+        compare(f"Labelled 1000 x 1000 CSV of {kind}", path, "pandas", read_csv)
+
+    streets, path = networkx.gnm_random_graph(30_000, 120_000, 0, True), folder / "g.graphml"
+    for *_, items in streets.edges(data=True):
+        items |= {"length": round(rng.random() * 500, 3), "name": "High Street", "lanes": 2}
+    networkx.write_graphml(streets, path)
+    lengths = [length for *_, length in streets.edges(data="length")]
+    verify(gpuapsp.read_graph(path).attributes["length"], np.array(lengths))
+    del streets
+    compare("GraphML of 120,000 edges", path, "NetworkX", networkx.read_graphml)
+
+    (path := folder / "wide.csv").write_text("1," * 2_000_000 + "1\n")
+
+    def refuse() -> None:
+        with suppress(gpuapsp.GraphError):
+            gpuapsp.read_graph(path)
+            raise AssertionError("the line was read")
+
+    print(f"\nA line of two million columns is refused in {seconds(best_of(refuse))}.")
 
 
 def _molecule(rng: np.random.Generator) -> sparse.csr_array:

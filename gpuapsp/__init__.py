@@ -15,14 +15,25 @@ if _typing.TYPE_CHECKING:
     from gpuapsp._api.solver import Solver, prepare
     from gpuapsp._api.summary import Summary, summarize
     from gpuapsp._api.within import solve_within
-    from gpuapsp._core.errors import Error, GraphError, NegativeCycleError, TooLargeError
+    from gpuapsp._core.errors import (
+        BackendError,
+        Error,
+        GraphError,
+        GraphWarning,
+        NegativeCycleError,
+        TooLargeError,
+    )
+    from gpuapsp._core.plan import Plan
 
 __version__ = "0.1.0"
 __all__ = [
+    "BackendError",
     "Error",
     "Graph",
     "GraphError",
+    "GraphWarning",
     "NegativeCycleError",
+    "Plan",
     "Reach",
     "Result",
     "Solver",
@@ -52,7 +63,15 @@ _HOMES = {
     "_api.solver": ("Solver", "prepare"),
     "_api.summary": ("Summary", "summarize"),
     "_api.within": ("solve_within",),
-    "_core.errors": ("Error", "GraphError", "NegativeCycleError", "TooLargeError"),
+    "_core.errors": (
+        "BackendError",
+        "Error",
+        "GraphError",
+        "GraphWarning",
+        "NegativeCycleError",
+        "TooLargeError",
+    ),
+    "_core.plan": ("Plan",),
 }
 
 

@@ -9,6 +9,7 @@ import warnings
 from typing import Any
 
 import numpy as np
+from scipy.sparse import issparse
 
 from gpuapsp._compat import scipy_graphs
 from gpuapsp._compat.scipy_graphs import NegativeCycleError
@@ -35,7 +36,9 @@ def shortest_path(
     """As scipy.sparse.csgraph.shortest_path."""
     if method not in ("auto", "FW", "D", "BF", "J"):
         raise ValueError(f"unrecognized method '{method}'")
-    if method == "FW":
+    # SciPy's choice matters where edges are counted: only its searches count a stored inf.
+    crowded = issparse(csgraph) and 4 * csgraph.nnz >= csgraph.shape[0] ** 2
+    if method == "FW" or (method == "auto" and indices is None and crowded and unweighted):
         if indices is not None:
             raise ValueError("Cannot specify indices with method == 'FW'.")
         return floyd_warshall(csgraph, directed, return_predecessors, unweighted, overwrite)
@@ -51,7 +54,8 @@ def floyd_warshall(
     overwrite: bool = False,
 ) -> Any:
     """As scipy.sparse.csgraph.floyd_warshall."""
-    found = johnson(csgraph, directed, None, return_predecessors, unweighted)
+    data = scipy_graphs.read(csgraph, directed)
+    found = scipy_graphs.solve(data, None, return_predecessors, unweighted)
     plain = type(csgraph) is np.ndarray and csgraph.dtype == np.float64
     if overwrite and plain and csgraph.flags.c_contiguous and csgraph.flags.writeable:
         csgraph[...] = found[0] if return_predecessors else found
@@ -68,7 +72,7 @@ def dijkstra(
     min_only: bool = False,
 ) -> Any:
     """As scipy.sparse.csgraph.dijkstra."""
-    graph = scipy_graphs.read(csgraph, directed)
+    graph = scipy_graphs.read(csgraph, directed, unweighted)
     if scipy_graphs.has_negative_weights(graph):
         warnings.warn(
             "Graph has negative weights: SciPy's dijkstra would give inaccurate results if it "
@@ -90,7 +94,7 @@ def johnson(
 ) -> Any:
     """As scipy.sparse.csgraph.johnson."""
     return scipy_graphs.solve(
-        scipy_graphs.read(csgraph, directed), indices, return_predecessors, unweighted
+        scipy_graphs.read(csgraph, directed, unweighted), indices, return_predecessors, unweighted
     )
 
 

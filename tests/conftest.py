@@ -3,6 +3,7 @@ import os
 import shutil
 import sys
 import zlib
+from contextlib import nullcontext
 from functools import cache, partial
 from pathlib import Path
 
@@ -10,7 +11,7 @@ import pytest
 
 import gpuapsp
 from gpuapsp._backends.cuda.device import Device
-from gpuapsp._core import native
+from gpuapsp._core import machine, native
 from gpuapsp._planning import backends
 from gpuapsp._planning.methods import METHODS
 from tests.emulator import build, stand_in
@@ -71,6 +72,13 @@ def cupy(request, monkeypatch):
     """The stand-in, and the real thing where there is a GPU."""
     _select(request.param, request, monkeypatch)
     return sys.modules["cupy"]
+
+
+@pytest.fixture(autouse=True)
+def _two_cores(monkeypatch):
+    """Plans depend on the cores, so every machine shows two. Tests of more ask for `threads`."""
+    monkeypatch.setattr(os, "sched_getaffinity", lambda process: {0, 1}, raising=False)
+    monkeypatch.setattr(machine, "_core_quota", lambda: math.inf)
 
 
 @pytest.fixture(autouse=True)
@@ -150,3 +158,20 @@ def shared():
     if not SHARED.is_dir():
         pytest.skip("needs the real graphs in ../shared/graphs")
     return SHARED
+
+
+@pytest.fixture(params=["compiled", "python"])
+def read(request, tmp_path, monkeypatch):
+    """Saves a file and reads it, with and without the compiled parser.
+
+    Any warning fails the test, unless it is expected with `says`.
+    """
+    if request.param == "python":
+        monkeypatch.setattr(native, "graph_kernels", lambda: None)
+
+    def read(content, name="g.txt", says=None, **options):
+        (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
+        with pytest.warns(gpuapsp.GraphWarning, match=says) if says else nullcontext():
+            return gpuapsp.read_graph(tmp_path / name, **options)
+
+    return read

@@ -126,3 +126,17 @@ ZONED = (
         for a, b, w in [(1, 3, 1), (3, 2, 1), (2, 4, 1), (3, 4, 5), (4, 1, 1), (2, 2, 1)]
     )
 )
+
+
+def edges(graph):
+    arcs, labels = graph._data.arcs, graph.labels.tolist()
+    triples = zip(arcs.tails, arcs.heads, arcs.weights.tolist(), strict=True)
+    return {(labels[tail], labels[head]): weight for tail, head, weight in triples}
+
+
+def both_ways(weights):
+    return weights | {(head, tail): weight for (tail, head), weight in weights.items()}
+
+
+def ones(weights):
+    return dict.fromkeys(weights, 1)

@@ -100,10 +100,24 @@ for after in (0, 3, 11):
         gpuapsp.solve(case.graph, comm=comm, method="floyd-warshall")
 with on_last_rank(CpuBackend, "accumulate_bits", 5), pytest.raises(Exception, match="planted"):
     gpuapsp.transitive_closure(case.graph, comm=comm)
-with pytest.raises(gpuapsp.NegativeCycleError):
-    gpuapsp.solve([[-1]] if last else [[0]], comm=comm)
+with pytest.raises(gpuapsp.GraphError, match="weight nan"):
+    gpuapsp.solve([[np.nan]] if last else [[0]], comm=comm)
 with pytest.raises(gpuapsp.GraphError, match="different graphs"):
     gpuapsp.solve(np.ones((2 + last, 2 + last)), comm=comm)
+named = gpuapsp.Graph.from_edges(["a", "b"], ["b", "c"], [1, 2])
+for graph, asked, part in (
+    (named, {"sources": ["b", "a"] if last else ["a", "b"]}, "sources"),
+    (named, {"targets": ["c"] if last else ["a"]}, "targets"),
+    (named, {"cutoff": 1 + last}, "options"),
+    (gpuapsp.Graph.from_edges(["a", "b"], ["b", "c"], [1, 2 + last]), {}, "edges or weights"),
+    (gpuapsp.Graph.from_edges(["a", "b"], ["b", "cd"[last]], [1, 2]), {}, "labels"),
+):
+    with pytest.raises(gpuapsp.GraphError, match=f"differ in their {part}"):
+        gpuapsp.solve(graph, comm=comm, out=folder / "never.npy", **asked)
+    assert not (folder / "never.npy").exists()
+with pytest.raises(gpuapsp.GraphError, match="differ in their edges"):
+    gpuapsp.transitive_closure(np.eye(2, k=1 if last else -1), comm=comm)
+assert_distances(whole(gpuapsp.prepare(case.graph).solve(comm=comm)), truth)
 options = {"comm": comm, "out": folder / "r.zarr", "memory_limit": "30kB"}
 with on_last_rank(ZarrStore, "write", 2), pytest.raises(Exception, match="planted"):
     gpuapsp.solve(case.graph, **options)

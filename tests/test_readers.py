@@ -25,40 +25,24 @@ from tests.graph_files import (
     TABLES,
     UNDIRECTED,
     ZONED,
+    both_ways,
+    edges,
+    ones,
     saved,
 )
 
-
-def edges(graph):
-    arcs, labels = graph._data.arcs, graph.labels.tolist()
-    triples = zip(arcs.tails, arcs.heads, arcs.weights.tolist(), strict=True)
-    return {(labels[tail], labels[head]): weight for tail, head, weight in triples}
-
-
-def both_ways(weights):
-    return weights | {(head, tail): weight for (tail, head), weight in weights.items()}
-
-
-def ones(weights):
-    return dict.fromkeys(weights, 1)
-
-
-@pytest.fixture(params=["compiled", "python"])
-def read(request, tmp_path, monkeypatch):
-    """With and without the fast parser."""
-    if request.param == "python":
-        monkeypatch.setattr(native, "graph_kernels", lambda: None)
-
-    def read(content, name="g.txt", **options):
-        (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
-        return read_graph(tmp_path / name, **options)
-
-    return read
+GUESSES = {
+    "title": "line . is not an edge",
+    "unknown names": "from 'town' to 'neighbour'",
+    "pandas index": "from 'x' to 'y'",
+    "matrix with gaps, rows reordered": "line 2 is short",
+    "bannerless.txt": "no banner",
+}
 
 
 @pytest.mark.parametrize("quirk", TABLES)
 def test_tables(read, quirk):
-    graph = read(TABLES[quirk], "G.CSV")
+    graph = read(TABLES[quirk], "G.CSV", GUESSES.get(quirk))
     assert (edges(graph), graph.labels.tolist(), graph.directed) == (ROADS, list("abcd"), True)
 
 
@@ -66,17 +50,18 @@ def test_tables(read, quirk):
     ("content", "labels"),
     [
         ("NAN NA\nnull NAN\n", ["NA", "NAN", "null"]),
-        ("007 7\n10 7\n", ["007", "7", "10"]),
+        ("007 8\n10 8\n", ["007", "8", "10"]),
+        ("1e+05 x\n100000 y\n+3 3.0\n", ["100000", "3", "x", "y"]),
+        ("1e5 2\n100000 2\n", [2, 100000]),
+        (f"{2**60 + 1}.0 {2**60}\n", [2**60, 2**60 + 1]),
         ("10 9\n-1 9\n", [-1, 9, 10]),
         ("1.000000e+00 2.000000e+00\n2.0 10\n", [1, 2, 10]),
-        ("1.10 1.1\n", ["1.1", "1.10"]),
         (f"5 {2**62}\n{10**25} 5\n", [5, 2**62, 10**25]),
         ("New York,Los Angeles\nSan Jose,New York\n", ["Los Angeles", "New York", "San Jose"]),
         ('"New York" Boston\n', ["Boston", "New York"]),
         ("Smith, J;Doe, A\nDoe, A;Roe, B\n", ["Doe, A", "Roe, B", "Smith, J"]),
         ("source,target\n#cats,#dogs\n#dogs,x\n", ["#cats", "#dogs", "x"]),
         ("source sink 5\nsink x 2\n", ["sink", "source", "x"]),
-        ("Zürich,Köln\n".encode("cp1252"), ["Köln", "Zürich"]),
         ("a-long-name-one a-long-name-two\n", ["a-long-name-one", "a-long-name-two"]),
         ("% bip unweighted\n1 1\n2 1\n", ["L1", "L2", "R1"]),
     ],
@@ -92,19 +77,21 @@ def test_labels(read, content, labels):
         ("Ko\u0308ln,b\nb,Ko\u0308ln\n", ["Ko\u0308ln", "b"], ""),
         ("Köln,é\né,".encode() + b"K\xf6ln\n", ["Köln", "é"], "stray bytes"),
         ("Bonn,b\nb,BONN\n", ["BONN", "Bonn", "b"], "'Bonn' and 'BONN'"),
+        ("007 7\n10 7\n", ["007", "7", "10"], "'007' and '7'"),
+        ("1.10 1.1\n", ["1.1", "1.10"], "'1.10' and '1.1'"),
+        ("Zürich,Köln\n".encode("cp1252"), ["Köln", "Zürich"], "Windows-1252"),
+        ("1.23457E+11 5\n", [5, 123457000000], "may have been rounded"),
     ],
 )
 def test_one_label_spelled_in_two_ways(read, content, labels, note):
-    graph = read(content)
-    assert graph.labels.tolist() == labels
-    assert note in " ".join(graph._data.origin.notes)
+    assert read(content, says=note).labels.tolist() == labels
 
 
 @pytest.mark.parametrize(
     ("content", "message"),
     [
         ("c,b,a,\n2,1,0,a\n3,0,1,b\n0,3,2,c\n", "labelled matrix"),
-        (",A,B,C\na,0,1,2\nb,1,0,3\nc,2,3,0\n", "labelled matrix"),
+        (",x,y,z\na,0,1,2\nb,1,0,3\nc,2,3,0\n", "labelled matrix"),
         (",a,b,c\na,0,1,2\nb,1,0,3\nc,2,3,0\nTotal,3,4,5\n", "labelled matrix"),
         (",a,b,c\na,0,1,2\nb,1,0,#REF!\nc,2,3,0\n", "line 3.*#REF!"),
         ("target,weight\na,1.5\nb,2\n", "line 1.*lacks a column"),
@@ -133,10 +120,11 @@ def test_a_long_list_is_read_alike_by_both_parsers(read):
 
 @pytest.mark.parametrize("name", FORMATS)
 def test_formats_by_name_and_by_content(read, name):
-    assert edges(read(FORMATS[name], name.upper())) == NUMBERED
-    assert edges(read(gzip.compress(FORMATS[name].encode("utf-16")), "unknown")) == NUMBERED
+    guess = GUESSES.get(name)
+    assert edges(read(FORMATS[name], name.upper(), guess)) == NUMBERED
+    assert edges(read(gzip.compress(FORMATS[name].encode("utf-16")), "unknown", guess)) == NUMBERED
     assert edges(read(FORMATS[name], name, directed=False)) == both_ways(NUMBERED)
-    assert edges(read(FORMATS[name], name, weight="none")) == ones(NUMBERED)
+    assert edges(read(FORMATS[name], name, guess, weight="none")) == ones(NUMBERED)
 
 
 @pytest.mark.parametrize("name", UNDIRECTED)
@@ -338,6 +326,7 @@ def mutated(content, rng):
     return bytes(data[: rng.integers(len(data) + 1)] if rng.random() < 0.1 else data)
 
 
+@pytest.mark.filterwarnings("ignore::gpuapsp.GraphWarning")
 def test_fuzzing_finds_only_graph_errors(read):
     rng, outcomes = np.random.default_rng(0), set()
     samples = [*FORMATS.items(), *UNDIRECTED.items(), ("z.tntp", ZONED)]
@@ -355,6 +344,7 @@ def test_fuzzing_finds_only_graph_errors(read):
     assert outcomes == {gpuapsp.Graph, GraphError}
 
 
+@pytest.mark.filterwarnings("ignore::gpuapsp.GraphWarning")
 def test_every_real_file_reads_to_its_listed_counts(shared):
     rows = re.findall(
         r"^\| `(.+?)` \|.*?\|.*?\|.*?\| (.*?) \| (.*?) \|",

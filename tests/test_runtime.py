@@ -71,13 +71,14 @@ def test_a_result_that_cannot_fit_is_refused_with_its_size():
     assert gpuapsp.solve(graph, sources=[0], targets=[1, 2]).distances.tolist() == [[1, np.inf]]
 
 
-@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("version", [1, 2, "high"])
 def test_container_limits_count(tmp_path, monkeypatch, version):
     (tmp_path / "proc/self").mkdir(parents=True)
     (tmp_path / "proc/meminfo").write_text("MemAvailable:   64000000 kB\n")
     line, folder, limit, used = {
         1: ("4:memory:/job/step", "memory/job", "memory.limit_in_bytes", "memory.usage_in_bytes"),
         2: ("0::/job/step", "job", "memory.max", "memory.current"),
+        "high": ("0::/job/step", "job", "memory.high", "memory.current"),
     }[version]
     (tmp_path / "proc/self/cgroup").write_text(line + "\n")
     group = tmp_path / "cgroup" / folder
@@ -87,6 +88,17 @@ def test_container_limits_count(tmp_path, monkeypatch, version):
     (group / "memory.stat").write_text("anon 50000000\ninactive_file 20000000\n")
     monkeypatch.setattr(machine, "PROC", tmp_path / "proc")
     monkeypatch.setattr(machine, "CGROUP_ROOT", tmp_path / "cgroup")
+    with pytest.raises(gpuapsp.TooLargeError, match="50 MB is available"):
+        gpuapsp.solve(gpuapsp.Graph.from_edges([0], [1], n=4000))
+
+
+@pytest.mark.parametrize(("limit", "used"), [("data size", "VmData"), ("address space", "VmSize")])
+def test_limits_of_the_process_count(tmp_path, monkeypatch, limit, used):
+    (tmp_path / "self").mkdir()
+    (tmp_path / "meminfo").write_text("MemAvailable:   64000000 kB\n")
+    (tmp_path / "self/limits").write_text(f"Max {limit}   152400000   unlimited   bytes\n")
+    (tmp_path / "self/status").write_text(f"{used}:\t  100000 kB\n")
+    monkeypatch.setattr(machine, "PROC", tmp_path)
     with pytest.raises(gpuapsp.TooLargeError, match="50 MB is available"):
         gpuapsp.solve(gpuapsp.Graph.from_edges([0], [1], n=4000))
 
@@ -104,22 +116,28 @@ def test_ctrl_c_ends_a_call_and_the_next_one_works(compiled, method, backend):
     weights = None if method == "bfs" else np.random.default_rng(0).random(len(grid.tails))
     graph = gpuapsp.Graph.from_edges(grid.tails, grid.heads, weights, directed=False)
     chosen = {} if dense else {"sources": range(0, grid.n, 19), "targets": range(0, grid.n, 53)}
-    sent = []
+    # The clock is the process's own, so that neither a busy machine nor a fast one changes the
+    # outcome: the job takes many times as long as the wait before the signal.
+    sent, started, over = [], time.process_time(), threading.Event()
 
     def interrupt():
-        sent.append(time.monotonic())
-        os.kill(os.getpid(), signal.SIGINT)
+        while time.process_time() - started < 0.5 and not over.wait(0.005):
+            pass
+        if not over.is_set():
+            sent.append(time.process_time())
+            os.kill(os.getpid(), signal.SIGINT)
 
-    timer = threading.Timer(1.0, interrupt)
+    timer = threading.Thread(target=interrupt)
     previous = signal.signal(signal.SIGINT, signal.default_int_handler)
     timer.start()
     try:
         with pytest.raises(KeyboardInterrupt):
             gpuapsp.solve(graph, method=method, backend=backend, **chosen)
     finally:
-        timer.cancel()
+        over.set()
+        timer.join()
         signal.signal(signal.SIGINT, previous)
-    assert time.monotonic() - sent[0] < 1
+    assert time.process_time() - sent[0] < 4
     case = random_case(2, 200, 3, "unit")
     assert_distances(gpuapsp.solve(case.graph, method=method, backend=backend), case.distances)
 

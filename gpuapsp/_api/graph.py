@@ -1,7 +1,7 @@
 """The public graph."""
 
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,12 +11,11 @@ from gpuapsp._core.options import Options
 from gpuapsp._graph import inputs
 from gpuapsp._graph.data import GraphData
 from gpuapsp._io import gate
-from gpuapsp._io.reading import read_graph_data
 from gpuapsp._io.request import Request
 
 
 class Graph:
-    """A checked graph. Make one with `from_edges`, `from_dense` or `gpuapsp.read_graph`."""
+    """A checked graph. Make one with a `from_` method, or with `gpuapsp.read_graph`."""
 
     __module__ = "gpuapsp"
 
@@ -44,6 +43,30 @@ class Graph:
         """
         data = inputs.from_edges(tails, heads, weights, n, attributes)
         return cls(data.with_direction(directed))
+
+    @classmethod
+    def from_table(
+        cls,
+        table: Any,
+        *,
+        ends: Sequence[str | int] | None = None,
+        weight: str | int | None = None,
+        directed: bool | None = None,
+        missing: float | None = None,
+    ) -> "Graph":
+        """A graph from a table with one edge per row: pandas, GeoPandas, Polars, Arrow or a dict.
+
+        Columns are chosen as in a file (see docs/formats.md), and the other numeric ones become
+        attributes. A column that gives each link's direction is obeyed.
+
+        Args:
+            ends: The columns of the tail and the head, by name or by number from 1.
+            weight: The column of the weights, or "none" to count edges.
+            directed: False lets every edge run both ways.
+            missing: The weight that means "no edge", such as -1 or NaN.
+        """
+        request = Request(ends=ends, weight=weight, directed=directed, missing=missing)
+        return cls(gate.from_table(table, request))
 
     @classmethod
     def from_dense(
@@ -108,21 +131,27 @@ def read_graph(
     encoding: str | None = None,
     header: bool | None = None,
     decimal: str | None = None,
+    ends: Sequence[str | int] | None = None,
 ) -> Graph:
     """Reads a graph file, or standard input if `path` is "-". See docs/formats.md.
+
+    Whatever had to be guessed or skipped is reported by a `GraphWarning`.
 
     Args:
         format: The format, if the file's name and first lines do not give it.
         directed: Overrides what the file says.
         weight: The column (by name, or by number from 1) or attribute that holds the weights.
         through_zones: Lets routes pass through the zones of a TNTP network.
-        missing: The value that means "no edge" in a dense matrix.
+        missing: The value that means "no edge", as a cell of a matrix or as an edge's weight.
         encoding: That of a text file that is not Unicode.
         header: Whether a table's first row names its columns, where that is not evident.
         decimal: A table's decimal mark, "." or ",", where that is not evident.
+        ends: A table's columns for the tail and the head, by name or by number from 1.
     """
-    request = Request(format, directed, weight, through_zones, missing, encoding, header, decimal)
-    return Graph(read_graph_data(path, request))
+    request = Request(
+        format, directed, weight, through_zones, missing, encoding, header, decimal, ends
+    )
+    return Graph(gate.from_file(path, request))
 
 
 def unwrapped(graph: Any) -> Any:

@@ -15,8 +15,9 @@ from gpuapsp._core.machine import parse_size
 from gpuapsp._core.options import BACKENDS, Options
 from gpuapsp._graph.data import GraphData
 from gpuapsp._graph.selection import Selection
+from gpuapsp._io.detection import FORMATS
 from gpuapsp._io.gate import file_request
-from gpuapsp._io.reading import FORMATS, read_graph_data
+from gpuapsp._io.reading import read_graph_data
 from gpuapsp._io.table import split_cells
 from gpuapsp._io.text import Text
 from gpuapsp._planning.backends import check_method
@@ -78,9 +79,10 @@ reading_options = together(
     ),
     click.option("--unweighted", is_flag=True, help="Count edges instead of adding weights."),
     click.option("--format", metavar="NAME", help=f"One of {', '.join(FORMATS)}."),
+    click.option("--ends", metavar="A,B", help="A table's columns for the ends of an edge."),
     click.option("--weight", metavar="NAME", help="The column or attribute of the weights."),
     click.option("--through-zones", is_flag=True, help="Let routes pass through TNTP zones."),
-    click.option("--missing", type=float, metavar="X", help="The cell for no edge in a matrix."),
+    click.option("--missing", type=float, metavar="X", help="The value that means no edge."),
     click.option("--encoding", metavar="NAME", help="Of text that is not Unicode, e.g. cp1251."),
     click.option("--header/--no-header", default=None, help="Whether row 1 names the columns."),
     click.option("--decimal", type=click.Choice([".", ","]), help="A table's decimal mark."),
@@ -111,6 +113,7 @@ def read_input(graph: str, given: dict[str, Any], options: Options) -> GraphData
         encoding=given["encoding"],
         header=given["header"],
         decimal=given["decimal"],
+        ends=given["ends"] and split_cells(given["ends"], ","),
     )
     return read_graph_data(graph, request)
 

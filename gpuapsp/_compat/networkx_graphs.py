@@ -60,9 +60,11 @@ class Weighted:
                     weights.append(value)
             degrees.append((index[tail], len(heads) - before))
         kinds = set(map(type, weights))
-        if not all(issubclass(kind, int | float | np.integer) for kind in kinds):
+        if not all(
+            issubclass(kind, int | float | np.integer | np.float32 | np.float16) for kind in kinds
+        ):
             raise NotImplementedError("gpuapsp takes only int and float weights")
-        if not all(abs(value) < EXACT_FLOAT64 / len(nodes) for value in set(weights)):
+        if not all(abs(_python(value)) < EXACT_FLOAT64 / len(nodes) for value in set(weights)):
             raise NotImplementedError("gpuapsp does not take huge, infinite or NaN weights")
         values = np.array(weights, np.float64)
         if not negative and (values < 0).any():
@@ -127,6 +129,11 @@ class Weighted:
         row = dict.fromkeys(self.nodes, math.inf)
         row.update(zip(self.labels[finite].tolist(), self.plain(distances[finite]), strict=True))
         return row
+
+
+def _python(number: Any) -> Any:
+    """NumPy's narrow types overflow where Python's numbers do not."""
+    return number.item() if isinstance(number, np.generic) else number
 
 
 def ordered_trees(arcs: CSR, sources: Any, cutoff: float) -> Iterator[tuple[CSR, np.ndarray]]:

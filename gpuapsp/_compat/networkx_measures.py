@@ -6,8 +6,10 @@ from typing import Any
 import networkx as nx
 import numpy as np
 
+from gpuapsp._api.solve import iter_rows
 from gpuapsp._api.summary import Summary, summarize
 from gpuapsp._compat.networkx_graphs import Weighted, networkx_errors, ordered_trees
+from gpuapsp._core.numbers import EXACT_FLOAT64, row_spans
 
 _METHODS = ("unweighted", "dijkstra", "bellman-ford", "floyd-warshall", "floyd-warshall-numpy")
 
@@ -17,8 +19,17 @@ def _connected(graph: Weighted, summary: Summary) -> bool:
 
 
 def _total(graph: Weighted, summary: Summary) -> Any:
-    sums = graph.plain(summary._totals.sums)
-    return sum(sums) if graph.whole else math.fsum(sums)
+    if not graph.whole:
+        return math.fsum(summary._totals.sums)
+    if len(graph.nodes) * max(summary.diameter, -summary._totals.least.min()) < EXACT_FLOAT64:
+        return sum(graph.plain(summary._totals.sums))
+    # The sum of a row could be rounded, so the halves of each distance are added up apart.
+    total = 0
+    for block in iter_rows(graph.graph(), dtype=np.int64):
+        for rows in row_spans(block.distances):
+            high, low = np.divmod(block.distances[rows], 1 << 32)
+            total += (int(high.sum()) << 32) + int(low.sum())
+    return total
 
 
 def average_shortest_path_length(G: Any, weight: Any = None, method: str | None = None) -> Any:

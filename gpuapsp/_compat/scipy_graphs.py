@@ -29,12 +29,18 @@ class NegativeCycleError(errors.NegativeCycleError, csgraph.NegativeCycleError):
     __module__ = "gpuapsp.csgraph"
 
 
-def read(graph: Any, directed: bool) -> GraphData:
+def read(graph: Any, directed: bool, stored_counts: bool = False) -> GraphData:
+    """With `stored_counts`, a stored inf or NaN is an edge, as in SciPy's unweighted searches."""
     if sparse.issparse(graph):
         inputs.require_square(graph.shape)
-        matrix = graph.tocsr().astype(np.float64, copy=False)  # duplicates in COO add up
-        if np.isnan(matrix.data).any():
+        # Duplicates in COO add up.
+        matrix = graph.tocsr(copy=graph.format == "bsr").astype(np.float64, copy=False)
+        if graph.format == "bsr":  # the zeros that pad its blocks are no edges
+            matrix.eliminate_zeros()
+        if not (finite := np.isfinite(matrix.data)).all():
             matrix = matrix.copy()
+            if stored_counts:
+                matrix.data[~finite] = 1
             matrix.data[np.isnan(matrix.data)] = math.inf
         return inputs.from_sparse(matrix).with_direction(bool(directed))
     cells = np.array(graph, np.float64, order="C")

@@ -1,5 +1,7 @@
 """The exceptions. Everything that gpuapsp raises on purpose derives from Error."""
 
+import sys
+import warnings
 from collections.abc import Hashable
 from typing import Any
 
@@ -21,19 +23,20 @@ class NegativeCycleError(Error, ValueError):
 
     __module__ = "gpuapsp"
 
-    def __init__(self, cycle: list[Hashable], context: str = "") -> None:
+    def __init__(self, cycle: list[Hashable], context: str = "", advice: str = "") -> None:
         self.cycle = cycle
-        self._context = context
+        self._context, self._advice = context, advice
         shown = [repr(label) for label in [*cycle[:12], cycle[0]]]
         if len(cycle) > 12:
             shown.insert(-1, f"... ({len(cycle):,} vertices)")
         super().__init__(
             f"{context}the graph has a negative cycle, so shortest paths do not exist: "
             + " -> ".join(shown)
+            + advice
         )
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (self.cycle, self._context)
+        return type(self), (self.cycle, self._context, self._advice)
 
 
 class TooLargeError(Error, MemoryError):
@@ -43,7 +46,9 @@ class TooLargeError(Error, MemoryError):
 
 
 class BackendError(Error, RuntimeError):
-    """A backend cannot run here."""
+    """The backend or method that was asked for cannot run here. The message says why."""
+
+    __module__ = "gpuapsp"
 
 
 class DeviceError(BackendError):
@@ -52,6 +57,20 @@ class DeviceError(BackendError):
 
 class DeviceMemoryError(DeviceError, TooLargeError):
     pass
+
+
+class GraphWarning(UserWarning):
+    """Something about the input had to be guessed, or was left out. The message says what."""
+
+    __module__ = "gpuapsp"
+
+
+def warn(message: str) -> None:
+    """Gives a GraphWarning at the line of the caller's own code."""
+    frame, level = sys._getframe(1), 2
+    while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] == "gpuapsp":
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, GraphWarning, stacklevel=level)
 
 
 def misfit(value: object, dtype: object) -> GraphError:

@@ -58,7 +58,11 @@ def cores() -> int:
 @cache
 def _memory_files(proc: Path, root: Path) -> list[tuple[Path, Path, Path]]:
     """Of each control group: its limit, its use, and its statistics."""
-    names = (("memory.max", "memory.current"), ("memory.limit_in_bytes", "memory.usage_in_bytes"))
+    names = (
+        ("memory.max", "memory.current"),
+        ("memory.high", "memory.current"),  # past it, a process is slowed almost to a halt
+        ("memory.limit_in_bytes", "memory.usage_in_bytes"),
+    )
     return [
         (group / limit, group / used, group / "memory.stat")
         for group in _control_groups("memory")
@@ -82,8 +86,10 @@ def available_memory() -> float:
                 for prefix in ("", "total_")
             )
             free = min(free, room + cached)
-    if address_space := _field(_read(PROC / "self/limits"), "Max address space"):
-        free = min(free, address_space - 1024 * _field(_read(PROC / "self/status"), "VmSize"))
+    limits = _read(PROC / "self/limits")
+    for name, used in ("Max address space", "VmSize"), ("Max data size", "VmData"):
+        if most := _field(limits, name):
+            free = min(free, most - 1024 * _field(_read(PROC / "self/status"), used))
     return max(free, 0)
 
 

@@ -9,6 +9,8 @@ import numpy as np
 class Plan:
     """What ran, and why. `dtype` is the type that the kernels worked in."""
 
+    __module__ = "gpuapsp"
+
     method: str
     backend: str
     dtype: np.dtype

@@ -126,7 +126,7 @@ def _alone(index: int, graph: Any, options: Options) -> Any:
         selection = Selection.of(admit(graph, options), None, None)
         return dispatch.solve(selection, options)[1][DISTANCES]
     except NegativeCycleError as error:
-        raise NegativeCycleError(error.cycle, f"graph {index}: ") from None
+        raise NegativeCycleError(error.cycle, f"graph {index}: ", error._advice) from None
     except Error as error:
         raise type(error)(f"graph {index}: {error}") from None
 

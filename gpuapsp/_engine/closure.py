@@ -11,6 +11,7 @@ from gpuapsp._core.machine import require_memory
 from gpuapsp._core.numbers import to_host
 from gpuapsp._core.options import Options, check_choice, check_count
 from gpuapsp._core.plan import Plan
+from gpuapsp._engine.ranks import Ranks
 from gpuapsp._engine.reachability import Reachability
 from gpuapsp._graph.csr import CSR
 from gpuapsp._graph.data import GraphData
@@ -33,6 +34,7 @@ def close_graph(
 ) -> Reachability:
     check_choice("method", method, METHODS)
     check_count("stripes", stripes)
+    Ranks(options.comm).require_same(data, options=(method, contract, bool(reflexive)))
     host, comm = host_backend(options.backend, options.threads), options.comm
     backends: list[Backend] = [*gpu_backends(options, host)] if options.on_gpu else [host]
     peers = comm.size if comm else len(backends) if len(backends) > 1 else None

@@ -42,7 +42,24 @@ class Query:
 
     @staticmethod
     def of(prepared: PreparedGraph | None, selection: Selection, options: Options) -> "Query":
-        prepared = prepared or PreparedGraph.of(selection.graph, options)
+        Ranks(options.comm).require_same(
+            selection.graph,
+            sources=selection.sources,
+            targets=selection.targets,
+            options=(
+                options.unweighted,
+                options.cutoff,
+                options.predecessors,
+                str(options.dtype),
+                selection.graph.single,
+            ),
+        )
+        return Query._settled(
+            prepared or PreparedGraph.of(selection.graph, options), selection, options
+        )
+
+    @staticmethod
+    def _settled(prepared: PreparedGraph, selection: Selection, options: Options) -> "Query":
         encoded, hierarchy = prepared.encoded, prepared.hierarchy
         rows = strategies.search_count(encoded, selection, options)
         if hierarchy and not is_worth_reusing(hierarchy, encoded.unit, rows):
@@ -55,7 +72,7 @@ class Query:
         return Query(prepared, selection, options, precision, planes)
 
     def with_options(self, options: Options) -> "Query":
-        return Query.of(self.prepared, self.selection, options)
+        return Query._settled(self.prepared, self.selection, options)
 
     @property
     def height(self) -> int:
@@ -121,9 +138,7 @@ class Query:
             held_bytes, options.memory_limit, reusable and strategy.is_plain, free
         )
         chooser = partial(choose, workload, strategy.starts, budget)
-        graph = self.selection.graph
-        facts = graph.n, graph.adjacency.size, self.selection.shape, self.dtype
-        return PlannedQuery(self, strategy, self.ranks.agree(facts, chooser, options), chooser)
+        return PlannedQuery(self, strategy, self.ranks.agree(chooser, options), chooser)
 
 
 @dataclass(frozen=True, eq=False)

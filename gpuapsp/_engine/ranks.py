@@ -9,6 +9,8 @@ import numpy as np
 from gpuapsp._core.errors import GraphError
 from gpuapsp._core.options import Options
 from gpuapsp._core.progress import Progress
+from gpuapsp._graph.data import GraphData
+from gpuapsp._graph.digest import digest, graph_facts
 from gpuapsp._planning.planner import Choice
 from gpuapsp._stripes import floyd_warshall
 from gpuapsp._stripes.communicator import Communicator
@@ -40,15 +42,30 @@ class Ranks:
         """This rank's rows, when they are dealt in multiples of so many."""
         return partition(height, self.size, multiple)[self.rank]
 
-    def agree(self, facts: Any, chooser: Callable[[Options], Choice], options: Options) -> Choice:
+    def require_same(self, graph: GraphData, **asked: Any) -> None:
+        """All ranks must have been given this graph, and these arrays and values."""
+        if not self.comm:
+            return
+        facts = graph_facts(graph) | {
+            name: digest(value) if isinstance(value, np.ndarray) else value
+            for name, value in asked.items()
+        }
+        first, *others = self.gather(facts)
+        for rank, other in enumerate(others, 1):
+            if parts := [name for name in first if other[name] != first[name]]:
+                raise GraphError(
+                    f"the ranks were given different graphs or options: ranks 0 and {rank} differ "
+                    f"in their {' and '.join(parts)}. Mind that a set has another order in each "
+                    "process; sort it first"
+                )
+
+    def agree(self, chooser: Callable[[Options], Choice], options: Options) -> Choice:
         """Ranks may differ in memory and devices, but must share a method if they communicate."""
         choice = chooser(options)
         if not self.comm:
             return choice
         method = choice.method
-        jobs, names, striped = zip(*self.gather((facts, method.name, method.striped)), strict=True)
-        if len(set(jobs)) > 1:
-            raise GraphError("the ranks were given different graphs or options")
+        names, striped = zip(*self.gather((method.name, method.striped)), strict=True)
         if any(striped) and method.name != names[0]:
             return chooser(replace(options, method=names[0]))
         return choice

@@ -20,6 +20,10 @@ from gpuapsp._graph.zones import NO_ZONES, Zones
 _NO_LOOPS = np.zeros(0, np.int32)
 
 
+class Remark(str):
+    """A note on how an input was read that involves no guess, and so gives no warning."""
+
+
 @dataclass(frozen=True)
 class Origin:
     """How the input was read, for the summary."""

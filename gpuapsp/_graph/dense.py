@@ -123,9 +123,10 @@ def _allocate(xp: Any, n: int, dtype: np.dtype) -> Array:
 
 
 def bad_weight(tail: object, head: object, weight: object) -> GraphError:
+    advice = "" if weight == weight else ". If NaN means no edge, say so with missing=np.nan"
     return GraphError(
         f"the edge from {tail!r} to {head!r} has weight {weight}; "
-        "a weight is a finite number, or inf for no edge"
+        "a weight is a finite number, or inf for no edge" + advice
     )
 
 

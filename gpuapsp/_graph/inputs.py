@@ -4,12 +4,11 @@ import math
 import numbers
 from collections.abc import Hashable, Iterable, Mapping
 from contextlib import suppress
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from gpuapsp._core.errors import GraphError
+from gpuapsp._core.errors import GraphError, warn
 from gpuapsp._core.machine import require_memory
 from gpuapsp._core.numbers import (
     EXACT_FLOAT64,
@@ -26,6 +25,8 @@ from gpuapsp._graph.data import GraphData, Origin, checked_weights, no_such_weig
 from gpuapsp._graph.dense import CellReader, Dense, bad_weight
 from gpuapsp._graph.edges import EdgeList
 from gpuapsp._graph.labels import Labels, label_array, number_ids
+
+_NOT_LENGTHS = ("id", "key", "osmid", "oneway", "reversed")
 
 
 def check_vertex_count(n: Any) -> int:
@@ -128,12 +129,22 @@ def check_positions(ids: np.ndarray, n: int) -> None:
         raise GraphError(f"edge {edge} has the vertex {ids[edge]}, outside 0..{n - 1}")
 
 
-def from_edges(
-    tails: Any, heads: Any, weights: Any = None, n: int | None = None, attributes: Any = None
-) -> GraphData:
+def number_ends(tails: Any, heads: Any) -> tuple[Labels, list[np.ndarray]]:
+    """The distinct ids in sorted order, and both columns as positions among them."""
+    return number_ids(*_end_columns(tails, heads))
+
+
+def _end_columns(tails: Any, heads: Any) -> tuple[np.ndarray, np.ndarray]:
     tails, heads = _ids(as_array(tails), "tails"), _ids(as_array(heads), "heads")
     if len(tails) != len(heads):
         raise GraphError(f"there are {len(tails):,} tails but {len(heads):,} heads")
+    return tails, heads
+
+
+def from_edges(
+    tails: Any, heads: Any, weights: Any = None, n: int | None = None, attributes: Any = None
+) -> GraphData:
+    tails, heads = _end_columns(tails, heads)
     attributes = {} if attributes is None else checked_attributes(attributes, len(tails))
     if n is None:
         labels, (tails, heads) = number_ids(tails, heads)
@@ -205,26 +216,6 @@ def from_dense(
     return from_cells(reader, reader.arcs() if reader.looks_sparse() else reader.dense(), single)
 
 
-def from_frame(frame: Any, missing: float | None = None, copy_limit: float = math.inf) -> GraphData:
-    """A pandas table. If its rows and columns have the same names, they match by name."""
-    rows, columns = frame.index.tolist(), frame.columns.tolist()
-    require_square(frame.shape)
-    if set(rows) != set(columns):
-        numbered = list(range(len(rows)))
-        if numbered not in (rows, columns):
-            raise GraphError(
-                "the table's rows and columns have different names; to match them by position, "
-                "pass its .to_numpy()"
-            )
-        return from_dense(frame.to_numpy(), missing, copy_limit)
-    if len(set(rows)) < len(rows):
-        raise GraphError("two of the table's labels are the same")
-    cells = frame.to_numpy()
-    if rows != columns:
-        cells = cells[:, frame.columns.get_indexer(frame.index)]
-    return replace(from_dense(cells, missing, copy_limit), labels=Labels.of(rows))
-
-
 def from_cells(reader: CellReader, adjacency: CSR | Dense, single: bool) -> GraphData:
     labels, diagonal = Labels(range(adjacency.n)), reader.diagonal()
     loops = np.flatnonzero(diagonal < math.inf)
@@ -253,6 +244,12 @@ def from_networkx(graph: Any, weight: Any = None, unweighted: bool = False) -> G
         weights = _networkx_weights(edges, "weight" if weight is None else weight, unweighted)
     elif str(weight).casefold() != "none":
         raise no_such_weight(weight, attributes)
+    others = [name for name in attributes if name not in _NOT_LENGTHS]
+    if weight is None and not unweighted and "weight" not in names and others:
+        warn(
+            f"no edge has a 'weight', so edges are counted; weight={others[0]!r} would add up that "
+            f"attribute (the numeric ones are {', '.join(others)}), and unweighted=True is silent"
+        )
     data = from_positions(Labels.of(graph), tails, heads, weights, attributes)
     return data.with_direction(graph.is_directed())
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from gpuapsp._core.errors import GraphError
 from gpuapsp._core.numbers import MAX_VERTICES, to_host
-from gpuapsp._core.tensors import as_array, as_scalar
+from gpuapsp._core.tensors import as_array, as_scalar, is_present
 
 _POSITION = np.dtype(np.int32)
 
@@ -183,11 +183,6 @@ def number_ids(tails: np.ndarray, heads: np.ndarray) -> tuple[Labels, list[np.nd
     return labels, np.split(positions, 2)
 
 
-def _is_present(label: Any) -> bool:
-    """NaN is not equal to itself, and pandas' NA does not know."""
-    return label is not None and isinstance(same := label == label, bool | np.bool_) and bool(same)
-
-
 def _sort_ids(ids: np.ndarray) -> tuple[Labels, np.ndarray]:
     if ids.dtype.kind != "O":
         distinct, positions = np.unique(ids, return_inverse=True)
@@ -197,7 +192,7 @@ def _sort_ids(ids: np.ndarray) -> tuple[Labels, np.ndarray]:
         labels = list(dict.fromkeys(items))
     except TypeError as error:
         raise GraphError(f"vertex ids must be hashable ({error})") from None
-    if not all(map(_is_present, labels)):
+    if not all(map(is_present, labels)):
         raise GraphError("a vertex id is missing (None or NaN)")
     try:
         labels.sort()

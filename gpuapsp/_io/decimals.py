@@ -28,7 +28,7 @@ def _readings(cell: str) -> dict[str, str]:
 
 
 def looks_numeric(cell: str) -> bool:
-    return bool(_readings(cell))
+    return text.is_number(cell) or bool(_readings(cell))
 
 
 def decimal_mark(cells: Iterable[tuple[int, str]], delimiter: str) -> str:

@@ -1,6 +1,5 @@
-"""Edges as a reader collects them, and their way into a Network."""
+"""Edges as a reader collects them, and their way into graph data."""
 
-import re
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -12,10 +11,6 @@ from gpuapsp._graph.inputs import from_positions
 from gpuapsp._graph.labels import Labels
 from gpuapsp._io.request import Request
 from gpuapsp._io.text import Text, weight_array
-
-_INTEGER = re.compile(r"0|-?[1-9][0-9]{0,99}")
-_DIGITS = re.compile(r"[+-]?[0-9]{1,100}")
-_WHOLE_FLOAT = re.compile(r"-?(0|[1-9][0-9]*)(\.0+)?|-?[0-9]\.[0-9]+[eE]\+[0-9]{2}")
 
 
 @dataclass
@@ -38,6 +33,16 @@ class Edges:
         if self.weights is not None:
             self.weights.append(weight)
 
+    def weight_array(self) -> np.ndarray | None:
+        return weight_array(self.weights) if isinstance(self.weights, list) else self.weights
+
+    def keep(self, rows: np.ndarray) -> None:
+        """Only these edges, in this order."""
+        self.tails, self.heads = np.asarray(self.tails)[rows], np.asarray(self.heads)[rows]
+        weights = self.weight_array()
+        self.weights = None if weights is None else weights[rows]
+        self.attributes = {name: values[rows] for name, values in self.attributes.items()}
+
     def graph(
         self,
         labels: Labels,
@@ -52,7 +57,7 @@ class Edges:
         format that stores half of a symmetric matrix still stands for the whole of it.
         """
         tails, heads = np.asarray(self.tails, np.int32), np.asarray(self.heads, np.int32)
-        weights = weight_array(self.weights) if isinstance(self.weights, list) else self.weights
+        weights = request.without_missing(self.weight_array())
         undirected = bool(np.all(both_ways) and np.size(both_ways))
         mixed = both_ways if np.any(both_ways) and not undirected else False
         graph = from_positions(labels, tails, heads, weights, self.attributes, mixed)
@@ -61,32 +66,6 @@ class Edges:
         if undirected and (symmetric_format or not request.directed):
             return graph.with_direction(False)
         return graph
-
-
-def ids_as_labels(names: list[str]) -> list[Any]:
-    """Integers if every name is one in its plain spelling, or as a float prints it."""
-    if all(map(_INTEGER.fullmatch, names)):
-        return [int(name) for name in names]
-    if all(map(_WHOLE_FLOAT.fullmatch, names)):
-        values = [float(name) for name in names]
-        if all(abs(value) <= 2**53 and value % 1 == 0 for value in values):
-            return [int(value) for value in values]
-    return names
-
-
-def sort_names(names: list[str]) -> tuple[Labels, np.ndarray]:
-    """The labels of distinct ids in sorted order, and the position of each id."""
-    labels = ids_as_labels(names)
-    if labels is names:
-        padded = all(map(_DIGITS.fullmatch, names))
-        keys: list[Any] = [(int(name), name) for name in names] if padded else names
-        order = sorted(range(len(names)), key=keys.__getitem__)
-        positions = np.empty(len(names), np.int32)
-        positions[order] = np.arange(len(names))
-        return Labels.of([names[i] for i in order]), positions
-    distinct = sorted(set(labels))
-    index = {label: position for position, label in enumerate(distinct)}
-    return Labels.of(distinct), np.array([index[label] for label in labels], np.int32)
 
 
 @dataclass(frozen=True)

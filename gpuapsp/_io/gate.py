@@ -3,16 +3,18 @@
 import math
 import os
 import sys
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from typing import Any
 
-from gpuapsp._core.errors import GraphError
+from gpuapsp._core.errors import GraphError, warn
 from gpuapsp._core.options import Options
 from gpuapsp._core.tensors import as_array
 from gpuapsp._graph import inputs
-from gpuapsp._graph.data import GraphData
+from gpuapsp._graph.data import GraphData, Remark
 from gpuapsp._graph.dense import Dense
-from gpuapsp._io.reading import read_graph_data
+from gpuapsp._io import frames
+from gpuapsp._io.reading import read_graph_data, with_closed_edges
 from gpuapsp._io.request import Request
 
 
@@ -34,15 +36,45 @@ def file_request(options: Options) -> Request:
 def admit(graph: Any, options: Options) -> GraphData:
     """The graph with the weights and the direction that the options ask for."""
     if isinstance(graph, str | os.PathLike):
-        data = read_graph_data(graph, file_request(options))
+        data = from_file(graph, file_request(options))
     elif (networkx := sys.modules.get("networkx")) and isinstance(graph, networkx.Graph):
         data = inputs.from_networkx(graph, options.weight, options.unweighted)
+    elif frames.is_frame(graph):
+        request = replace(file_request(options), copy_limit=options.copy_limit)
+        data = _from_frame(frames.from_frame, graph, request)
     else:
         data = graph if isinstance(graph, GraphData) else _from_matrix(graph, options.copy_limit)
         data = data if options.weight is None else data.weighted_by(options.weight)
     if options.memory_limit is not None and isinstance(data.adjacency, Dense):
         data = replace(data, adjacency=data.adjacency.within(options.copy_limit))
     return data.with_direction(options.directed)
+
+
+def from_file(path: str | os.PathLike[str], request: Request) -> GraphData:
+    data = read_graph_data(path, request)
+    _warn_of_guesses(
+        data.origin.notes, "standard input: " if path == "-" else f"{os.fspath(path)}: "
+    )
+    return data
+
+
+def from_table(table: Any, request: Request) -> GraphData:
+    return _from_frame(frames.from_table, table, request).with_direction(request.directed)
+
+
+def _from_frame(
+    convert: Callable[[Any, Request, list[str]], GraphData], table: Any, request: Request
+) -> GraphData:
+    notes: list[str] = []
+    data = with_closed_edges(lambda request: convert(table, request, notes), request)
+    _warn_of_guesses(dict.fromkeys(notes))
+    return data
+
+
+def _warn_of_guesses(notes: Iterable[str], where: str = "") -> None:
+    for note in notes:
+        if not isinstance(note, Remark):
+            warn(where + note)
 
 
 def _from_matrix(matrix: Any, copy_limit: float) -> GraphData:
@@ -54,11 +86,13 @@ def _from_matrix(matrix: Any, copy_limit: float) -> GraphData:
 
 
 def from_dense(matrix: Any, missing: float | None, copy_limit: float = math.inf) -> GraphData:
-    if (pandas := sys.modules.get("pandas")) and isinstance(matrix, pandas.DataFrame):
-        return inputs.from_frame(matrix, missing, copy_limit)
+    if frames.is_frame(matrix):
+        request = Request(missing=missing, copy_limit=copy_limit)
+        return _from_frame(frames.from_matrix, matrix, request)
     matrix = as_array(matrix)
     if not isinstance(matrix, list | tuple) and not hasattr(matrix, "shape"):
         raise GraphError(
-            f"cannot take this {type(matrix).__name__} as a graph; for edges, see Graph.from_edges"
+            f"cannot take this {type(matrix).__name__} as a graph; "
+            "for edges, see Graph.from_edges and Graph.from_table"
         )
     return inputs.from_dense(matrix, missing, copy_limit)

@@ -5,7 +5,6 @@ import math
 import os
 import struct
 import tokenize
-import warnings
 import zipfile
 import zlib
 from collections.abc import Iterator, Mapping
@@ -17,6 +16,7 @@ import numpy as np
 from gpuapsp._core.errors import Error, GraphError
 from gpuapsp._core.machine import fits, require_memory
 from gpuapsp._core.numbers import spans
+from gpuapsp._io.source import file_identity
 
 NPY_MAGIC, ZIP_MAGIC = b"\x93NUMPY", (b"PK\x03\x04", b"PK\x05\x06")
 # Larger arrays are mapped from their file, if they are stored uncompressed.
@@ -24,7 +24,7 @@ MAPPED_BYTES = 64 << 20
 _DAMAGE = (
     *(ValueError, EOFError, SyntaxError, TypeError, OverflowError, NotImplementedError),
     *(RuntimeError, zipfile.BadZipFile, zlib.error, lzma.LZMAError, struct.error),
-    *(tokenize.TokenError, OSError),
+    *(tokenize.TokenError, OSError, Warning),
 )
 
 
@@ -50,9 +50,7 @@ class Layout(NamedTuple):
 @contextmanager
 def _reporting_damage() -> Iterator[None]:
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            yield
+        yield
     except (Error, FileNotFoundError, PermissionError, IsADirectoryError):
         raise
     except _DAMAGE as error:
@@ -105,9 +103,12 @@ class FileMatrix:
             mapped.shape, not mapped.flags.c_contiguous, mapped.dtype, mapped.offset
         )
         self._path = str(mapped.filename)
+        self._identity = file_identity(self._path)
 
     def __getitem__(self, index: slice | tuple[slice, slice]) -> np.ndarray:
         rows, columns = index if isinstance(index, tuple) else (index, slice(None))
+        if file_identity(self._path) != self._identity:
+            raise GraphError(f"{self._path} has changed since it was read; read it again")
         out = np.empty(self._layout.map(self._path)[rows, columns].shape, self.dtype)
         size = (1 << 20) // max(self.shape)
         for few in spans(out.shape[self._layout.fortran], size):

@@ -6,7 +6,7 @@ from typing import Any
 
 from gpuapsp._core.errors import GraphError
 from gpuapsp._graph.labels import Labels
-from gpuapsp._io.columns import named_ends
+from gpuapsp._io.ends import named_ends
 from gpuapsp._io.source import read_bytes
 from gpuapsp._io.stores.csv_file import csv_encoding, label_cell
 from gpuapsp._io.table import Row, Table
@@ -26,7 +26,7 @@ def read_pairs(path: str, labels: Labels) -> tuple[list[Any], list[Any]]:
             raise GraphError("it lists no pairs")
         known: dict[str, Any] = {}
         ends: tuple[list[Any], list[Any]] = [], []
-        for line, cells in rows:
+        for line, cells, _ in rows:
             for column, found in zip(columns, ends, strict=True):
                 if column >= len(cells) or not cells[column]:
                     raise LineError(line, "a pair needs a source and a target")

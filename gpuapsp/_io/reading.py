@@ -1,174 +1,212 @@
-"""Tells a file's format, and hands it to that format's reader."""
+"""Hands a file to the reader of its format, and checks that the options apply to that format."""
 
 import io
 import math
 import os
-import re
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
-from itertools import islice
 from typing import IO
 
 import numpy as np
 
 from gpuapsp._core.errors import GraphError
 from gpuapsp._graph.data import GraphData
+from gpuapsp._io import detection, foreign
 from gpuapsp._io.formats import (
     adjacency,
     arrays,
     attribute_list,
     dimacs,
     edge_list,
+    gml,
     grail,
-    markup,
+    matlab,
     matrix_market,
     metis,
+    neighbour_lists,
+    node_link,
     pajek,
+    parquet,
     tntp,
+    workbook,
 )
+from gpuapsp._io.formats.declarations import Declared
+from gpuapsp._io.formats.gexf import Gexf
+from gpuapsp._io.formats.graphml import GraphML
+from gpuapsp._io.formats.matrix_layout import find_layout
+from gpuapsp._io.formats.xml_graph import MalformedXmlError
 from gpuapsp._io.npy import NPY_MAGIC, ZIP_MAGIC
 from gpuapsp._io.request import Request
-from gpuapsp._io.source import ARCHIVE_SUFFIXES, read_bytes
+from gpuapsp._io.source import read_bytes, unpacked_pieces
 from gpuapsp._io.table import Table
 from gpuapsp._io.text import Text, naming_the_file
 
-_READERS: dict[str, Callable[[Text, Request], GraphData]] = {
+Reader = Callable[[Request], GraphData]
+
+_XML_READERS = {"graphml": GraphML, "gexf": Gexf}
+_TEXT_READERS: dict[str, Callable[[Text, Request], GraphData]] = {
     "mtx": matrix_market.read,
     "dimacs": dimacs.read,
     "metis": metis.read,
     "tntp": tntp.read,
     "pajek": pajek.read,
     "grail": grail.read,
-    "graphml": markup.read_graphml,
-    "gml": markup.read_gml,
+    "gml": gml.read,
+    "json": node_link.read,
+    "sif": neighbour_lists.read_sif,
+    "adjlist": neighbour_lists.read_adjlist,
 }
-FORMATS = ("npz", "npy", "edgelist", "matrix", "csv", *_READERS)
-# Suffixes, and other names for `format`. A "csv" is an edge list or a matrix, as its cells show.
-_ALIASES = {
-    **{name: name for name in FORMATS},
-    **{"mm": "mtx", "matrixmarket": "mtx", "gr": "dimacs", "col": "dimacs", "clq": "dimacs"},
-    **{"graph": "metis", "net": "pajek", "paj": "pajek", "gra": "grail", "tsv": "csv"},
-    **{"edges": "edgelist", "snap": "edgelist", "konect": "edgelist", "adjacency": "matrix"},
-}
-_SIGNATURES = {
-    "mtx": r"%+\s*MatrixMarket\b",
-    "tntp": r"(~.*\n)*<(NUMBER OF|FIRST THRU|TOTAL OD)",
-    "graphml": r"(<[?!](.|\n)*?)?<graphml\b",
-    "pajek": r"([%#].*\n)*\*(vertices|network)\b",
-    "dimacs": r"(c(\s.*)?\n|c\W.*\n)*p\s+[a-z]+\s+\d+\s+\d+\n",
-    "gml": r"((#|creator\b|version\b).*\n)*graph\s*\[",
-    "grail": r"graph_for_greach\n",
-}
+_BINARY = ("npz", "npy", "mat", "parquet", "xlsx")
+_TABLES = ("edgelist", "matrix", "xlsx")
+_XML_PIECE = 1 << 16
 
 
 def read_graph_data(path: str | os.PathLike[str], request: Request) -> GraphData:
     name = os.fspath(path)
     with naming_the_file(name):
-        form, graph, notes = _read(name, request)
+        form, read, notes = _find_reader(name, request)
+        _require_applicable(form, request)
+        graph = with_closed_edges(read, request)
     source = None if name == "-" else os.path.abspath(name)
-    origin = replace(graph.origin, path=source, format=form, notes=tuple(notes))
+    origin = replace(graph.origin, path=source, format=form, notes=tuple(dict.fromkeys(notes)))
     return replace(graph, origin=origin).with_direction(request.directed)
 
 
 def stem(path: str) -> str:
     """The file's name without the suffixes of its format and its archive."""
-    return "stdin" if path == "-" else os.path.splitext(_unpacked_name(path))[0]
+    return "stdin" if path == "-" else detection.split_name(path)[0]
 
 
-def _unpacked_name(path: str) -> str:
-    base, suffix = os.path.splitext(os.path.basename(path))
-    return base if suffix.lower() in ARCHIVE_SUFFIXES else base + suffix
-
-
-def _read(name: str, request: Request) -> tuple[str, GraphData, list[str]]:
-    named = None
-    if request.format is not None:
-        named = _ALIASES.get(re.sub(r"[\W_]", "", str(request.format).lower()))
-        if named is None:
-            raise GraphError(
-                f"unknown format {request.format!r}; choose one of {', '.join(FORMATS)}"
-            )
-    suffixed = _ALIASES.get(os.path.splitext(_unpacked_name(name))[1][1:].lower())
-
-    data = b""
-    if os.path.isfile(name) and name != "-":
-        with open(name, "rb") as file:
-            data = file.read(len(NPY_MAGIC))
-    source: str | IO[bytes] = name
-    if not data.startswith((NPY_MAGIC, *ZIP_MAGIC)):
-        data = read_bytes(name)
-        source = io.BytesIO(data)
-    if data.startswith(NPY_MAGIC):
-        return "npy", arrays.read_single(source, request), []
-    if data.startswith(ZIP_MAGIC):
-        return *_with_closed_edges(partial(_read_archive, source), request), []
-    if (named or suffixed) in ("npy", "npz"):
-        raise GraphError(f"it is not an .{named or suffixed} file")
-
-    text = Text(data, request.encoding)
-    del data
-    source = name
-    form = named or _signed_format(text) or suffixed or "csv"
-
-    def read(request: Request) -> tuple[str, GraphData]:
-        if form in _READERS:
-            return form, _READERS[form](text, request)
-        return _read_table(text, request, form)
-
-    if request.unweighted and request.weight is None and not text.may_hold_infinity():
-        request = replace(request, weight="none")
-    return *_with_closed_edges(read, request), text.notes
-
-
-def _with_closed_edges(
-    read: Callable[[Request], tuple[str, GraphData]], request: Request
-) -> tuple[str, GraphData]:
+def with_closed_edges(read: Reader, request: Request) -> GraphData:
     """Where edges are only counted, weights are still read, since one of inf closes its edge.
 
     A file whose weights are ambiguous or damaged must be readable in that way too.
     """
-    if not request.unweighted or request.weight is not None:
+    if not _only_counts(request):
         return read(request)
     with suppress(GraphError):
         return read(request)
-    form, graph = read(replace(request, weight="none"))
+    graph = read(replace(request, weight="none"))
     with suppress(GraphError):
         names = list(graph.attributes)
         if (chosen := request.choose_weight(names, range(len(names)))) is not None:
             closed = graph.attributes[names[chosen]] == math.inf
-            return form, graph.with_weights(np.where(closed, math.inf, 1))
-    return form, graph
+            return graph.with_weights(np.where(closed, math.inf, 1))
+    return graph
 
 
-def _read_archive(source: str | IO[bytes], request: Request) -> tuple[str, GraphData]:
-    return "npz", arrays.read_archive(source, request)
+def _only_counts(request: Request) -> bool:
+    return request.unweighted and request.weight is None and not request.closes_edges
 
 
-def _signed_format(text: Text) -> str | None:
-    start = "".join(line[:400] + "\n" for _, line in islice(text.content(), 400))
-    for form, signature in _SIGNATURES.items():
-        if re.match(signature, start, re.I):
-            return form
-    if re.match(
-        r"\{|\[\s*[\[{]|<(\?xml|!doctype|html|gexf)|(strict )?(di)?graph\b.*\{\n", start, re.I
+def _require_applicable(form: str, request: Request) -> None:
+    for flag, given, applies in (
+        ("ends", request.ends, form in ("edgelist", "xlsx", "parquet", "npz")),
+        ("header", request.header is not None, form in _TABLES),
+        ("decimal", request.decimal == ",", form in _TABLES),
+        ("through-zones", request.through_zones, form == "tntp"),
+        ("encoding", request.encoding, form not in _BINARY),
     ):
-        raise GraphError(f"this kind of file is not read; the formats are {', '.join(FORMATS)}")
+        if given and not applies:
+            raise GraphError(f"--{flag} cannot apply, since the format is {form}")
+
+
+def _find_reader(name: str, request: Request) -> tuple[str, Reader, list[str]]:
+    """The format, its reader for this file, and the list to which that will add its notes."""
+    named, suffix = detection.format_named(request.format), detection.split_name(name)[1]
+    start = b""
+    notes: list[str] = []
+    if name != "-" and os.path.isfile(name):
+        with open(name, "rb") as file:
+            start = file.read(len(NPY_MAGIC))
+            opening = next(unpacked_pieces(file, _XML_PIECE), b"").decode("utf-8-sig", "replace")
+        form = detection.xml_format(opening)
+        if form and named in (None, form) and request.encoding is None:
+            return form, partial(_stream_xml, name, form, notes), notes
+    # NumPy's files are read in place.
+    data = start if start.startswith((NPY_MAGIC, *ZIP_MAGIC)) else read_bytes(name)
+    source = name if data is start else io.BytesIO(data)
+    if found := _binary_reader(data, source, notes):
+        return *found, notes
+    foreign.refuse_binary(data[:512])
+    # A .mat is also a common name for a matrix as text.
+    expected = named or detection.format_of_suffix(suffix)
+    if expected in _BINARY and (named or expected != "mat"):
+        raise GraphError(f"it is not an .{expected} file")
+
+    text = Text(data, request.encoding)
+    del data, source
+    form = named
+    if form is None:
+        lines = detection.first_lines(text)
+        if (form := detection.signed_format(lines)) is None:
+            foreign.refuse_text(suffix, lines)
+            form = "matrix" if expected == "mat" else expected or (None if suffix else "csv")
+    form, read = _text_reader(text, form, request)
+    if _only_counts(request) and not text.may_hold_infinity():
+        return form, lambda request: read(replace(request, weight="none")), text.notes
+    return form, read, text.notes
+
+
+def _binary_reader(
+    data: bytes, source: str | IO[bytes], notes: list[str]
+) -> tuple[str, Reader] | None:
+    if data.startswith(NPY_MAGIC):
+        return "npy", partial(arrays.read_single, source)
+    if data.startswith(ZIP_MAGIC) and workbook.is_workbook(source):
+        return "xlsx", partial(_read_workbook, source, notes)
+    if data.startswith(ZIP_MAGIC):
+        return "npz", partial(arrays.read_archive, source, notes=notes)
+    if data.startswith(matlab.MAGIC):
+        return "mat", partial(matlab.read, data, notes=notes)
+    if data.startswith(parquet.MAGIC) and b"\0" in data:  # text may start with these letters
+        return "parquet", partial(parquet.read, data, notes=notes)
     return None
 
 
-def _read_table(text: Text, request: Request, form: str) -> tuple[str, GraphData]:
-    if form != "matrix" and attribute_list.LINE.fullmatch(
-        next(text.content("#"), (0, ""))[1][:4096]
-    ):
-        return "edgelist", attribute_list.read(text, request)
-    table = Table(text)
-    if form == "matrix" or (form == "csv" and adjacency.is_matrix(table)):
-        return "matrix", adjacency.read(text, request, table)
-    if form == "csv" and request.header is None and _lacks_only_banner(table):
-        return "mtx", matrix_market.read(text, request)
-    return "edgelist", edge_list.read(text, request, table)
+def _read_workbook(source: str | IO[bytes], notes: list[str], request: Request) -> GraphData:
+    text, named = workbook.as_text(source), detection.format_named(request.format)
+    form = named if named in ("edgelist", "matrix") else "csv"
+    graph = _table_reader(Table(text, ","), form, request)[1](request)
+    notes += text.notes
+    return graph
+
+
+def _stream_xml(name: str, form: str, notes: list[str], request: Request) -> GraphData:
+    """In memory that follows the graph. Text that is not as it declares is recoded, as a whole."""
+    with suppress(MalformedXmlError), open(name, "rb") as file:
+        return _XML_READERS[form]().read(unpacked_pieces(file, _XML_PIECE), request, notes)
+    text = Text(read_bytes(name))
+    graph = _text_reader(text, form, request)[1](request)
+    notes += text.notes
+    return graph
+
+
+def _text_reader(text: Text, form: str | None, request: Request) -> tuple[str, Reader]:
+    if form in _XML_READERS:
+        kind = _XML_READERS[form]
+        return form, lambda request: kind("utf-8").read([text.data.lstrip()], request, text.notes)
+    if form in _TEXT_READERS:
+        return form, partial(_TEXT_READERS[form], text)
+    first_line = next(text.content("#"), (0, ""))[1][:4096]
+    if form != "matrix" and not request.ends and attribute_list.LINE.fullmatch(first_line):
+        return "edgelist", partial(attribute_list.read, text)
+    return _table_reader(Table(text), form, request)
+
+
+def _table_reader(table: Table, form: str | None, request: Request) -> tuple[str, Reader]:
+    """`form` is None if neither the caller nor the file's name says that it is a table."""
+    undecided = form in (None, "csv") and not request.ends
+    if form == "matrix" or (undecided and not Declared.of(table.preamble).lists_edges):
+        if layout := find_layout(table, request.header, form == "matrix"):
+            return "matrix", partial(adjacency.read, table, layout)
+        if form == "matrix":
+            raise GraphError("it has no rows")
+    if undecided and request.header is None and _lacks_only_banner(table):
+        return "mtx", partial(matrix_market.read, table.text)
+    return "edgelist", partial(edge_list.read, table, expected=bool(form or request.ends))
 
 
 def _lacks_only_banner(table: Table) -> bool:
@@ -176,4 +214,4 @@ def _lacks_only_banner(table: Table) -> bool:
     first = table.sample[0].cells if len(table.sample) > 3 else []
     if table.delimiter != " " or len(first) != 3 or first[0] != first[1]:
         return False
-    return first[2] == str(sum(1 for _ in table.text.content("%#")) - 1)
+    return first[2] == str(table.height - 1)

@@ -1,22 +1,29 @@
 """What the caller says about a file, and the choice of a weight among its columns."""
 
 import math
+import numbers
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from gpuapsp._core.errors import GraphError
+from gpuapsp._core.numbers import EXACT_FLOAT64
 from gpuapsp._graph.data import no_such_weight
 
 _WEIGHT_NAMES = {"weight", "weights", "edgeweight", "edgeweights", "w", "wt", "wgt"}
 _LENGTH_NAMES = {
     *("length", "len", "distance", "dist", "cost", "value", "time", "traveltime", "duration"),
     *("lengths", "distances", "costs", "values", "minutes", "seconds", "km", "miles", "meters"),
+    *("metres", "impedance"),
 }
 _NEVER_WEIGHTS = re.compile(
     r"|unnamed\d*|id|key|osmid|(edge|link|row|line|record)(id|no)?|no|nr|index|label|name|type|kind"
     r"|timestamp|timeset|date|year|unixts|ts|colou?r|oneway|notes?|comments?"
+    r"|indexlevel\d*|fid|objectid|directed|direction|reversed"
 )
+_ID = re.compile(r"[ _.](?i:id)$|[a-z]I[Dd]$")
 
 
 @dataclass(frozen=True)
@@ -31,6 +38,7 @@ class Request:
     encoding: str | None = None
     header: bool | None = None
     decimal: str | None = None
+    ends: Sequence[str | int] | None = None
     # The rest are not the caller's to give.
     unweighted: bool = False  # the weights matter only where inf closes an edge
     copy_limit: float = math.inf  # a dense matrix of more bytes is left in its file
@@ -38,6 +46,36 @@ class Request:
     def __post_init__(self) -> None:
         if self.decimal not in (None, ".", ","):
             raise GraphError(f'decimal must be "." or ",", not {self.decimal!r}')
+        if self.missing is not None and not isinstance(self.missing, numbers.Real):
+            raise GraphError(f"missing must be a number such as np.inf or 0, not {self.missing!r}")
+        if self.ends is not None:
+            object.__setattr__(self, "ends", _two_columns(self.ends))
+
+    @property
+    def nan_is_missing(self) -> bool:
+        return self.missing is not None and math.isnan(self.missing)
+
+    @property
+    def closes_edges(self) -> bool:
+        """Whether some weight other than inf stands for no edge."""
+        return self.missing not in (None, math.inf)
+
+    def without_missing(self, weights: np.ndarray | None) -> np.ndarray | None:
+        """The weights of listed edges, with inf wherever they equal `missing`."""
+        if not self.closes_edges:
+            return weights
+        if weights is None:
+            raise GraphError(
+                f"missing={self.missing} cannot apply, since the edges have no weights"
+            )
+        if weights.dtype.kind not in "biuf":
+            return weights  # they are refused when the graph is built
+        closed = weights != weights if self.nan_is_missing else weights == self.missing
+        if not closed.any():
+            return weights
+        if weights.dtype.kind != "f" and np.abs(weights[~closed]).max(initial=0) > EXACT_FLOAT64:
+            raise GraphError("integer weights beyond 2**53 cannot be mixed with missing ones")
+        return np.where(closed, math.inf, weights)
 
     @property
     def wants_no_weight(self) -> bool:
@@ -67,16 +105,25 @@ class Request:
             return int(wanted) - 1
         raise no_such_weight(self.weight, names)
 
-    def choose_weight(self, names: Sequence[str], numeric: Sequence[int]) -> int | None:
-        """The index of the weight among `names`, of which those in `numeric` hold numbers."""
+    def choose_weight(
+        self, names: Sequence[str], numeric: Sequence[int], texts: Sequence[int] = ()
+    ) -> int | None:
+        """The index of the weight among `names`, of which those in `numeric` hold numbers.
+
+        One of `texts` that is named like a length is chosen as a last resort, so that a damaged
+        column of weights is an error, and edges are not counted instead.
+        """
         if self.weight is not None:
             return self.named_weight(names)
         plain = [plain_name(name) for name in names]
-        possible = [i for i in numeric if not _NEVER_WEIGHTS.fullmatch(plain[i])]
+        possible = [
+            i for i in numeric if not (_NEVER_WEIGHTS.fullmatch(plain[i]) or _ID.search(names[i]))
+        ]
         for candidates in (
             [i for i, name in enumerate(plain) if name in _WEIGHT_NAMES],
             [i for i in possible if _words(names[i]) & _LENGTH_NAMES],
             possible,
+            [i for i in texts if plain[i] in _LENGTH_NAMES - {"time", "value", "values"}][:1],
         ):
             if len(candidates) > 1:
                 listed = ", ".join(repr(names[i]) for i in candidates)
@@ -87,6 +134,22 @@ class Request:
             if candidates:
                 return candidates[0]
         return None
+
+
+def _two_columns(ends: Sequence[str | int]) -> tuple[str | int, ...]:
+    given = [end.strip() for end in ends.split(",")] if isinstance(ends, str) else ends
+    pair = tuple(given) if isinstance(given, Sequence | np.ndarray) else ()
+    if len(pair) != 2 or not all(isinstance(end, str | numbers.Integral) for end in pair):
+        raise GraphError(f"ends must be two columns, by name or by number from 1, not {ends!r}")
+    return pair
+
+
+def is_called_weight(name: str) -> bool:
+    return plain_name(name) in _WEIGHT_NAMES
+
+
+def is_named_like_weight(name: str) -> bool:
+    return is_called_weight(name) or bool(_words(name) & _LENGTH_NAMES)
 
 
 def plain_name(name: str) -> str:

@@ -17,6 +17,7 @@ from gpuapsp._graph.data import GraphData
 from gpuapsp._io import npy
 from gpuapsp._io.header import Header
 from gpuapsp._io.stores.csv_file import CsvStore
+from gpuapsp._io.stores.lock import writing_alone
 from gpuapsp._io.stores.numpy_files import NpyStore, NpzStore, open_npy, open_npz
 from gpuapsp._io.stores.store import Store
 from gpuapsp._io.stores.zarr_group import ZarrStore, open_zarr
@@ -86,7 +87,11 @@ def save(path: str | os.PathLike[str], header: Header, cells: Cells) -> None:
     destination = check_destination(path, header.selection.graph)
     if destination.suffix.lower() == ".csv":
         header = header._replace(planes=header.planes[:1])
-    store = new_store(destination, header)
+    with writing_alone(destination):
+        fill_store(new_store(destination, header), header, cells)
+
+
+def fill_store(store: Store, header: Header, cells: Cells) -> None:
     height = header.selection.shape[0]
     size = max(_SAVE_BYTES * height // max(header.nbytes, 1), 1)
     with abandoning(store):

@@ -7,7 +7,7 @@ import lzma
 import os
 import sys
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import IO, Any
 
 from gpuapsp._core.errors import GraphError
@@ -26,35 +26,68 @@ _ARCHIVES: dict[bytes, Callable[..., Any]] = {
 ARCHIVE_SUFFIXES = (".gz", ".bz2", ".xz")
 
 
+def file_identity(path: str | os.PathLike[str]) -> tuple[int, ...] | None:
+    """It changes when the file is written or replaced. None if there is no such file."""
+    try:
+        facts = os.stat(path)
+    except OSError:
+        return None
+    return facts.st_ino, facts.st_size, facts.st_mtime_ns
+
+
 def read_bytes(path: str) -> bytes:
     if path == "-":
-        data = _read_all(sys.stdin.buffer)
+        data = _joined(_pieces(sys.stdin.buffer))
     else:
         with open(path, "rb") as file:
             size = os.fstat(file.fileno()).st_size
             require_memory(_WORKING_COPIES * size, f"reading {path}", "Save it as an .npz.")
-            data = file.read() if size else _read_all(file)
+            data = file.read() if size else _joined(_pieces(file))
+    return _joined(unpacked_pieces(io.BytesIO(data))) if _unpacker(data) else data
+
+
+def unpacked_pieces(file: IO[bytes], size: int = _PIECE) -> Iterator[bytes]:
+    """The content of a seekable file from its start, a piece at a time."""
+    file.seek(0)
+    unpack = _unpacker(file.read(8))
+    file.seek(0)
+    if unpack is None:
+        yield from _pieces(file, size)
+        return
+    try:
+        with unpack(file) as stream:
+            for piece in _pieces(stream, size):
+                require_modest_expansion(stream.tell(), file.tell())
+                yield piece
+    except EOFError:
+        raise GraphError("the archive is cut off") from None
+    except (OSError, zlib.error, lzma.LZMAError) as error:
+        raise GraphError(f"the archive is damaged ({error})") from None
+
+
+def require_modest_expansion(size: int, packed: int) -> None:
+    if size > max(ALWAYS_UNPACKED, MOST_EXPANSION * packed):
+        raise GraphError(
+            f"the archive expands more than {MOST_EXPANSION} times, which graph files do not; "
+            "if it is sound, unpack it first"
+        )
+
+
+def _unpacker(start: bytes) -> Callable[..., Any] | None:
     for magic, unpack in _ARCHIVES.items():
-        if data.startswith(magic) and (magic != b"BZh" or data[4:7] in (b"1AY", b"\x17rE")):
-            packed = io.BytesIO(data)
-            try:
-                return _read_all(unpack(packed), packed)
-            except EOFError:
-                raise GraphError("the archive is cut off") from None
-            except (OSError, zlib.error, lzma.LZMAError) as error:
-                raise GraphError(f"the archive is damaged ({error})") from None
-    return data
+        if start.startswith(magic) and (magic != b"BZh" or start[4:7] in (b"1AY", b"\x17rE")):
+            return unpack
+    return None
 
 
-def _read_all(stream: IO[bytes], packed: IO[bytes] | None = None) -> bytes:
+def _pieces(stream: IO[bytes], size: int = _PIECE) -> Iterator[bytes]:
+    return iter(lambda: stream.read(size), b"")
+
+
+def _joined(pieces: Iterator[bytes]) -> bytes:
     out, most = io.BytesIO(), available_memory() / _WORKING_COPIES
-    while piece := stream.read(_PIECE):
+    for piece in pieces:
         out.write(piece)
-        if packed and out.tell() > max(ALWAYS_UNPACKED, MOST_EXPANSION * packed.tell()):
-            raise GraphError(
-                f"the archive expands more than {MOST_EXPANSION} times, which graph files do not; "
-                "if it is sound, unpack it first"
-            )
         if out.tell() > most:
             raise GraphError(f"it is larger than the {format_size(most)} that memory has room for")
     return out.getvalue()

@@ -3,13 +3,16 @@
 import csv
 import re
 from collections.abc import Iterator
+from functools import cached_property
 from itertools import islice
 from typing import NamedTuple
 
 from gpuapsp._io.decimals import looks_numeric
 from gpuapsp._io.text import LineError, Text, words
 
-_SAMPLE_ROWS = 200
+MOST_COLUMNS = 100_000
+# The layout of a table is judged from its first rows, and from fewer of them if they are wide.
+_SAMPLE_ROWS, _FEWEST_SAMPLE_ROWS, _SAMPLE_CELLS = 200, 32, 20_000
 # In order of preference: the later ones are more often part of a cell.
 _DELIMITERS = "\t;|,"
 _SEPARATOR_HINT = re.compile(r'"?sep=(.)"?')
@@ -19,11 +22,12 @@ _INLINE_COMMENT = re.compile(r"\s[#%](\s.*)?$")
 class Row(NamedTuple):
     line: int
     cells: list[str]  # stripped, and without empty ones at the end
+    width: int  # with the empty ones
 
 
 class Table:
-    def __init__(self, text: Text) -> None:
-        self.text, self.start = text, 0
+    def __init__(self, text: Text, delimiter: str | None = None) -> None:
+        self.text, self.start, self.delimiter = text, 0, delimiter or ""
         self.preamble: list[str] = []  # the comments above the first row
         for number, line in text.content():
             if hint := _SEPARATOR_HINT.fullmatch(line):
@@ -32,15 +36,40 @@ class Table:
                 self.preamble.append(line)
             else:
                 break
-        if not self.start:
-            lines = [line for _, line in islice(text.content("#%"), _SAMPLE_ROWS)]
+        if not self.delimiter:
+            # Very wide lines show their delimiter early.
+            lines = [line[:1000] for _, line in islice(text.content("#%"), _SAMPLE_ROWS)]
             self.delimiter = _delimiter([line for line in lines if line.strip(_DELIMITERS + " ")])
         self.comments = "#%"
         self.sample = self._first_rows()
         self._allow_marked_labels()
 
     def _first_rows(self) -> list[Row]:
-        return list(islice(self.rows(self.start), _SAMPLE_ROWS))
+        rows, cells = [], 0
+        for row in self.rows(self.start):
+            if len(row.cells) > MOST_COLUMNS:
+                found = f"it has {len(row.cells):,} columns"
+                raise LineError(row.line, f"{found}, and a table may have {MOST_COLUMNS:,}")
+            rows.append(row)
+            cells += row.width
+            if len(rows) >= (_SAMPLE_ROWS if cells < _SAMPLE_CELLS else _FEWEST_SAMPLE_ROWS):
+                break
+        return rows
+
+    @cached_property
+    def height(self) -> int:
+        """The number of rows, found without splitting them where each is one line."""
+        count, blank = 0, self.delimiter + ' \t"'
+        for _, line in self.text.content(start=self.start):
+            if '"' in line and line.count('"') % 2:
+                return sum(1 for _ in self.rows(self.start))
+            count += bool(line.strip(blank)) and not self._is_comment(line)
+        return count
+
+    def has_plain_numbers(self, decimal: str | None) -> bool:
+        """Whether a point can only be a decimal mark, as the compiled parsers assume."""
+        doubtful = self.delimiter == ";" and decimal is None and b"." in self.text.data
+        return self.delimiter.isascii() and decimal != "," and not doubtful
 
     def _allow_marked_labels(self) -> None:
         """If labels in the second column start with # or %, those in the first may as well."""
@@ -70,7 +99,8 @@ class Table:
             for number, line in self.text.content(start=start):
                 if not self._is_comment(line):
                     marked = ("#" in line or "%" in line) and '"' not in line
-                    yield Row(number, words(_INLINE_COMMENT.sub("", line) if marked else line))
+                    cells = words(_INLINE_COMMENT.sub("", line) if marked else line)
+                    yield Row(number, cells, len(cells))
             return
         numbers: list[int] = []
 
@@ -83,9 +113,9 @@ class Table:
                 raise LineError(numbers[0], "a quote is opened and never closed")
 
         try:
-            for cells in csv.reader(lines(), delimiter=self.delimiter, skipinitialspace=True):
-                if cells := _trimmed(cells):
-                    yield Row(numbers[0], cells)
+            for written in csv.reader(lines(), delimiter=self.delimiter, skipinitialspace=True):
+                if cells := _trimmed(written):
+                    yield Row(numbers[0], cells, len(written))
                 numbers.clear()
         except csv.Error as error:
             raise LineError(numbers[0], f"the quotes do not match ({error})") from None
@@ -111,8 +141,8 @@ def split_cells(line: str, delimiter: str) -> list[str]:
 
 
 def _delimiter(lines: list[str]) -> str:
-    # The last lines are past any title. Very wide ones show their delimiter early.
-    lines = [line[:4096] for line in lines[len(lines) // 4 :]]
+    lines = lines[len(lines) // 4 :]  # past any title
+    lines = lines[:: 1 + sum(map(len, lines)) // 8000]
     scores = {}
     for delimiter in _DELIMITERS:
         rows = [split_cells(line, delimiter) for line in lines]

@@ -2,6 +2,7 @@
 
 import copy
 import math
+from collections.abc import Hashable
 from dataclasses import replace
 from functools import cached_property
 
@@ -33,6 +34,20 @@ _BOUND_MARGIN = 1 + 1e-6
 _LOAD_CELLS = 1 << 22
 
 
+def _negative_cycle(cycle: list[Hashable], graph: GraphData) -> NegativeCycleError:
+    """If all negative weights are one number, that is probably a mark for "no edge"."""
+    weights = np.append(graph.arcs.weights, graph.loop_weights)
+    marks = np.unique(weights[weights < 0])
+    if len(marks) > 1:
+        return NegativeCycleError(cycle)
+    mark = f"{marks[0]:.15g}"
+    return NegativeCycleError(
+        cycle,
+        advice=f". Every negative weight is {mark}; if that means no edge, say so with "
+        f"--missing={mark}, or with missing={mark} where the graph is read or made",
+    )
+
+
 def stays_dense(graph: GraphData, unweighted: bool) -> bool:
     """Whether a matrix can be encoded without taking its arcs out."""
     matrix = graph.adjacency
@@ -54,13 +69,16 @@ class EncodedGraph:
         self.potentials: Potentials | None = None
 
         if len(graph.loops) and not unweighted and graph.loop_weights.min() < 0:
-            raise NegativeCycleError([graph.labels[graph.loops[graph.loop_weights < 0][0]]])
+            raise _negative_cycle([graph.labels[graph.loops[graph.loop_weights < 0][0]]], graph)
         if stays_dense(graph, unweighted):
             assert isinstance(graph.adjacency, Dense)
             self.dense = graph.adjacency.unweighted() if unweighted else graph.adjacency
             self._encode(self.dense.matrix, self.dense.lowest, self.dense.highest)
         else:
-            self.arcs = self._prepare(graph.zones.split(graph.arcs), unweighted)
+            try:
+                self.arcs = self._prepare(graph.zones.split(graph.arcs), unweighted)
+            except NegativeCycleError as error:
+                raise _negative_cycle(error.cycle, graph) from None
         # Otherwise a distance is only a decoded sum, and a search starts at its own source.
         self.is_transformed = self.potentials is not None or bool(graph.zones)
 

@@ -5,6 +5,7 @@
 #include "bellman_ford.hpp"
 #include "binding.hpp"
 #include "csr.hpp"
+#include "matrix_text.hpp"
 #include "pst.hpp"
 #include "scan_bfs.hpp"
 #include "statistics.hpp"
@@ -153,6 +154,15 @@ void bind_searches(nb::module_& module) {
 }
 
 void bind_table(nb::module_& module) {
+    module.def(
+        "parse_matrix",
+        [](ThreadPool& pool, nb::bytes data, Index start, const std::string& delimiter, Index skip,
+           AnyArray out) -> nb::object {
+            const std::string_view text = std::string_view(data.c_str(), data.size()).substr(start);
+            const auto starts =
+                released(parse_matrix, pool, text, delimiter.at(0), skip, matrix<double>(out));
+            return starts ? nb::object(nb::bytes(starts->data(), starts->size())) : nb::none();
+        });
     // Returns the number of rows or -1, and the names on one line each if the ids are not integers.
     module.def("parse_table", [](ThreadPool& pool, nb::bytes data, Index start, nb::handle plain,
                                  nb::handle tails, nb::handle heads, Vector<double> weights,

@@ -1,6 +1,7 @@
 """The sink that writes the rows of a query to a file."""
 
 import os
+from contextlib import nullcontext
 from pathlib import Path
 
 import numpy as np
@@ -19,6 +20,7 @@ from gpuapsp._io import results
 from gpuapsp._io.header import Header
 from gpuapsp._io.npy import FileMatrix
 from gpuapsp._io.stores.csv_file import Unread
+from gpuapsp._io.stores.lock import writing_alone
 from gpuapsp._io.stores.store import draft_path
 
 # Below this a result is solved in memory first, so that it is symmetric to the last bit.
@@ -49,13 +51,19 @@ def write(
         return header, cells
 
     query = Query.of(prepared, selection, options)
-    results.new_store(path, query.header())  # refuses a full disk before any work
-    stream = Stream(with_settled_type(query))
-    _pour(path, stream)
-    header = stream.header
-    if suffix == ".csv":
-        return header, {DISTANCES: Unread(path, selection.shape, header.dtype)}
-    return header, results.open_result(path)[1]
+    ranks = query.ranks
+    # The result is opened within the lock too, or it could be that of the next writer.
+    with writing_alone(path) if ranks.rank == 0 else nullcontext():
+        ranks.gather()
+        results.new_store(path, query.header())  # refuses a full disk before any work
+        stream = Stream(with_settled_type(query))
+        _pour(path, stream)
+        if suffix == ".csv":
+            cells = {DISTANCES: Unread(path.resolve(), selection.shape, stream.header.dtype)}
+        else:
+            cells = results.open_result(path)[1]
+        ranks.gather()
+    return stream.header, cells
 
 
 def _pour(path: Path, stream: Stream) -> None:
@@ -85,7 +93,8 @@ def _pour(path: Path, stream: Stream) -> None:
             if first:
                 store.finish(stream.header)
                 if interim:
-                    results.save(path, stream.header, _in_parts(interim))
+                    final = results.new_store(path, stream.header)
+                    results.fill_store(final, stream.header, _in_parts(interim))
     finally:
         if interim and first:
             interim.unlink(missing_ok=True)

@@ -2,23 +2,22 @@
 
 import math
 from dataclasses import replace
+from itertools import islice
 
 import numpy as np
 
+from gpuapsp._core import machine, native
 from gpuapsp._core.errors import GraphError
-from gpuapsp._core.machine import require_memory
 from gpuapsp._graph.data import GraphData
+from gpuapsp._graph.dense import Dense
 from gpuapsp._graph.inputs import from_dense
 from gpuapsp._graph.labels import Labels
 from gpuapsp._io import decimals
-from gpuapsp._io.edges import ids_as_labels
+from gpuapsp._io.formats.matrix_layout import AS_EDGES, Layout, label_key, not_square
+from gpuapsp._io.ids import ids_as_labels, look_alikes
 from gpuapsp._io.request import Request
-from gpuapsp._io.table import Row, Table
-from gpuapsp._io.text import LineError, Text, require_count, weight_array
-
-_ABSENT = ("", "-", "na", "n/a")
-# No edge list has this many columns that are all numbers.
-_SURELY_WIDE = 8
+from gpuapsp._io.table import Table
+from gpuapsp._io.text import LineError, weight_array
 
 
 def matrix_graph(matrix: np.ndarray, labels: Labels, request: Request) -> GraphData:
@@ -29,120 +28,129 @@ def matrix_graph(matrix: np.ndarray, labels: Labels, request: Request) -> GraphD
     return graph if weighted else graph.without_weights()
 
 
-def _without_title(rows: list[Row]) -> list[Row]:
-    while len(rows) > 2 and len(rows[0].cells) == 1 and rows[0].cells[0] not in rows[1].cells:
-        rows = rows[1:]
-    return rows
+def read(table: Table, layout: Layout, request: Request) -> GraphData:
+    n, notes, height = layout.n, table.text.notes, table.height - layout.first
+    if layout.top and layout.side:
+        _match_labels(
+            table,
+            layout,
+            [
+                row.cells[layout.skip - 1]
+                for row in table.sample[layout.first :]
+                if len(row.cells) >= layout.skip
+            ],
+            height,
+        )
+    if height != n:
+        raise not_square(height, n)
+    machine.require_memory(
+        24 * n * n, f"a table of {n:,} rows", "Is it an edge list? See --format."
+    )
+    matrix, side = _read_plain(table, layout, request) or _read_rows(table, layout, request)
+
+    names = side if layout.side else layout.top
+    if layout.top and layout.side:
+        order = _match_labels(table, layout, side, height)
+        if order != list(range(n)):
+            matrix = matrix[order]
+        names = [side[row] for row in order]
+        for one, other in islice(
+            ((a, b) for a, b in zip(layout.top, names, strict=True) if a != b), 1
+        ):
+            notes.append(f"headings such as {one!r} were matched to rows such as {other!r}")
+    labels = Labels(range(n))
+    if names:
+        ids = ids_as_labels(names)
+        if len(set(ids)) < n:
+            raise GraphError("two of the matrix's labels are the same")
+        labels = Labels.of(ids)
+        notes += look_alikes(names)
+    graph = matrix_graph(matrix, labels, request)
+    if request.directed is None and n > 2 and _is_half_empty(matrix, graph):
+        notes.append("only one triangle is filled, and edges were read one way; see --undirected")
+    return graph
 
 
-def _top_labels(rows: list[Row], complete: bool) -> list[str] | None:
-    """The first row's labels, if those down the side are the same ones."""
-    side = [row.cells[0] for row in rows[1:]]
-    for top in (rows[0].cells[1:], rows[0].cells):
-        same = set(side) <= set(top) and len(set(side)) == len(side) and len(set(top)) == len(top)
-        wide = max(len(row.cells) for row in rows) <= len(top) + 1
-        if side and same and wide and (len(side) == len(top) or not complete):
-            return top
-    return None
-
-
-def _echoes_its_heading(rows: list[Row]) -> bool:
-    """Whether the names in the first row come again down an edge of a block of numbers."""
-    names, body = {cell.casefold() for cell in rows[0].cells if cell}, rows[1:12]
-    if any(map(decimals.looks_numeric, names)):
+def _is_half_empty(matrix: np.ndarray, graph: GraphData) -> bool:
+    n = len(matrix)
+    if not isinstance(graph.adjacency, Dense) or graph.adjacency.size != n * (n - 1) // 2:
         return False
-    for side in (0, -1):
-        echoes = {
-            row.cells[side].casefold()
-            for row in body
-            if sum(map(decimals.looks_numeric, row.cells[:50])) >= 2
-        }
-        if len(names & echoes) >= max(3, 0.6 * len(body)):
-            return True
-    return False
+    present = (matrix != 0) & (matrix < math.inf)
+    return not (np.triu(present, 1).any() and np.tril(present, -1).any())
 
 
-def is_matrix(table: Table) -> bool:
-    rows = _without_title(table.sample)
-    return len(rows) > 1 and (_is_labelled(rows) or _is_square_of_numbers(rows))
-
-
-def _holds_numbers(rows: list[Row]) -> bool:
-    cells = (cell for row in rows[1:6] for cell in row.cells[1:50])
-    return all(cell.casefold() in _ABSENT or decimals.looks_numeric(cell) for cell in cells)
-
-
-def _is_labelled(rows: list[Row]) -> bool:
-    """A damaged one is an error, since it would also read as a list of edges."""
-    first = rows[0].cells
-    heading = next((rows[i] for i in (0, 1) if _echoes_its_heading(rows[i:])), None)
-    if heading is None:  # it may still be one whose labels are numbers, or that has few cells
-        plausible = _holds_numbers(rows) and not decimals.looks_numeric(first[0])
-        return plausible and bool(_top_labels(rows, complete=len(first) < 5))
-    if not _top_labels(rows, complete=False):
+def _match_labels(table: Table, layout: Layout, side: list[str], height: int) -> list[int]:
+    """The row of each heading that has one among these. A row without a heading is an error."""
+    assert layout.top
+    top, rows = layout.top, side
+    if not set(rows) <= set(top) and len(set(map(label_key, top))) == len(top):
+        top, rows = [*map(label_key, top)], [*map(label_key, side)]
+    known = set(top)
+    for label in (label for label, key in zip(side, rows, strict=True) if key not in known):
         raise LineError(
-            heading.line,
-            "this looks like a labelled matrix, but its first row and first column do not hold "
-            "just the same labels; if it is a list of edges, say so with --format edgelist",
+            table.sample[layout.first - 1].line,
+            f"this looks like a labelled matrix of {height:,} rows and {len(top):,} columns, but "
+            f"no column has the label of the row {label!r}; {AS_EDGES}",
         )
-    return True
+    place = {key: row for row, key in enumerate(rows)}
+    if len(place) < len(rows) or len(known) < len(top):
+        raise GraphError("two of the matrix's labels are the same")
+    return [place[key] for key in top if key in place]
 
 
-def _is_square_of_numbers(rows: list[Row]) -> bool:
-    first = rows[0].cells
-    width = len(first)
-    if width < 3 or not _holds_numbers(rows) or any(len(row.cells) != width for row in rows):
-        return False
-    if not all(map(decimals.looks_numeric, first)):
-        return width == len(rows) - 1 > 3 and _zero_diagonal(rows[1:])
-    if width >= _SURELY_WIDE or (width == len(rows) > 3 and _zero_diagonal(rows)):
-        return True
-    if width == len(rows) and _zero_diagonal(rows):
-        raise GraphError(
-            "three rows of three numbers could be edges or a matrix; "
-            "say which with --format edgelist or --format matrix"
-        )
-    return False
+def _read_plain(
+    table: Table, layout: Layout, request: Request
+) -> tuple[np.ndarray, list[str]] | None:
+    """By the compiled parser. None if a row is short, or a cell is unusual."""
+    kernels, text = native.graph_kernels(), table.text
+    if kernels is None or not table.has_plain_numbers(request.decimal) or not layout.n:
+        return None
+    matrix, start = np.empty((layout.n, layout.n)), text.offset(table.sample[layout.first].line)
+    pool = kernels.ThreadPool(machine.cores())
+    starts = kernels.parse_matrix(pool, text.data, start, table.delimiter, layout.skip, matrix)
+    if starts is None:
+        return None
+    rows = [table.split(line) for line in starts.decode().split("\n")[:-1]] if layout.side else []
+    if any(len(cells) != layout.skip for cells in rows):
+        return None
+    return matrix, [cells[-1] for cells in rows]
 
 
-def _zero_diagonal(rows: list[Row]) -> bool:
-    return not any(row.cells[i].strip("0.,eE+") for i, row in enumerate(rows))
-
-
-def read(text: Text, request: Request, table: Table | None = None) -> GraphData:
-    table = table or Table(text)
-    rows = _without_title(list(table.rows(table.start)))
-    if not rows:
-        raise GraphError("it has no rows")
-    numeric_corner = decimals.looks_numeric(rows[0].cells[0]) and len(rows[0].cells) == len(rows)
-    top = None if numeric_corner and not request.header else _top_labels(rows, complete=False)
-    if top:
-        require_count(len(rows) - 1, len(top), "rows")
-        by_label = {row.cells[0]: Row(row.line, row.cells[1:]) for row in rows[1:]}
-        rows = [by_label[label] for label in top]
-    elif len(rows[0].cells) == len(rows) - 1:
-        top, rows = rows[0].cells, rows[1:]
-    n = len(rows)
-    require_memory(48 * n * n, f"a table of {n:,} rows", "Is it an edge list? See --format.")
-    for line, cells in rows:
-        if len(cells) > n or (len(cells) < n and (not top or table.delimiter == " ")):
+def _read_rows(table: Table, layout: Layout, request: Request) -> tuple[np.ndarray, list[str]]:
+    n, skip = layout.n, layout.skip
+    machine.require_memory(96 * n * n, f"a table of {n:,} rows", "Save it as an .npy.")
+    rows = list(islice(table.rows(table.start), layout.first, None))
+    if len(rows) != n:
+        raise not_square(len(rows), n)
+    # A triangle may leave out its empty cells. So may other rows, where a label shows their place.
+    triangle = all(skip + i <= row.width <= skip + i + 1 for i, row in enumerate(rows))
+    may_be_short = layout.top is not None and table.delimiter != " "
+    for row in rows:
+        short = row.width < skip + n and not triangle
+        if (
+            len(row.cells) > skip + n
+            or len(row.cells) < skip * layout.side
+            or (short and not may_be_short)
+        ):
+            found = max(len(row.cells) - skip, 0)
             raise LineError(
-                line, f"a matrix of {n:,} rows needs as many columns, not {len(cells):,}"
+                row.line, f"a matrix of {n:,} rows needs as many columns, not {found:,}"
             )
-    every = ((line, cell) for line, cells in rows for cell in cells)
+    for row in islice((row for row in rows if row.width < skip + n and not triangle), 1):
+        table.text.notes.append(f"line {row.line} is short, and its last cells were taken as empty")
+
+    every = ((row.line, cell) for row in rows for cell in row.cells[skip:])
     mark = request.decimal or decimals.decimal_mark(every, table.delimiter)
     values: list[float] = []
-    for line, cells in rows:
-        known = {cell: _cell(cell, line, mark, request) for cell in set(cells)}
+    for row in rows:
+        cells = row.cells[skip:]
+        known = {cell: _cell(cell, row.line, mark, request) for cell in set(cells)}
         values += [known[cell] for cell in cells] + [math.inf] * (n - len(cells))
-    names = ids_as_labels(top) if top else None
-    if names and len(set(names)) < n:
-        raise GraphError("two of the matrix's labels are the same")
-    labels = Labels.of(names) if names else Labels(range(n))
-    return matrix_graph(weight_array(values).reshape(n, n), labels, request)
+    side = [row.cells[skip - 1] for row in rows] if layout.side else []
+    return weight_array(values).reshape(n, n), side
 
 
 def _cell(cell: str, line: int, mark: str, request: Request) -> float:
-    if cell.casefold() == "nan" and request.missing != request.missing:
-        return math.inf
-    return math.inf if cell.casefold() in _ABSENT else decimals.weight(cell, line, mark)
+    if cell.casefold() == "nan" and not request.nan_is_missing:
+        raise LineError(line, "a cell is nan; if that means no edge, say so with --missing nan")
+    return math.inf if cell.casefold() in decimals.NO_VALUE else decimals.weight(cell, line, mark)

@@ -13,9 +13,10 @@ from gpuapsp._graph import inputs
 from gpuapsp._graph.data import GraphData
 from gpuapsp._graph.dense import CellReader
 from gpuapsp._graph.labels import Labels
+from gpuapsp._io.ends import given_ends
 from gpuapsp._io.formats.adjacency import matrix_graph
 from gpuapsp._io.npy import Archive, FileMatrix, read_npy
-from gpuapsp._io.request import Request
+from gpuapsp._io.request import Request, is_called_weight, is_named_like_weight
 from gpuapsp._io.text import FREE_VERTICES
 
 _END_KEYS = (
@@ -25,6 +26,8 @@ _END_KEYS = (
 _EDGE_KEYS = ("edges", "edge_index", "edge_list", "edgelist")
 _COUNT_KEYS = ("n", "num_nodes", "n_nodes", "num_vertices")
 _VERTEX_KEYS = ("x", "y", "pos", "labels", "node_labels", "nodes", "shape")
+_OF_VERTICES = re.compile(r"(nodes?|vertex|vertices|n|v)_|node|vertex|vwgt", re.I)
+_SPARSE_PARTS = ("data", "indices", "indptr", "shape")
 _LAYOUTS = (
     "scipy.sparse.save_npz; edges (m x 2) with optional weights and n; src, dst and weight; "
     "edge_index (2 x m) and edge_weight; indptr, indices and data, with any prefix; "
@@ -55,18 +58,20 @@ def _single(array: np.ndarray, request: Request) -> GraphData:
     )
 
 
-def read_archive(source: str | IO[bytes], request: Request) -> GraphData:
+def read_archive(source: str | IO[bytes], request: Request, notes: list[str]) -> GraphData:
     with Archive(source) as arrays:
         keys = set(arrays)
         if {"distances", "format_version"} <= keys:
             raise GraphError("it is a result of gpuapsp, not a graph")
         prefixes = sorted(key[:-6] for key in keys if key.endswith("indptr"))
-        if {"format", "shape", "data"} <= keys:
-            graph = _from_scipy(arrays, "", str(arrays["format"].astype(str)), request)
+        if request.ends:
+            graph = _from_edges(arrays, request, notes)
+        elif {"format", "shape", "data"} <= keys:
+            graph = _from_scipy(arrays, "", str(arrays["format"].astype(str)), request, notes)
         elif prefixes:
-            graph = _from_scipy(arrays, _adjacency_prefix(arrays, prefixes), "csr", request)
+            graph = _from_scipy(arrays, _adjacency_prefix(arrays, prefixes), "csr", request, notes)
         elif keys & set(_EDGE_KEYS) or any(keys >= set(pair) for pair in _END_KEYS):
-            graph = _from_edges(arrays, request)
+            graph = _from_edges(arrays, request, notes)
         elif len(squares := [key for key in arrays if _is_square(arrays.shape(key))]) == 1:
             graph = _single(arrays[squares[0]], request)
         else:
@@ -108,21 +113,23 @@ def _adjacency_prefix(arrays: Archive, prefixes: list[str]) -> str:
     raise GraphError(f"it holds several sparse matrices ({', '.join(prefixes)}); save one alone")
 
 
-def _from_scipy(arrays: Archive, prefix: str, layout: str, request: Request) -> GraphData:
+def _from_scipy(
+    arrays: Archive, prefix: str, layout: str, request: Request, notes: list[str]
+) -> GraphData:
     from scipy import sparse
 
     def part(name: str) -> np.ndarray:
         if prefix + name not in arrays:
             raise GraphError(f"its sparse matrix has no {prefix + name!r}")
         array = arrays[prefix + name]
-        if name != "data" and array.size and array.dtype.kind not in "iu":
+        if array.size and array.dtype.kind not in "iu":
             raise GraphError(f"its {prefix + name!r} must hold integers, not {array.dtype}")
         return array
 
     if layout not in ("csr", "csc", "bsr", "coo", "dia"):
         raise GraphError(f"the sparse format {layout!r} is unknown")
-    valued = f"{prefix}data" in arrays
-    data = part("data") if valued else np.ones(part("indices").shape)
+    key = _values_key(arrays, prefix, request, notes)
+    data = np.ones(part("indices").shape) if key is None else arrays[key]
     has_shape = f"{prefix}shape" in arrays
     shape = (
         tuple(part("shape").reshape(-1).tolist()) if has_shape else (part("indptr").size - 1,) * 2
@@ -141,16 +148,68 @@ def _from_scipy(arrays: Archive, prefix: str, layout: str, request: Request) -> 
             matrix.check_format(full_check=True)
     except (ValueError, TypeError, IndexError, ZeroDivisionError) as error:
         raise GraphError(f"its sparse matrix is malformed ({error})") from None
+    if key is None:
+        request.without_missing(None)
+        return inputs.from_sparse(matrix).without_weights()
+    return sparse_graph(
+        matrix, request if request.wants_no_weight else replace(request, weight=None)
+    )
+
+
+def _values_key(arrays: Archive, prefix: str, request: Request, notes: list[str]) -> str | None:
+    """The array with a value for each entry of a sparse matrix, which need not be its `data`."""
+    data, indices = f"{prefix}data", f"{prefix}indices"
+    parts = {prefix + name for name in ("indptr", "indices", "shape", "format")}
+    size = arrays.shape(indices) if indices in arrays else None
+    names = [name for name in arrays if name not in parts and arrays.shape(name) == size]
+    names = [name for name in names if name.startswith(prefix) or not name.endswith(_SPARSE_PARTS)]
+    if data in arrays and request.weight not in names:
+        request.takes_only_weight(True)
+        for name in names if request.weight is None else ():
+            if name != data and is_named_like_weight(name) and not _OF_VERTICES.match(name):
+                notes.append(f"the weights are {data!r}, and not {name!r} (see --weight)")
+        return data
+    chosen = _choose_weight(names, request, notes)
+    return None if chosen is None else names[chosen]
+
+
+def _choose_weight(names: list[str], request: Request, notes: list[str]) -> int | None:
+    """Among arrays that have one number per edge, or as many by chance."""
+    of_edges = [
+        i
+        for i, name in enumerate(names)
+        if name not in _VERTEX_KEYS and not _OF_VERTICES.match(name)
+    ]
+    # These are features or masks more often than weights.
+    likely = [i for i in of_edges if not re.search("attr|mask|label|type|feat", names[i])]
+    chosen = request.choose_weight(names, likely)
+    if request.weight is None:
+        for i in of_edges:
+            if chosen is None and "attr" in names[i]:
+                notes.append(f"edges were counted; --weight {names[i]} would add up that array")
+        if chosen is not None and not is_named_like_weight(names[chosen]):
+            notes.append(f"the array {names[chosen]!r} was taken as the weights (see --weight)")
+    return chosen
+
+
+def sparse_graph(matrix: Any, request: Request) -> GraphData:
+    if request.closes_edges:
+        matrix = matrix.tocoo(copy=True)
+        matrix.data = request.without_missing(matrix.data)
     graph = inputs.from_sparse(matrix)
-    if not request.takes_only_weight(valued):
+    if not request.takes_only_weight(True):
         return graph.without_weights()
     return replace(graph, origin=replace(graph.origin, weight="the stored values"))
 
 
-def _from_edges(arrays: Archive, request: Request) -> GraphData:
+def _from_edges(arrays: Archive, request: Request, notes: list[str]) -> GraphData:
     extra: dict[str, Any] = {}
     pair = next((pair for pair in _END_KEYS if pair[0] in arrays and pair[1] in arrays), None)
     key = next((key for key in _EDGE_KEYS if key in arrays), None)
+    if request.ends:
+        keys = list(arrays)
+        tail, head = given_ends(request.ends, keys, len(keys))
+        key, pair = None, (keys[tail], keys[head])
     if key:
         tails, heads, *rest = _edge_columns(arrays, key)
         extra = {"weight": rest[0]} if rest else {}
@@ -164,9 +223,14 @@ def _from_edges(arrays: Archive, request: Request) -> GraphData:
         for i, name in enumerate(names)
         if name in extra or arrays.shape(name) in ((tails.size,), (tails.size, 1))
     ]
-    # Other arrays of the right length are features or masks more often than weights.
-    likely = [i for i in fitting if not re.search("attr|mask|label|type|feat", names[i])]
-    chosen = request.choose_weight(names, likely)
+    # An array called "weights" is meant as such, so it must fail if it has the wrong length.
+    offered = [
+        i
+        for i, name in enumerate(names)
+        if i in fitting or is_called_weight(name) or name == request.weight
+    ]
+    chosen = _choose_weight([names[i] for i in offered], request, notes)
+    chosen = None if chosen is None else offered[chosen]
     weights = None
     if chosen is not None:
         weights = extra[names[chosen]] if names[chosen] in extra else arrays[names[chosen]]
@@ -185,12 +249,12 @@ def _from_edges(arrays: Archive, request: Request) -> GraphData:
         raise GraphError(
             f"vertex ids must be integers or text, not {tails.dtype} and {heads.dtype}"
         )
-    unchosen = (names[i] for i in fitting if i != chosen)
+    unchosen = (names[i] for i in fitting if i != chosen and not _OF_VERTICES.match(names[i]))
     others = {name: extra[name] if name in extra else arrays[name] for name in unchosen}
     attributes = {
         name: array.reshape(-1) for name, array in others.items() if _holds_weights(array)
     }
-    graph = inputs.from_edges(tails, heads, weights, n, attributes)
+    graph = inputs.from_edges(tails, heads, request.without_missing(weights), n, attributes)
     graph = graph if chosen is None else graph.with_weight_named(names[chosen])
     name = None if chosen is None else f"array {names[chosen]!r}"
     return replace(graph, origin=replace(graph.origin, weight=name))

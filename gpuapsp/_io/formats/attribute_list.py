@@ -3,8 +3,8 @@
 import re
 
 from gpuapsp._graph.data import GraphData
-from gpuapsp._io.edges import Edges, sort_names
-from gpuapsp._io.formats.attributes import add_attributes
+from gpuapsp._io.formats.attributes import AttributedEdges
+from gpuapsp._io.ids import sort_names
 from gpuapsp._io.request import Request
 from gpuapsp._io.text import LineError, Text, shown
 
@@ -14,17 +14,21 @@ _STRING = r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*\""""
 _ITEM = re.compile(rf"({_STRING}):\s*(?:np\.\w+\()?({_STRING}|\{{.*?\}}|\[.*?\]|[^,)}}]*)")
 
 
+def items_of(dictionary: str) -> dict[str, str]:
+    items = {key[1:-1]: value.strip("'\" ") for key, value in _ITEM.findall(dictionary)}
+    return {name: value for name, value in items.items() if value != "None"}
+
+
 def read(text: Text, request: Request) -> GraphData:
     numbers: dict[str, int] = {}
-    edges, attributes = Edges.collector(False), []
+    edges = AttributedEdges()
     for line, content in text.content("#"):
         found = LINE.fullmatch(content)
-        ends = found[1].split(found[2].strip(" ") or None) if found else []
-        if not found or len(ends) != 2:
+        ends = [end.strip() for end in found[1].split(found[2].strip(" ") or None)] if found else []
+        if not found or len(ends) != 2 or not all(ends):
             raise LineError(line, f"expected two labels and a dictionary: {shown(content)}")
-        edges.add(*(numbers.setdefault(end.strip(), len(numbers)) for end in ends))
-        items = {key[1:-1]: value.strip("'\" ") for key, value in _ITEM.findall(found[3])}
-        attributes.append((f"line {line}", items))
-    labels, positions = sort_names(list(numbers))
-    edges = Edges(positions[edges.tails], positions[edges.heads])
-    return edges.graph(labels, request, add_attributes(edges, attributes, request, text.notes))
+        tail, head = (numbers.setdefault(end, len(numbers)) for end in ends)
+        edges.add(tail, head, False, items_of(found[3]))
+    labels, positions = sort_names(list(numbers), text.notes)
+    edges.renumber(positions)
+    return edges.graph(labels, request, text.notes)

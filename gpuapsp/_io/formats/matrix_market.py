@@ -25,7 +25,7 @@ _BANNER = re.compile(r"%+\s*MatrixMarket\b(.*)", re.I)
 _KINDS = (
     {"matrix"},
     {"coordinate", "array"},
-    {"real", "double", "integer", "pattern"},
+    {"real", "double", "integer", "unsigned-integer", "pattern"},
     {"general", "symmetric", "skew-symmetric", "hermitian"},
 )
 
@@ -57,10 +57,9 @@ def read(text: Text, request: Request) -> GraphData:
     valued = "pattern" not in kind and (width > 2 or len(kind) > 2)
     edges = _entries(text, start, labels, max(width, 2 + valued), request.takes_only_weight(valued))
     require_count(len(edges), count(sizes[2], line), "entries")
-    if not banner:
+    if not banner and request.directed is None:
         text.notes.append("there is no banner to say that it is symmetric; see --undirected")
-    if skew and edges.weights is not None:
-        values = weight_array(edges.weights) if isinstance(edges.weights, list) else edges.weights
+    if skew and (values := edges.weight_array()) is not None:
         ends = np.append(edges.tails, edges.heads), np.append(edges.heads, edges.tails)
         edges = Edges(*ends, np.append(values, -values))
         return edges.graph(labels, request, "the entries")

@@ -20,7 +20,7 @@ def read(text: Text, request: Request) -> GraphData:
         )
     labels, declared = text.vertices(fields[0], first), count(fields[1], first)
     sized, vertex_weighted, edge_weighted = map(int, [*fields, "0"][2].zfill(3))
-    leading = sized + vertex_weighted * (count(fields[3], first) if len(fields) == 4 else 1)
+    leading = sized + vertex_weighted * max(count([*fields, "0", "0"][3], first), 1)
     weighted = request.takes_only_weight(bool(edge_weighted))
 
     rows = [(line, row.strip()) for line, row in text.lines(text.offset(first + 1))]

@@ -5,9 +5,10 @@ import re
 import numpy as np
 
 from gpuapsp._core.errors import GraphError
-from gpuapsp._graph.data import GraphData
+from gpuapsp._graph.data import GraphData, Remark
 from gpuapsp._graph.labels import Labels
-from gpuapsp._io.edges import Edges, ids_as_labels
+from gpuapsp._io.edges import Edges
+from gpuapsp._io.ids import ids_as_labels
 from gpuapsp._io.request import Request
 from gpuapsp._io.text import (
     LineError,
@@ -24,6 +25,7 @@ Section = tuple[int, list[str], list[tuple[int, list[str]]]]
 _LINKS = ("arcs", "edges", "arcslist", "edgeslist", "matrix")
 # In a project file these follow the network, each with a *Vertices of its own.
 _AFTER_NETWORK = ("partition", "vector", "permutation", "cluster", "hierarchy")
+_RELATION = re.compile(r"^\d+\s*:\s*")  # the number of the relation that a line belongs to
 
 
 def _sections(text: Text) -> list[Section]:
@@ -31,14 +33,17 @@ def _sections(text: Text) -> list[Section]:
     skipping = False
     for line, row in text.content("%#"):
         if row.startswith("*"):
-            heading = row[1:].lower().split() or [""]
+            heading = row[1:].lower().replace(":", " :").split() or [""]
             skipping = heading[0] in _AFTER_NETWORK or (skipping and heading[0] != "network")
             if not skipping:
                 sections.append((line, heading, []))
         elif not sections:
             raise LineError(line, f"expected *Vertices, but found {shown(row)}")
         elif not skipping:
-            sections[-1][2].append((line, words(row)))
+            in_links = sections[-1][1][0] != "vertices"
+            sections[-1][2].append(
+                (line, words(_RELATION.sub("", row) if in_links else row) or [""])
+            )
     return [section for section in sections if section[1][0] not in ("network", "description")]
 
 
@@ -69,6 +74,8 @@ def read(text: Text, request: Request) -> GraphData:
                 require_count(len(rows), count(rest[0], line), kind, more_allowed=True)
         undirected = kind.startswith("edges") or (kind == "matrix" and first_mode > 0)
         both_ways += [undirected] * (len(edges) - before)
+    if len({rest[0] for _, (_, *rest), _ in sections if rest and rest[0].startswith(":")}) > 1:
+        text.notes.append(Remark("the lines of all its relations count"))
     if not request.takes_only_weight(valued):
         edges.weights = None
     labels = _labels(vertex_rows, ids, text)

@@ -17,7 +17,7 @@ import numpy as np
 from gpuapsp._core import machine
 from gpuapsp._core.errors import Error, GraphError
 from gpuapsp._core.numbers import row_spans, spans, unreachable
-from gpuapsp._core.planes import DISTANCES, Cells
+from gpuapsp._core.planes import DISTANCES, PREDECESSORS, Cells
 from gpuapsp._io.header import Header
 from gpuapsp._io.stores import metadata
 from gpuapsp._io.stores.store import Store, draft_path
@@ -156,6 +156,7 @@ class ZarrStore(Store):
                 shape=array.shape,
                 dtype=array.dtype.str,
                 overwrite=True,
+                order="C",
                 config={"write_empty_chunks": True},
             )
             if array.ndim < 2:
@@ -171,6 +172,8 @@ class ZarrStore(Store):
                 dtype=dtype.str,
                 chunks=self._state["chunks"],
                 compressors=codec,
+                filters=None,
+                order="C",  # as the chunks were written, whatever Zarr's settings say
                 fill_value=np.nan if dtype.kind == "f" else unreachable(dtype),
             )
         attributes = {
@@ -194,7 +197,11 @@ def open_zarr(path: Path) -> tuple[Header, Cells]:
         raise GraphError("it is not a result of gpuapsp")
     if not state["complete"]:
         raise GraphError("it is unfinished; run the command that began it again to finish it")
-    group = _libraries()[0].open_group(path, mode="r", zarr_format=2)
+    zarr = _libraries()[0]
+    from gpuapsp._io.stores.zarr_reader import FinishedStore
+
+    store = FinishedStore(path, (DISTANCES, PREDECESSORS.name))
+    group = zarr.open_group(store, mode="r", zarr_format=2)
     arrays = dict(group.arrays())
     cells = {DISTANCES: arrays.get(DISTANCES)} | metadata.further_planes(arrays)
     if any(array is None or _chunks_missing(path, array) for array in cells.values()):

@@ -1,0 +1,45 @@
+"""A digest of a graph that is the same in every process."""
+
+import hashlib
+from collections.abc import Set
+from typing import Any
+
+import numpy as np
+
+from gpuapsp._core.numbers import row_spans, to_host
+from gpuapsp._graph.data import GraphData
+from gpuapsp._graph.dense import Dense
+from gpuapsp._graph.labels import Labels
+
+
+def digest(*arrays: Any) -> str:
+    state = hashlib.sha256()
+    for array in arrays:
+        state.update(f"{array.dtype} {array.shape}".encode())
+        for rows in row_spans(array):
+            state.update(np.ascontiguousarray(to_host(array[rows])).view(np.uint8).data)
+    return state.hexdigest()
+
+
+def _spelling(label: Any) -> str:
+    """Without what differs between processes: the order of a set, and addresses."""
+    if isinstance(label, tuple | Set):
+        parts = [*map(_spelling, label)]
+        return str(parts if isinstance(label, tuple) else sorted(parts))
+    return type(label).__name__ if type(label).__repr__ is object.__repr__ else repr(label)
+
+
+def labels_digest(labels: Labels) -> str:
+    if labels.array.dtype.kind != "O":
+        return digest(labels.array)
+    return hashlib.sha256(ascii([*map(_spelling, labels.array)]).encode()).hexdigest()
+
+
+def graph_facts(graph: GraphData) -> dict[str, Any]:
+    """What must be equal in two graphs that are the same, by the name of each part."""
+    arcs = graph.adjacency
+    parts = [arcs.matrix] if isinstance(arcs, Dense) else [arcs.offsets, arcs.heads, arcs.weights]
+    return {
+        "edges or weights": (digest(*parts, graph.loops), graph.directed, graph.zones),
+        "labels": labels_digest(graph.labels),
+    }

@@ -1,0 +1,53 @@
+"""GEXF, the format of Gephi. Labels are the ids of the nodes."""
+
+from gpuapsp._io.formats.attributes import Attribute
+from gpuapsp._io.formats.xml_graph import Fields, XmlGraph
+
+
+class Gexf(XmlGraph):
+    root = "gexf"
+
+    def __init__(self, encoding: str | None = None) -> None:
+        super().__init__(encoding)
+        self._keys: dict[str, Attribute] = {}
+        self._last_key: Attribute | None = None
+        self._declares_edge_keys = self._in_edge = False
+
+    def start_graph(self, fields: Fields) -> None:
+        self.undirected = fields.get("defaultedgetype") != "directed"
+        if fields.get("mode") == "dynamic":
+            self.notes.append(
+                "the graph is dynamic; edges of all times count, with their last values"
+            )
+
+    def start_attributes(self, fields: Fields) -> None:
+        self._declares_edge_keys = fields.get("class") == "edge"
+
+    def start_attribute(self, fields: Fields) -> None:
+        self._last_key = None
+        if self._declares_edge_keys and fields.get("type") != "boolean":
+            name = fields.get("title", fields["id"])
+            if name != "networkx_key":
+                self._last_key = self._keys[fields["id"]] = self.edges.attribute(name)
+
+    def start_default(self, fields: Fields) -> None:
+        if key := self._last_key:
+            self.take_text(lambda value: setattr(key, "default", value))
+
+    def start_node(self, fields: Fields) -> None:
+        self._in_edge = False
+        super().start_node(fields)
+
+    def start_edge(self, fields: Fields) -> None:
+        self._in_edge = True
+        if "weight" in fields:
+            weight = self.edges.attribute("weight")
+            weight.default = weight.default or 1  # as the specification says
+            weight.add(len(self.edges.tails), fields["weight"])
+        self.add_edge(fields, fields["type"] != "directed" if "type" in fields else self.undirected)
+
+    def start_attvalue(self, fields: Fields) -> None:
+        name = fields.get("for", fields.get("id", ""))
+        if self._in_edge and (name in self._keys or name == "weight"):
+            key = self._keys.get(name) or self.edges.attribute("weight")
+            key.add(len(self.edges.tails) - 1, fields["value"])
