@@ -203,3 +203,20 @@ def test_edges_that_are_only_counted_still_obey_missing(tmp_path):
         [1, 1, 0],
         [0, 0, 1],
     ]
+
+
+def test_graphml_edges_count_only_where_the_parser_would_see_them(read):
+    def edge(tail, head, more=""):
+        return f'<edge source="{tail}" target="{head}"{more}><data key="w">{head}</data></edge>\n'
+
+    listed = [edge(i, i + 1, ' directed="false"' * (i == 1500)) for i in range(3000)]
+    listed[700] += f"<!-- {edge(0, 9) * 3} -->"
+    nodes = "".join(f'<node id="{i}"/>' for i in range(3001))
+    start = '<graphml><key id="w" for="edge" attr.name="weight"/><graph edgedefault="directed">'
+    content = f"{start}{nodes}{''.join(listed)}</graph></graphml>"
+    expected = {(i, i + 1): i + 1 for i in range(3000)} | {(1501, 1500): 1501}
+    assert edges(read(content, "g.graphml")) == expected
+    with pytest.raises(GraphError, match="from 2000 to 2001 has weight = 'far'"):
+        read(content.replace(">2001<", ">far<"), "g.graphml")
+    with pytest.raises(GraphError, match="line 3004: it is not valid XML"):
+        read(content[:-4], "g.graphml")

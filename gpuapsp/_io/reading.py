@@ -12,6 +12,7 @@ from typing import IO
 import numpy as np
 
 from gpuapsp._core.errors import GraphError
+from gpuapsp._core.numbers import spans
 from gpuapsp._graph.data import GraphData
 from gpuapsp._io import detection, foreign
 from gpuapsp._io.formats import (
@@ -34,7 +35,7 @@ from gpuapsp._io.formats import (
 )
 from gpuapsp._io.formats.declarations import Declared
 from gpuapsp._io.formats.gexf import Gexf
-from gpuapsp._io.formats.graphml import GraphML
+from gpuapsp._io.formats.graphml_runs import BulkGraphML
 from gpuapsp._io.formats.matrix_layout import find_layout
 from gpuapsp._io.formats.xml_graph import MalformedXmlError
 from gpuapsp._io.npy import NPY_MAGIC, ZIP_MAGIC
@@ -45,7 +46,7 @@ from gpuapsp._io.text import Text, naming_the_file
 
 Reader = Callable[[Request], GraphData]
 
-_XML_READERS = {"graphml": GraphML, "gexf": Gexf}
+_XML_READERS = {"graphml": BulkGraphML, "gexf": Gexf}
 _TEXT_READERS: dict[str, Callable[[Text, Request], GraphData]] = {
     "mtx": matrix_market.read,
     "dimacs": dimacs.read,
@@ -179,15 +180,20 @@ def _stream_xml(name: str, form: str, notes: list[str], request: Request) -> Gra
     with suppress(MalformedXmlError), open(name, "rb") as file:
         return _XML_READERS[form]().read(unpacked_pieces(file, _XML_PIECE), request, notes)
     text = Text(read_bytes(name))
-    graph = _text_reader(text, form, request)[1](request)
+    graph = _read_recoded_xml(text, form, request)
     notes += text.notes
     return graph
 
 
+def _read_recoded_xml(text: Text, form: str, request: Request) -> GraphData:
+    data = text.data.lstrip()
+    pieces = (data[part] for part in spans(len(data), _XML_PIECE))
+    return _XML_READERS[form]("utf-8").read(pieces, request, text.notes)
+
+
 def _text_reader(text: Text, form: str | None, request: Request) -> tuple[str, Reader]:
     if form in _XML_READERS:
-        kind = _XML_READERS[form]
-        return form, lambda request: kind("utf-8").read([text.data.lstrip()], request, text.notes)
+        return form, partial(_read_recoded_xml, text, form)
     if form in _TEXT_READERS:
         return form, partial(_TEXT_READERS[form], text)
     first_line = next(text.content("#"), (0, ""))[1][:4096]

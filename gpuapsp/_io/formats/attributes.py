@@ -1,6 +1,7 @@
 """The named attributes of edges, and the choice of the weight among them."""
 
 import math
+import re
 from array import array
 from collections.abc import Mapping
 from contextlib import suppress
@@ -17,6 +18,7 @@ from gpuapsp._io.edges import Edges
 from gpuapsp._io.request import Request
 
 _EXACT = float(EXACT_FLOAT64)
+_MAY_BE_NUMBER = re.compile(r"\s*[-+]?(\.?\d|inf|nan)", re.I)
 
 
 class Attribute:
@@ -41,6 +43,21 @@ class Attribute:
         else:
             self.edges.append(edge)
             self.values.append(number)
+
+    def extend(self, edges: list[int], cells: list[str]) -> None:
+        """As `add` for each, but much faster where all or none of the cells are numbers."""
+        with suppress(ValueError):
+            numbers = array("d", map(float, cells))
+            if (np.abs(np.frombuffer(numbers)) < _EXACT).all():
+                self.edges.extend(edges)
+                self.values.extend(numbers)
+                return
+        if not any(map(_MAY_BE_NUMBER.match, set(cells))):
+            self.example = self.example if self.texts else (edges[0], cells[0])
+            self.texts += len(cells)
+            return
+        for edge, cell in zip(edges, cells, strict=True):
+            self.add(edge, cell)
 
     def column(self, count: int, default: Any = None) -> np.ndarray:
         """NaN where an edge has no value."""

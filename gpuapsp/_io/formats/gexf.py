@@ -44,7 +44,8 @@ class Gexf(XmlGraph):
             weight = self.edges.attribute("weight")
             weight.default = weight.default or 1  # as the specification says
             weight.add(len(self.edges.tails), fields["weight"])
-        self.add_edge(fields, fields["type"] != "directed" if "type" in fields else self.undirected)
+        both_ways = fields["type"] != "directed" if "type" in fields else self.undirected
+        self.add_edge(fields["source"], fields["target"], both_ways)
 
     def start_attvalue(self, fields: Fields) -> None:
         name = fields.get("for", fields.get("id", ""))

@@ -10,9 +10,9 @@ class GraphML(XmlGraph):
 
     def __init__(self, encoding: str | None = None) -> None:
         super().__init__(encoding)
-        self._keys: dict[str, Attribute] = {}
+        self.keys: dict[str, Attribute] = {}
         self._last_key: Attribute | None = None
-        self._defaults: list[bool] = []  # for each open graph: whether its edges are undirected
+        self.defaults: list[bool] = []  # for each open graph: whether its edges are undirected
         self._graphs = 0
         # The edge that data belongs to, or -1; and that of each graph nested in an edge.
         self._edge, self._outer_edges = -1, list[int]()
@@ -25,7 +25,7 @@ class GraphML(XmlGraph):
         of_edges = fields.get("for", "all") in ("edge", "all")
         if of_edges and "yfiles.type" not in fields and fields.get("attr.type") != "boolean":
             name = fields.get("attr.name", fields["id"])
-            self._last_key = self._keys[fields["id"]] = self.edges.attribute(name)
+            self._last_key = self.keys[fields["id"]] = self.edges.attribute(name)
 
     def start_default(self, fields: Fields) -> None:
         if key := self._last_key:
@@ -33,7 +33,7 @@ class GraphML(XmlGraph):
 
     def start_graph(self, fields: Fields) -> None:
         undirected = fields.get("edgedefault") != "directed"
-        if not self._defaults:
+        if not self.defaults:
             self._graphs += 1
             if self._graphs > 1:
                 self.notes.append("it holds several graphs, and only the first was read")
@@ -42,23 +42,23 @@ class GraphML(XmlGraph):
             self.undirected = undirected
         if "edgedefault" not in fields:
             self.notes.append("a graph has no edgedefault, so its edges were taken as undirected")
-        self._defaults.append(undirected)
+        self.defaults.append(undirected)
         self._outer_edges.append(self._edge)
         self._edge = -1
 
     def start_edge(self, fields: Fields) -> None:
-        if not self._defaults:
+        if not self.defaults:
             raise GraphError("it has an edge outside any graph")
         self._edge = len(self.edges.tails)
-        if "directed" in fields:
-            return self.add_edge(fields, fields["directed"].strip().lower() in ("false", "0"))
-        self.add_edge(fields, self._defaults[-1])
+        own = fields.get("directed")
+        both_ways = self.defaults[-1] if own is None else own.strip().lower() in ("false", "0")
+        self.add_edge(fields["source"], fields["target"], both_ways)
 
     def start_hyperedge(self, fields: Fields) -> None:
         raise GraphError("it has hyperedges, which have no shortest paths")
 
     def start_data(self, fields: Fields) -> None:
-        if self._edge >= 0 and (key := self._keys.get(fields["key"])):
+        if self._edge >= 0 and (key := self.keys.get(fields["key"])):
             self._attribute = key
             self.parser.CharacterDataHandler = self._parts.append
 
@@ -71,5 +71,5 @@ class GraphML(XmlGraph):
         elif tag == self.prefix + "edge":
             self._edge = -1
         elif tag == self.prefix + "graph":
-            self._defaults.pop()
+            self.defaults.pop()
             self._edge = self._outer_edges.pop()

@@ -52,10 +52,13 @@ class XmlGraph:
         self._declared[fields["id"]] = None
         self.numbers.setdefault(fields["id"], len(self.numbers))
 
-    def add_edge(self, fields: Fields, both_ways: bool) -> None:
+    def feed(self, piece: bytes) -> None:
+        self.parser.Parse(piece)
+
+    def add_edge(self, tail: str, head: str, both_ways: bool) -> None:
         edges, numbers = self.edges, self.numbers
-        edges.tails.append(numbers.setdefault(fields["source"], len(numbers)))
-        edges.heads.append(numbers.setdefault(fields["target"], len(numbers)))
+        edges.tails.append(numbers.setdefault(tail, len(numbers)))
+        edges.heads.append(numbers.setdefault(head, len(numbers)))
         edges.both_ways.append(both_ways)
 
     def take_text(self, receive: Callable[[str], Any]) -> None:
@@ -73,7 +76,7 @@ class XmlGraph:
         parser = self.parser
         try:
             for piece in pieces:
-                parser.Parse(piece)
+                self.feed(piece)
             parser.Parse(b"", True)
         except KeyError as error:
             raise LineError(parser.CurrentLineNumber, f"an element lacks its {error}") from None
