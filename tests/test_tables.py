@@ -160,6 +160,7 @@ def test_a_matrix_is_not_taken_for_edges(read, n, diagonal, absent, labels):
         ("1,2\n", "g.csv", {"ends": (1, 3)}, "no column 3.*1 to 2"),
         ("1,2\n", "g.csv", {"ends": (1, 1)}, "both ends"),
         ("1,2\n", "g.csv", {"ends": (1,)}, "two columns"),
+        ("from,to,length\n1,2,\n2,3,\n", "g.csv", {}, "line 2: the weight is missing"),
         ("1,2\n", "g.csv", {"missing": -1}, "no weights"),
         ("1,2\n", "g.csv", {"through_zones": True}, "through-zones cannot apply"),
         ("p tw 2 1\n1 2\n", "g.gr", {"ends": (1, 2)}, "ends cannot apply"),

@@ -141,7 +141,8 @@ def _weight(
     if not names:
         return request.choose_weight(numbered, [i for i in undated if i or not counts_rows(body)])
     others = ["" if i in taken else name for i, name in enumerate(names)]
-    return request.choose_weight(others, undated)
+    empty = [i for i in range(fields) if {*map(str.casefold, cells_of(body, i))} <= {*NO_VALUE}]
+    return request.choose_weight(others, undated, texts=empty)
 
 
 def _unused_columns(heading: Heading, ends: tuple[int, int], weight: int | None) -> list[str]:
