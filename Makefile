@@ -9,7 +9,7 @@ demo: $(VENV)/built
 	$(BIN)/gpuapsp solve examples/graph.npz
 
 test: $(VENV)/with-test
-	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist worksteal
+	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist worksteal $(ARGS)
 
 lint: $(VENV)/with-lint
 	$(BIN)/ruff check .

@@ -17,7 +17,8 @@ def main(parts: tuple[str, ...], only: str, peers: bool, chart: str | None) -> N
     """Verifies, then times. Real graphs are read from the folder $GPUAPSP_GRAPHS.
 
     PARTS are any of dense, sparse, methods, predecessors, awkward, threads, growth, prepared,
-    papers, large, ranks, reading and ecosystem, which all run by default; and gpu, which needs one.
+    papers, large, ranks, reading and ecosystem, which all run by default; and gpu, which gives
+    times on a GPU, and counts without one.
     """
     known: dict[str, Callable[[], None]] = {
         "dense": lambda: dense.run(peers),

@@ -2,12 +2,13 @@
 
 from collections.abc import Callable
 from functools import partial
+from importlib import import_module
 from typing import Any
 
 import numpy as np
 
 import gpuapsp
-from bench import graphs
+from bench import gpu_counts, graphs
 from bench.harness import Table, seconds, side_by_side, verify
 from bench.sparse import checked, chosen
 from gpuapsp._algorithms import floyd_warshall
@@ -35,8 +36,7 @@ def by_events(cupy: Any, call: Callable[[], Any], reset: Callable[[], Any] = lam
 def kernels(n: int) -> None:
     backend = CudaBackend(host_backend())
     device, cupy = backend.device, backend.device.cupy
-    runtime = cupy.cuda.runtime
-    clock = 1000 * runtime.deviceGetAttribute(runtime.cudaDevAttrClockRate, device.number)
+    clock = 1000 * device.attribute("ClockRate")
     columns = (
         "Work type",
         "To the device",
@@ -62,6 +62,9 @@ def kernels(n: int) -> None:
 
 
 def run(only: str) -> None:
+    """Times on a physical GPU, and counts on a virtual one where there is none."""
+    if not import_module("tests.virtual_gpu.session").has_gpu():
+        return gpu_counts.run()
     kernels(8192)
     table = Table("Whole calls, with their transfers", "Graph", "Method", "cuda", "cpu", "Ratio")
     for name, work in chosen(graphs.SUITE, only):

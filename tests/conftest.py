@@ -1,10 +1,9 @@
 import math
 import os
-import shutil
 import sys
 import zlib
-from contextlib import nullcontext
-from functools import cache, partial
+from contextlib import ExitStack, nullcontext
+from functools import cache
 from pathlib import Path
 
 import pytest
@@ -14,13 +13,34 @@ from gpuapsp._backends.cuda.device import Device
 from gpuapsp._core import machine, native
 from gpuapsp._planning import backends
 from gpuapsp._planning.methods import METHODS
-from tests.emulator import build, stand_in
+from tests.virtual_gpu import session
 
 SHARED = Path(__file__).parents[2] / "shared" / "graphs"
 SETS = native.instruction_sets()
 HOSTS = ["numpy", *(f"cpu-{name}" for name in SETS)]
 BACKENDS = [*HOSTS, "cuda-emulated", "cuda-gpu"]
 _MARKS = {"cuda-emulated": pytest.mark.cuda_emulated, "cuda-gpu": pytest.mark.gpu}
+_QUICK_SHARES = {"cuda-emulated": 4, **{f"cpu-{name}": 3 for name in SETS[1:]}}
+# A process can have the real runtime under CuPy or the virtual one, but not both.
+_ON_HARDWARE = session.has_gpu() and not os.environ.get("GPUAPSP_TEST_VIRTUAL")
+if not _ON_HARDWARE:
+    session.install()
+
+
+def pytest_addoption(parser):
+    parser.addoption("--thorough", action="store_true", help="Run all tests, as CI does.")
+
+
+def pytest_collection_modifyitems(config, items):
+    """The quick run has a fixed share of the tests that are repeated for each kind of backend."""
+
+    def is_left_out(item):
+        share = next((n for name, n in _QUICK_SHARES.items() if name in item.name), 1)
+        return item.get_closest_marker("thorough") or zlib.crc32(item.name.encode()) % share
+
+    if not config.getoption("thorough"):
+        config.hook.pytest_deselected(items=[item for item in items if is_left_out(item)])
+        items[:] = [item for item in items if not is_left_out(item)]
 
 
 def missing(what):
@@ -44,7 +64,7 @@ def _select(name, request, monkeypatch):
         # Both sides of the DPX switch get their share of the tests.
         seed = zlib.crc32(request.node.name.encode())
         request.getfixturevalue("emulate")(
-            seed=seed, capability=(80, 90)[seed % 2], eager_copies=seed % 4 < 2
+            seed=seed, devices=2, capability=(80, 90)[seed % 2], eager=seed % 4 < 2
         )
     if variant == "gpu" and (reason := _no_gpu()):
         pytest.skip(f"needs a physical GPU: {reason.partition(';')[0]}")
@@ -60,16 +80,24 @@ def _no_gpu():
 
 
 @pytest.fixture
-def emulate(monkeypatch):
-    """Call it to put emulated GPUs in CuPy's place."""
-    if sys.platform != "linux" or not shutil.which(build.COMPILER):
-        missing("Linux and g++ for the CUDA emulator")
-    return partial(stand_in.install, monkeypatch)
+def emulate():
+    """Call it with the settings of a Machine, to put that under CuPy and get it back."""
+    if _ON_HARDWARE:
+        pytest.skip("needs a process without a real GPU; set GPUAPSP_TEST_VIRTUAL=1")
+    if lacking := session.install():
+        missing(f"{lacking} for the virtual GPU")
+    with ExitStack() as stack:
+
+        def replace_machine(**settings):
+            stack.close()
+            return stack.enter_context(session.machine(**settings))
+
+        yield replace_machine
 
 
 @pytest.fixture(params=[_parameter(name) for name in BACKENDS[-2:]])
 def cupy(request, monkeypatch):
-    """The stand-in, and the real thing where there is a GPU."""
+    """CuPy on a virtual GPU, and on a real one where there is one."""
     _select(request.param, request, monkeypatch)
     return sys.modules["cupy"]
 

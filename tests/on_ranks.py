@@ -14,10 +14,11 @@ from gpuapsp._engine.query import Execution
 from gpuapsp._io.npy import FileMatrix
 from gpuapsp._io.stores.zarr_group import ZarrStore
 from gpuapsp._stripes import floyd_warshall, mpi
-from tests.emulator import stand_in
 from tests.oracle import Case, assert_distances, assert_trees, random_case
 from tests.test_closure import expected
+from tests.virtual_gpu import session
 
+assert session.install() is None
 comm, folder = MPI.COMM_WORLD, Path(sys.argv[1])
 last = comm.rank == comm.size - 1
 mpi.MESSAGE_BYTES, floyd_warshall.PANEL = 1000, 16  # so that messages are split, and steps many
@@ -125,14 +126,13 @@ with patch.object(Execution, "fill", autospec=True, side_effect=Execution.fill) 
     assert_distances(gpuapsp.solve(case.graph, **options), truth)
 assert fill.called == last
 
-# Each rank takes its own emulated GPU.
-with pytest.MonkeyPatch.context() as patches:
-    machine = stand_in.install(patches, devices=comm.size)
+# Each rank takes its own virtual GPU, and opens no other.
+with session.machine(devices=comm.size) as machine:
     result = gpuapsp.solve(case.graph, comm=comm, backend="cuda", method="floyd-warshall")
     assert_distances(whole(result), truth)
     assert (
         gpuapsp.transitive_closure(case.graph, comm=comm, backend="cuda").count()
         == expected(case).sum()
     )
-    assert {device for _, _, device, _ in machine.log} == {comm.rank}
+    assert {launch.device for launch in machine.log} == machine.opened == {comm.rank}
 print("all is well")

@@ -14,6 +14,7 @@ from scipy import sparse
 import gpuapsp
 from gpuapsp._cli.main import COMMANDS, main
 from gpuapsp._core import machine
+from gpuapsp._planning import checks
 
 ROOT = Path(__file__).parents[1]
 TOWNS = "from,to,minutes\nLeeds,York,25\nYork,St Albans,150\nYork,St Albans,140\nHull,Hull,1\n"
@@ -195,15 +196,18 @@ def test_doctor(run, compiled, monkeypatch):
     assert "CuPy is not installed" in cuda["reason"]
 
 
+@pytest.mark.thorough
 @pytest.mark.cuda_emulated
-def test_doctor_reports_a_device_that_is_wrong(run, emulate):
-    emulate(flags={"warshall": ("-DNO_BARRIERS", "-Wno-error")})
-    done = CliRunner().invoke(main, ["doctor"])
+def test_doctor_reports_a_device_that_is_wrong(run, emulate, monkeypatch, tmp_path):
+    emulate(mutations={"close_many": "no barriers"})
+    few = [("batch", checks.batch), ("warshall", checks.warshall)]
+    monkeypatch.setattr(checks, "everything", lambda: few)
+    monkeypatch.setenv("GPUAPSP_RATES", str(tmp_path / "rates.json"))
+    done = CliRunner().invoke(main, ["doctor", "--save"])
     assert done.exit_code == 1
-    assert (
-        "device 0, emulated GPU, capability 9.0" in done.output
-        and "WRONG in warshall;" in done.output
-    )
+    assert "device 0, virtual GPU, capability 8.0" in done.output
+    assert "WRONG in batch;" in done.output
+    assert not (tmp_path / "rates.json").exists()
 
 
 def test_every_help_page_has_examples(run):

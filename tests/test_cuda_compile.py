@@ -1,4 +1,4 @@
-"""The kernels under the compiler that users get, and the stand-in against the real CuPy."""
+"""The kernels under the compiler that users get, and their machine code."""
 
 import ast
 import importlib
@@ -8,15 +8,16 @@ import subprocess
 from collections import Counter
 from functools import cache
 from importlib import metadata
-from types import ModuleType, SimpleNamespace
 
 import pytest
 
 from gpuapsp._backends.cuda import loader
 from tests.conftest import missing
-from tests.emulator import stand_in
 
-ARCHITECTURES = [75, 80, 86, 89, 90, 100, 120]
+ARCHITECTURES = [
+    pytest.param(number, marks=() if number == 75 else pytest.mark.thorough)
+    for number in (75, 80, 86, 89, 90, 100, 120)
+]
 CUPY_OPTIONS = ("-ftz=true", "--device-as-default-execution-space")
 
 
@@ -70,10 +71,10 @@ def nvdisasm():
     return next(file.locate() for file in files if file.name == "nvdisasm")
 
 
-def main_loop(kind, architecture, tmp_path):
-    """The opcodes between the ends of the product's longest backward branch."""
-    path = tmp_path / "product.cubin"
-    path.write_bytes(compiled("minplus", architecture, [f"product<{kind}>"])[0])
+def disassembled(expression, architecture, tmp_path):
+    """All opcodes, and those between the ends of each backward branch."""
+    path, stem = tmp_path / "kernel.cubin", loader.FILES[expression.partition("<")[0]]
+    path.write_bytes(compiled(stem, architecture, [expression])[0])
     listing = subprocess.run([nvdisasm(), "-c", path], capture_output=True, text=True, check=True)
     opcodes, labels, loops = [], {}, []
     for line in listing.stdout.splitlines():
@@ -84,19 +85,23 @@ def main_loop(kind, architecture, tmp_path):
             target = re.search(r"\.L_x_\d+", line)
             if instruction[1].startswith("BRA") and target and target[0] in labels:
                 loops.append(opcodes[labels[target[0]] :])
-    return Counter(max(loops, key=len))
+    return opcodes, loops
+
+
+def main_loop(kind, architecture, tmp_path):
+    return Counter(max(disassembled(f"product<{kind}>", architecture, tmp_path)[1], key=len))
 
 
 @pytest.mark.parametrize(
     ("kind", "architecture", "most"),
     [
         *(
-            ("float", 80, 2.2),
-            ("float", 90, 2.2),
-            ("unsigned", 90, 1.2),
-            ("unsigned short", 90, 0.6),
+            ("float", 80, 2.105),
+            ("float", 90, 2.105),
+            ("unsigned", 90, 1.10),
+            ("unsigned short", 90, 0.56),
         ),
-        ("unsigned", 80, 2.2),
+        ("unsigned", 80, 2.105),
     ],
 )
 def test_instructions_an_update(kind, architecture, most, tmp_path):
@@ -109,53 +114,36 @@ def test_instructions_an_update(kind, architecture, most, tmp_path):
     assert any("VIADDMNMX" in opcode for opcode in loop) == (architecture >= 90 and kind != "float")
 
 
-def parameters(function):
-    """Names in order, and how many can be given by position; from the docstring for Cython."""
-    try:
-        found = list(inspect.signature(function).parameters.values())
-        if not any(one.kind == one.VAR_POSITIONAL and one.name == "args" for one in found):
-            names = [one.name for one in found if one.name != "self"]
-            return names, sum(one.name != "self" and one.kind < one.KEYWORD_ONLY for one in found)
-    except (TypeError, ValueError):
-        pass
-    inside = re.search(r"\((.*?)\)(?: ->.*)?$", function.__doc__.strip().splitlines()[0])[1]
-    words = [
-        part.split("=")[0].split(":")[0].split()[-1] for part in inside.split(",") if part.strip()
-    ]
-    words = [word.lstrip("\\") for word in words if word not in ("self", "/")]
-    return [word.lstrip("*") for word in words if word != "*"], [*words, "*"].index("*")
+@pytest.mark.parametrize(("architecture", "on_float64_units"), [(75, 1), (80, 1), (86, 1), (90, 2)])
+def test_the_float64_minimum_leaves_scarce_units_to_the_additions(
+    architecture, on_float64_units, tmp_path
+):
+    loop = main_loop("double", architecture, tmp_path)
+    uses = sum(
+        count for opcode, count in loop.items() if opcode.startswith(("DADD", "DSETP", "DMNMX"))
+    )
+    assert uses == on_float64_units * 8 * 4 * 4  # depth, rows, words
+    assert not [opcode for opcode in loop if opcode.startswith(("LDL", "STL"))], "spills"
 
 
-def offered(ours, theirs, path):
-    for name, value in vars(ours).items():
-        if name.startswith("_") and name != "__call__":
-            continue
-        assert hasattr(theirs, name), f"CuPy has no {path}.{name}"
-        real = getattr(theirs, name)
-        if isinstance(value, type) and issubclass(value, Exception):
-            assert issubclass(real, value.__base__)
-        elif isinstance(value, ModuleType | SimpleNamespace | type):
-            for holder in value.__mro__[:-1] if isinstance(value, type) else [value]:
-                public = {
-                    key: item for key, item in vars(holder).items() if key not in ("give", "run_to")
-                }
-                yield from offered(SimpleNamespace(**public), real, f"{path}.{name}")
-            if isinstance(value, type) and name in ("RawModule", "Stream", "Device", "Event"):
-                yield f"{path}.{name}", value, real
-        elif callable(value) and name != "__call__":
-            yield f"{path}.{name}", value, real
-
-
-@pytest.mark.filterwarnings("ignore")
-def test_the_stand_in_offers_only_calls_that_cupy_takes():
-    cupy = needed("cupy")
-    calls = list(offered(stand_in.module(), cupy, "cupy"))
-    assert len(calls) > 40
-    for path, ours, real in calls:
-        (our_names, our_places), (names, places) = parameters(ours), parameters(real)
-        assert set(our_names) <= set(names), path
-        assert our_places <= places and our_names[:our_places] == names[:our_places], path
-    assert "memptr" in cupy.ndarray.__doc__.strip().splitlines()[0]
+@pytest.mark.parametrize(
+    "expression",
+    [
+        *("product<float>", "sweep_level<float>", "sweep_level<unsigned short>"),
+        *(
+            "relax_wave<unsigned int>",
+            "relax_wave<double>",
+            "take_nearer<unsigned int>",
+            "bfs_level",
+        ),
+    ],
+)
+def test_lanes_move_128_bits_and_nothing_is_divided(expression, tmp_path):
+    opcodes = Counter(disassembled(expression, 80, tmp_path)[0])
+    for access in ("LDG", "STG"):
+        assert any(re.match(rf"{access}\..*128", opcode) for opcode in opcodes), access
+    # A division of integers starts from a reciprocal, which the MUFU unit takes.
+    assert not [opcode for opcode in opcodes if opcode.startswith(("MUFU", "ATOM", "RED"))]
 
 
 @pytest.mark.filterwarnings("ignore")

@@ -91,6 +91,7 @@ def test_one_label_spelled_in_two_ways(read, content, labels, note):
     ("content", "message"),
     [
         ("c,b,a,\n2,1,0,a\n3,0,1,b\n0,3,2,c\n", "labelled matrix"),
+        ("C,B,A,town\n2,1,0,a\n3,0,1,b\n0,3,2,c\n", "labels on the right"),
         (",x,y,z\na,0,1,2\nb,1,0,3\nc,2,3,0\n", "labelled matrix"),
         (",a,b,c\na,0,1,2\nb,1,0,3\nc,2,3,0\nTotal,3,4,5\n", "labelled matrix"),
         (",a,b,c\na,0,1,2\nb,1,0,#REF!\nc,2,3,0\n", "line 3.*#REF!"),

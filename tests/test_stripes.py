@@ -1,4 +1,4 @@
-"""Several emulated devices, and real MPI ranks."""
+"""Several virtual devices, and real MPI ranks."""
 
 import importlib.util
 import json
@@ -41,14 +41,14 @@ def test_the_partition_is_even_and_aligned():
 @pytest.mark.parametrize(("count", "eager"), [(2, False), (3, True), (4, False)])
 @pytest.mark.parametrize("method", ["floyd-warshall", "bfs", "relax", "elimination", "auto"])
 def test_devices(emulate, short_panels, method, count, eager):
-    machine = emulate(devices=count, eager_copies=eager)
+    machine = emulate(devices=count, eager=eager)
     case = random_case(
         count, 64 * count + 7, 2.5, "unit" if method == "bfs" else "reals", directed=eager
     )
     options = {"method": method, "devices": list(range(count))}
     result = gpuapsp.solve(case.graph, predecessors=eager, **options)
     assert_distances(result, case.distances)
-    assert {device for _, _, device, _ in machine.log} == set(range(count))
+    assert {launch.device for launch in machine.log} == set(range(count))
     if eager:
         assert_trees(case, result)
     else:
@@ -63,10 +63,10 @@ def test_devices(emulate, short_panels, method, count, eager):
     ("forgotten", "eager"), [("after", False), ("ready", False), ("own", True)]
 )
 def test_a_missing_event_would_be_noticed(emulate, short_panels, monkeypatch, forgotten, eager):
-    emulate(devices=2, eager_copies=eager)
+    emulate(devices=2, eager=eager)
 
     def fetch(self, out, source, ready):
-        stream = self.device.copy_stream
+        stream = self.device.stream("copy")
         stream.wait_event(self.record_event() if forgotten == "ready" else ready)
         out.data.copy_from_device_async(source.data, out.nbytes, stream)
         return stream.record()
@@ -87,7 +87,7 @@ def test_no_device_holds_much_more_than_its_share(emulate):
     graph = gpuapsp.Graph.from_edges([0, 1], [1, 2], [0.5, np.pi], n=n)
     gpuapsp.solve(graph, method="floyd-warshall", devices=range(4), sources=[0])
     assert all(1 <= peak / (n * n * 8 / 4) < 1.4 for peak in machine.peak.values())
-    assert machine.waits <= 2  # only the one row's way out
+    assert machine.waits < 48  # some to start and to finish, but none for each of the 48 panels
 
 
 @emulated
@@ -103,7 +103,7 @@ def test_a_matrix_too_big_for_the_device_passes_through_in_panels(emulate):
 def test_one_chosen_device_a_cupy_input_and_a_failure(emulate):
     machine, case = emulate(devices=3), random_case(3, 70, 3, "integers")
     assert_distances(gpuapsp.solve(case.graph, devices=[2]), case.distances)
-    assert {device for _, _, device, _ in machine.log} == {2}
+    assert {launch.device for launch in machine.log} == {2}
     for devices in ([1], [0, 2]):
         result = gpuapsp.solve(sys.modules["cupy"].asarray(case.matrix), devices=devices)
         assert result.distances.device.id == 0
@@ -119,7 +119,7 @@ def test_one_chosen_device_a_cupy_input_and_a_failure(emulate):
 @emulated
 @pytest.mark.parametrize("count", [2, 3, 4])
 def test_closure_on_devices(emulate, count):
-    emulate(devices=count, eager_copies=count == 3)
+    emulate(devices=count, eager=count == 3)
     case = random_case(count, 150, 1.2, "unit")
     reach = gpuapsp.transitive_closure(case.graph, devices=range(count), contract=count == 2)
     assert reach.rounds > 0

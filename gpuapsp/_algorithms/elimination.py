@@ -31,7 +31,7 @@ def prepare(
     backend = workload.backend
     if workload.triangle and not dense_core:
         contraction = contraction.with_hubs_first()
-    if workload.encoded.n > _CACHED_VERTICES:
+    if workload.encoded.n > _CACHED_VERTICES and backend is backend.host:
         hierarchy = _by_regions(workload, contraction)
     else:
         hierarchy = contraction.hierarchy(backend.host, workload.work)
@@ -58,7 +58,7 @@ def _sweeps(workload: Workload, hierarchy: Hierarchy) -> RowSolver:
     return RowSolver(
         partial(backend.sweep, hierarchy),
         backend.pass_size(workload.work) * backend.workers,
-        toward=lambda columns: partial(backend.sweep, hierarchy.toward(columns)),
+        toward=lambda columns: partial(backend.sweep, backend.toward(hierarchy, columns)),
     )
 
 

@@ -1,15 +1,19 @@
 """Blocked Floyd-Warshall.
 
 Idea: take the pivots a panel at a time. Close the panel's diagonal tile, extend it to the panel's
-rows, and update all other rows with one min-plus product.
+rows, and update all other rows with one min-plus product. A GPU prepares the next panel during
+that product.
 Invariant: after a panel, each cell is the shortest path whose inner vertices are pivots so far.
 Cost: n^3 updates, nearly all in the product kernel; half that if the graph is symmetric.
 Wins on dense graphs whose edges mostly matter, and on very small graphs.
 Paper: Venkataraman, Sahni and Mukhopadhyaya, "A blocked all-pairs shortest-paths algorithm" (2003).
 """
 
+from functools import partial
+from itertools import zip_longest
+
 from gpuapsp._algorithms.workload import RowSolver, Workload, load_matrix, matrix_solver
-from gpuapsp._backends.interface import PANEL, TILE, Backend
+from gpuapsp._backends.interface import PANEL, Backend
 from gpuapsp._core.numbers import Array, spans
 from gpuapsp._core.progress import SILENT, Progress
 
@@ -25,19 +29,27 @@ def close(
 ) -> None:
     """Turns a matrix of weights, zero on the diagonal, into its distances."""
     n = len(matrix)
-    if n <= TILE:
+    if n <= backend.largest_tile:
         backend.close_tile(matrix)
         progress.advance(1)
         return
-    for pivots in spans(n, PANEL if n > 2 * PANEL else TILE):
-        panel = matrix[pivots]
+
+    def prepare_panel(pivots: slice) -> None:
+        # Only the lower triangle is kept current, so the panel's right part lies in its columns.
         if symmetric:
-            # Only the lower triangle is current, so the panel's right part lies in its columns.
-            backend.mirror(panel[:, pivots])
-            backend.copy_transposed(panel[:, pivots.stop :], matrix[pivots.stop :, pivots])
-        close_panel(panel, pivots, backend)
-        to_pivots = panel.T if symmetric else matrix[:, pivots]
-        backend.accumulate(matrix, to_pivots, panel, lower=symmetric, skip=pivots)
+            backend.mirror_panel(matrix, pivots)
+        close_panel(matrix[pivots], pivots, backend)
+
+    panels = list(spans(n, PANEL if n > 2 * PANEL else backend.largest_tile))
+    prepare_panel(panels[0])
+    for pivots, following in zip_longest(panels, panels[1:]):
+        panel = matrix[pivots]
+        operands = matrix, panel.T if symmetric else matrix[:, pivots], panel
+        if following:
+            then = partial(prepare_panel, following)
+            backend.accumulate_ahead(operands, symmetric, pivots, following, then)
+        else:
+            backend.accumulate(*operands, lower=symmetric, skip=pivots)
         progress.advance(len(panel) / n)
     if symmetric:
         backend.mirror(matrix)

@@ -94,8 +94,9 @@ def summarize(
         return summarize_selection(select(graph, sources, targets, options), options)
 
 
-def summarize_selection(selection: Selection, options: Options) -> Summary:
-    totals, bins, sketch, plan = reduce_rows(selection, options)
+def summarize_selection(selection: Selection, options: Options, sketch_side: int = 0) -> Summary:
+    """A sketch of the matrix, for a plot, keeps up to `sketch_side` rows and columns."""
+    totals, bins, sketch, plan = reduce_rows(selection, options, sketch_side)
     reached, sums, farthest = totals.reached, totals.sums, totals.greatest
     others = selection.other_targets()
     active, pairs = farthest[reached > 0], int(reached.astype(np.int64).sum())

@@ -6,19 +6,28 @@ type's infinity.
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, nullcontext
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from gpuapsp._backends.block import Block
 from gpuapsp._backends.hierarchy import Hierarchy, Pattern, Round, Routes, Shortcuts
 from gpuapsp._core.machine import available_memory
-from gpuapsp._core.numbers import Array, to_host
-from gpuapsp._graph.csr import CSR
+from gpuapsp._core.numbers import Array, row_spans, to_host, unreachable
+from gpuapsp._graph.csr import CSR, offsets_of, stacked
 
-# The largest tile that close_tile takes, and the depth at which a product runs best.
+# The largest tile that a host closes at once, and the depth at which a product runs best.
 TILE, PANEL = 64, 256
+Value = TypeVar("Value")
+
+
+class Resident(dict[Any, Any]):
+    """The copies of a graph's arrays that devices hold. They are not pickled with it."""
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Resident, ()
 
 
 class Tree(NamedTuple):
@@ -62,10 +71,15 @@ class Backend(ABC):
     name: str
     host: "Host"  # does the scalar passes, and any work on host arrays
     workers = 1
+    largest_tile = TILE  # for close_tile
 
-    def active(self) -> AbstractContextManager[None]:
-        """The context in which the backend and its arrays may be used."""
-        return nullcontext()
+    def run(self, work: Callable[[], Value]) -> Value:
+        """The backend and its arrays may be used within `work`. All is done when this returns."""
+        return work()
+
+    def scratch_bytes(self, on_host: float) -> float:
+        """How large an array of rows should be, given the size that suits the host."""
+        return on_host
 
     def work_type(self, narrowest: np.dtype) -> np.dtype:
         return narrowest
@@ -89,7 +103,7 @@ class Backend(ABC):
 
     @abstractmethod
     def fetch(self, out: Array, source: Array, ready: Any) -> Any:
-        """Starts to copy another backend's contiguous array once it is ready; returns a event."""
+        """Starts to copy another backend's contiguous array once it is ready; returns an event."""
 
     @abstractmethod
     def empty(self, shape: tuple[int, ...], dtype: np.dtype) -> Array: ...
@@ -113,24 +127,44 @@ class Backend(ABC):
     def accumulate(
         self, c: Array, a: Array, b: Array, *, lower: bool = False, skip: slice = slice(0, 0)
     ) -> None:
-        """c = min(c, a (x) b). Floats may be negative; a and b may have any strides.
+        """c = min(c, a (x) b). Both a and b may have any strides.
 
         If they overlap c, an update may or may not see earlier ones.
 
         Cells right of the diagonal if `lower`, and the rows in `skip`, need not be updated.
         """
 
+    def accumulate_ahead(
+        self,
+        operands: tuple[Array, Array, Array],
+        lower: bool,
+        skip: slice,
+        ahead: slice,
+        then: Callable[[], None],
+    ) -> None:
+        """`accumulate` for one panel of pivots, and `then()` once the rows `ahead` are updated.
+
+        With `lower`, those columns are updated by then too. A device may still be updating other
+        cells, so `then` must keep to these. Both slices start at multiples of `largest_tile`.
+        """
+        self.accumulate(*operands, lower=lower, skip=skip)
+        then()
+
+    def accumulate_signed(self, c: Array, a: Array, b: Array) -> None:
+        """`accumulate` for floats that may be negative."""
+        self.accumulate(c, a, b)
+
     @abstractmethod
     def accumulate_witnesses(self, c: Array, witnesses: Array, a: Array, b: Array) -> None:
-        """Likewise for floats; each improved cell records its lowest best k, as int64."""
+        """Likewise; each improved cell records its lowest best k, as int64."""
 
     @abstractmethod
     def close_tile(self, tile: Array) -> None:
-        """All distances within a square of at most TILE rows, whose diagonal is zero."""
+        """All distances within a square of at most `largest_tile` rows, whose diagonal is zero."""
 
     @abstractmethod
     def close_many(self, cells: np.ndarray, starts: np.ndarray, sizes: np.ndarray) -> None:
-        """Likewise for each square of sizes[i] rows from starts[i], in float64 on the host."""
+        """Likewise for squares of sizes[i] <= TILE rows from starts[i], in float64 on the host."""
 
     @abstractmethod
     def copy_transposed(self, out: Array, matrix: Array) -> None: ...
@@ -138,6 +172,40 @@ class Backend(ABC):
     @abstractmethod
     def mirror(self, matrix: Array) -> None:
         """Copies the lower triangle onto the upper one."""
+
+    def mirror_panel(self, matrix: Array, pivots: slice) -> None:
+        """Likewise, only into the rows of the pivots."""
+        self.mirror(matrix[pivots, pivots])
+        self.copy_transposed(matrix[pivots, pivots.stop :], matrix[pivots.stop :, pivots])
+
+    @abstractmethod
+    def set_cells(self, matrix: Array, rows: np.ndarray, columns: np.ndarray, value: float) -> None:
+        """matrix[rows, columns] = value, in any type. On a device the matrix is contiguous."""
+
+    @abstractmethod
+    def update_in_turn(self, parts: Sequence[np.ndarray], update: Callable[[Array], None]) -> Array:
+        """Updates contiguous matrices on the host in place, each as an array of the backend's.
+
+        Returns that array for the last part.
+        """
+
+    # The next three take finished cells in a result type. On a device they are contiguous.
+
+    @abstractmethod
+    def total_rows(self, cells: Array) -> RowTotals: ...
+
+    @abstractmethod
+    def count_cells(
+        self, cells: Array, bin_width: float, first_bin: int, counts: np.ndarray
+    ) -> None:
+        """Adds each reachable cell to counts[floor(cell / bin_width) - first_bin].
+
+        The width is a power of two, and there are at most 1,024 bins.
+        """
+
+    @abstractmethod
+    def reachable_cells(self, cells: Array) -> CSR:
+        """The columns and values of the cells that have a route."""
 
     @abstractmethod
     def write_rows(self, matrix: Array, rows: np.ndarray, block: Block) -> None:
@@ -150,6 +218,10 @@ class Backend(ABC):
     @abstractmethod
     def relax(self, arcs: CSR, block: Block) -> None:
         """Distances by relaxing the vertices that changed, a lane a source."""
+
+    def toward(self, hierarchy: Hierarchy, columns: np.ndarray) -> Hierarchy:
+        """The hierarchy to sweep when all blocks have these columns."""
+        return hierarchy.toward(columns)
 
     @abstractmethod
     def sweep(self, hierarchy: Hierarchy, block: Block) -> None:
@@ -207,6 +279,22 @@ class Host(Backend):
     def fetch(self, out: np.ndarray, source: np.ndarray, ready: Any) -> None:
         out[...] = source
 
+    def set_cells(self, matrix: Array, rows: np.ndarray, columns: np.ndarray, value: float) -> None:
+        matrix[rows, columns] = value
+
+    def update_in_turn(self, parts: Sequence[np.ndarray], update: Callable[[Array], None]) -> Array:
+        for part in parts:
+            update(part)
+        return parts[-1]
+
+    def reachable_cells(self, cells: Array) -> CSR:
+        parts = []
+        for rows in row_spans(cells):
+            within = cells[rows] != unreachable(cells.dtype)
+            columns = np.nonzero(within)[1].astype(np.int32)
+            parts.append(CSR(offsets_of(within.sum(axis=1)), columns, cells[rows][within]))
+        return stacked(parts)
+
     def warming(self, fresh: np.ndarray) -> AbstractContextManager[object]:
         """During the context, spare workers may get the array's memory ready to be written."""
         return nullcontext()
@@ -253,15 +341,6 @@ class Host(Backend):
     @abstractmethod
     def close_acyclic(self, arcs: CSR, bits: np.ndarray) -> None:
         """Fills zeroed rows with the closure of a graph whose arcs all lead to lower vertices."""
-
-    @abstractmethod
-    def total_rows(self, cells: np.ndarray) -> RowTotals: ...
-
-    @abstractmethod
-    def count_cells(
-        self, cells: np.ndarray, bin_width: float, first_bin: int, counts: np.ndarray
-    ) -> None:
-        """Adds each reachable cell to counts[floor(cell / bin_width) - first_bin]."""
 
     @abstractmethod
     def bellman_ford(self, arcs: CSR, source: int, slack: float) -> Tree:

@@ -1,6 +1,7 @@
 """`gpuapsp doctor`."""
 
 import sys
+from typing import Any
 
 import click
 
@@ -10,10 +11,19 @@ from gpuapsp._core.machine import format_size
 from gpuapsp._engine.doctor import examine
 
 
+def _rates(rates: dict[str, Any]) -> str:
+    updates = ", ".join(f"{name} {rate / 1e9:,.1f}" for name, rate in rates["updates"].items())
+    return (
+        f"G updates a second: {updates}; memory {rates['memory'] / 1e9:,.1f} GB/s; "
+        f"to the host {rates['transfer'] / 1e9:,.1f} GB/s; a launch {rates['launch'] * 1e6:,.0f} us"
+    )
+
+
 @click.command()
+@click.option("--save", is_flag=True, help="Keep each GPU's measured rates for the planner.")
 @json_option
-def doctor(as_json: bool) -> None:
-    """Report what can run here, test every kernel against the reference, and time the product.
+def doctor(save: bool, as_json: bool) -> None:
+    """Report what can run here, test every kernel against the reference, and measure speeds.
 
     The first run on a GPU compiles all kernels, which can take a minute. The exit status is 1 if a
     kernel gave a wrong answer.
@@ -21,9 +31,9 @@ def doctor(as_json: bool) -> None:
     \b
     Examples:
       gpuapsp doctor
-      gpuapsp doctor --json
+      gpuapsp doctor --save --json
     """
-    report, facts = Report(as_json), examine()
+    report, facts = Report(as_json), examine(save)
     machine = f"{facts['cores']} cores, {format_size(facts['memory_bytes'])} available"
     report.add("gpuapsp", f"{facts['version']}; {machine}", **facts)
     for backend in facts["backends"]:
@@ -43,5 +53,11 @@ def doctor(as_json: bool) -> None:
         parts.append(f"WRONG in {wrong}" if wrong else f"all {backend['checks']} checks pass")
         parts.append(f"{backend['updates_per_second'] / 1e9:,.1f} G float32 updates a second")
         report.add(backend["name"], "; ".join(parts))
+        if rates := backend.get("rates"):
+            report.add("rates", _rates(rates))
+        if backend.get("saved_to"):
+            report.add("saved", backend["saved_to"])
+    if save and not any(backend.get("saved_to") for backend in facts["backends"]):
+        report.add("note", "no rates were saved, since no GPU passed its checks")
     report.close()
     sys.exit(int(any(backend.get("failed") for backend in facts["backends"])))

@@ -14,6 +14,7 @@ from gpuapsp._graph.selection import Selection
 from gpuapsp._io.writing import replacing
 
 SUFFIXES = (".png", ".svg", ".pdf")
+SKETCH_SIDE = 256  # rows and columns of the heat map
 _LABELLED_UP_TO = 30
 
 

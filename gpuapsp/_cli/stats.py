@@ -47,7 +47,7 @@ def stats(graph: str, picture: str | None, as_json: bool, **given: Any) -> None:
         figure = picture and plot.new_figure()
         report.graph(graph, data, options.unweighted)
         started, selection = time.perf_counter(), make_selection(data, given)
-        summary = summarize_selection(selection, options)
+        summary = summarize_selection(selection, options, plot.SKETCH_SIDE if figure else 0)
     report.plan(summary.plan, time.perf_counter() - started)
 
     pairs, others = summary.reachable_pairs, int(selection.other_targets().sum())

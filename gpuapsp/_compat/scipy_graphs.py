@@ -10,12 +10,21 @@ from scipy.sparse import csgraph
 
 from gpuapsp._api.result import Result
 from gpuapsp._core import errors
-from gpuapsp._core.numbers import row_spans
+from gpuapsp._core.numbers import (
+    Array,
+    namespace,
+    on_device,
+    row_spans,
+    to_host,
+    to_namespace,
+    usable_on_device,
+)
 from gpuapsp._core.options import Options
 from gpuapsp._engine import dispatch
 from gpuapsp._graph import inputs
 from gpuapsp._graph.csr import CSR
 from gpuapsp._graph.data import GraphData
+from gpuapsp._graph.device_sparse import is_cupy_sparse
 from gpuapsp._graph.labels import Labels
 from gpuapsp._graph.selection import Selection
 
@@ -31,6 +40,12 @@ class NegativeCycleError(errors.NegativeCycleError, csgraph.NegativeCycleError):
 
 def read(graph: Any, directed: bool, stored_counts: bool = False) -> GraphData:
     """With `stored_counts`, a stored inf or NaN is an edge, as in SciPy's unweighted searches."""
+    graph = graph.get() if is_cupy_sparse(graph) else graph
+    if on_device(graph):
+        inputs.require_square(graph.shape)
+        cells, xp = usable_on_device(graph).astype(np.float64), namespace(graph)
+        cells = xp.where(_is_edge(cells), cells, math.inf)
+        return inputs.from_dense(cells, math.inf).with_direction(bool(directed))
     if sparse.issparse(graph):
         inputs.require_square(graph.shape)
         # Duplicates in COO add up.
@@ -50,8 +65,12 @@ def read(graph: Any, directed: bool, stored_counts: bool = False) -> GraphData:
     else:
         for rows in row_spans(cells):
             block = cells[rows]
-            block[~(np.abs(block) > _NULL_TOLERANCE) | (block == -math.inf)] = math.inf
+            block[~_is_edge(block)] = math.inf
     return inputs.from_dense(cells, math.inf).with_direction(bool(directed))
+
+
+def _is_edge(cells: Array) -> Array:
+    return (abs(cells) > _NULL_TOLERANCE) & (cells != -math.inf)
 
 
 def has_negative_weights(data: GraphData) -> bool:
@@ -61,7 +80,7 @@ def has_negative_weights(data: GraphData) -> bool:
 
 
 def _positions(indices: Any, n: int) -> np.ndarray:
-    positions = np.arange(n) if indices is None else np.array(indices, np.int64)
+    positions = np.arange(n) if indices is None else np.array(to_host(indices), np.int64)
     if ((positions < -n) | (positions >= n)).any():
         raise ValueError("indices out of range 0...N")
     return np.asarray(positions % max(n, 1))
@@ -75,7 +94,7 @@ def _solve(data: GraphData, sources: Any, options: Options) -> tuple[np.ndarray,
         raise NegativeCycleError(error.cycle) from None
     parents = result.predecessors
     for rows in row_spans(parents) if options.predecessors else ():
-        parents[rows][parents[rows] < 0] = NO_PREDECESSOR
+        parents[rows] = namespace(parents).where(parents[rows] < 0, NO_PREDECESSOR, parents[rows])
     return result.distances, parents
 
 
@@ -97,7 +116,16 @@ def nearest_source(
     data: GraphData, indices: Any, predecessors: bool, unweighted: bool, limit: float
 ) -> Any:
     """One search from a new vertex that has a weightless arc to each source."""
-    data = data.without_weights() if unweighted else data
+    xp = data.namespace
+    found = _nearest_on_host(
+        data.without_weights() if unweighted else data, indices, predecessors, limit
+    )
+    return (
+        tuple(to_namespace(xp, part) for part in found) if predecessors else to_namespace(xp, found)
+    )
+
+
+def _nearest_on_host(data: GraphData, indices: Any, predecessors: bool, limit: float) -> Any:
     n, arcs, sources = data.n, data.arcs, np.unique(_positions(indices, data.n))
     wider = CSR(
         np.append(arcs.offsets, arcs.size + len(sources)),

@@ -102,6 +102,15 @@ def to_host(array: Array) -> np.ndarray:
     return array.get() if on_device(array) else array
 
 
+def to_namespace(xp: Any, array: Array) -> Array:
+    """CuPy's `asarray` would stage the whole array in pinned memory, and keep that memory."""
+    if xp is np or on_device(array):
+        return array
+    uploaded = xp.empty(array.shape, array.dtype)
+    uploaded.set(np.ascontiguousarray(array))
+    return uploaded
+
+
 def usable_on_device(array: Array) -> Array:
     """A CuPy input, checked; in float64 if it has float32 values that CuPy would flush to zero."""
     cupy = sys.modules["cupy"]
@@ -114,7 +123,7 @@ def usable_on_device(array: Array) -> Array:
     for rows in row_spans(array):
         sizes = array[rows].view(np.uint32) & 0x7FFFFFFF
         if bool(((sizes > 0) & (sizes < _SAFE_FLOAT32_BITS)).any()):
-            return cupy.asarray(array.get().astype(FLOAT64))
+            return to_namespace(cupy, array.get().astype(FLOAT64))
     return array
 
 

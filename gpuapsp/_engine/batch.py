@@ -25,6 +25,7 @@ from gpuapsp._core.numbers import (
     namespace,
     spans,
     to_host,
+    to_namespace,
     to_work,
 )
 from gpuapsp._core.options import Options
@@ -90,7 +91,7 @@ def solve_all(graphs: Any, options: Options, unwrap: Callable[[Any], Any]) -> An
         return xp.empty(
             graphs.shape, FLOAT64 if options.dtype is None or options.compact else options.dtype
         )
-    return xp.asarray(np.array(matrices))
+    return to_namespace(xp, np.array(matrices))
 
 
 def _matrices(items: list[Any], options: Options) -> list[Any]:
@@ -254,8 +255,7 @@ def _close_alike(
         np.minimum.at(cells, starts[graphs] + a * sizes[graphs] + b, codes)
     vertices = ranges(np.zeros_like(sizes), sizes)
     cells[starts[:-1].repeat(sizes) + vertices * (sizes + 1).repeat(sizes)] = 0
-    with backend.active():
-        backend.close_many(cells, starts[:-1], sizes)
+    backend.run(lambda: backend.close_many(cells, starts[:-1], sizes))
 
     decoded = precision.result == FLOAT64 and precision.rule.is_cast and options.cutoff is None
     if len(cells) and not decoded:

@@ -87,10 +87,13 @@ def _by_components(arcs: CSR, host: Host) -> np.ndarray:
 
 def _warshall(arcs: CSR, backend: Backend) -> np.ndarray:
     _room_for(arcs.n)
-    with backend.active():
+
+    def close() -> np.ndarray:
         bits = backend.upload(closure.bit_matrix(arcs.n, arcs.n, arcs.tails, arcs.heads))
         closure.warshall(bits, backend)
         return to_host(bits)
+
+    return backend.run(close)
 
 
 def _in_stripes(
@@ -112,12 +115,11 @@ def _in_stripes(
     tails, heads = places[arcs.tails], places[arcs.heads]
 
     def close(backend: Backend, peers: Any) -> tuple[np.ndarray, int]:
-        with backend.active():
-            rows, rounds = striped.close(tails, heads, size, backend, peers)
-            return to_host(rows), rounds
+        rows, rounds = striped.close(tails, heads, size, backend, peers)
+        return to_host(rows), rounds
 
     if comm:
-        rows, rounds = close(backends[0], comm)
+        rows, rounds = backends[0].run(lambda: close(backends[0], comm))
         return places, rows, comm.rank * size, rounds
     parts = run_on_each(backends, lambda peers: close(peers.backend, peers))
     return places, np.concatenate([rows for rows, _ in parts]), 0, parts[0][1]

@@ -90,7 +90,9 @@ def solve_table(
             block = block._replace(sources=encoded.starts(sources), decoding=decoding)
         encoded.host.many_to_many(hierarchy, block)
         if encoded.is_transformed:
-            postprocessing.finish_rows(encoded, precision, selection, {DISTANCES: distances})
+            postprocessing.finish_rows(
+                encoded, precision, selection, {DISTANCES: distances}, encoded.host
+            )
     if height > 1 and not encoded.encoding.integer and selection.symmetric:
         encoded.host.mirror(distances)
     if options.dtype is not None and options.compact:

@@ -22,6 +22,7 @@ from gpuapsp._core.numbers import (
     on_device,
     row_spans,
     to_host,
+    to_namespace,
     usable_on_device,
 )
 from gpuapsp._core.options import Options, check_choice
@@ -36,6 +37,7 @@ from gpuapsp._planning.costs import RATES
 class Operand:
     cells: Array
     largest: float  # the size of its largest finite entry
+    signed: bool  # it has a negative entry
 
 
 def checked_product(a: Any, b: Any, witnesses: bool, method: str, backend: str) -> Any:
@@ -56,9 +58,10 @@ def checked_product(a: Any, b: Any, witnesses: bool, method: str, backend: str) 
     if method == "polynomial":
         found = _by_polynomials(first, second, backend)
     else:
-        found = _anywhere(first.cells, second.cells, witnesses, options, xp is not np)
+        found = _anywhere(first, second, witnesses, options, xp is not np)
     product = found[0] if found[0].dtype == dtype else to_host(found[0]).astype(dtype)
-    return (xp.asarray(product), xp.asarray(found[1])) if witnesses else xp.asarray(product)
+    product = to_namespace(xp, product)
+    return (product, to_namespace(xp, found[1])) if witnesses else product
 
 
 def _by_polynomials(a: Operand, b: Operand, backend: str) -> tuple[Array, Array]:
@@ -77,28 +80,33 @@ def _by_polynomials(a: Operand, b: Operand, backend: str) -> tuple[Array, Array]
 
 
 def _anywhere(
-    a: Array, b: Array, witnesses: bool, options: Options, resident: bool
+    first: Operand, second: Operand, witnesses: bool, options: Options, resident: bool
 ) -> tuple[Array, Array]:
+    a, b, signed = first.cells, second.cells, first.signed or second.signed
     host = host_backend(options.backend)
     seconds = a.size * b.shape[1] * a.itemsize * RATES[host.name].update / host.workers
-    worth_it = resident or (seconds > backends.GPU_START_SECONDS and has_cupy())
+    worth_it = resident or (seconds > backends.start_seconds() and has_cupy())
     if options.on_gpu or (options.backend == "auto" and worth_it):
         try:
             gpu = backends.gpu_backends(options, host)[0]
             if not options.on_gpu:
                 backends.require_trust(gpu, checks.product, a.dtype)
-            with gpu.active():
-                product, argmin = _multiply(
-                    gpu, usable_on_device(gpu.upload(a)), usable_on_device(gpu.upload(b)), witnesses
-                )
+
+            def on_gpu() -> tuple[Array, Array]:
+                left, right = (usable_on_device(gpu.upload(operand)) for operand in (a, b))
+                product, argmin = _multiply(gpu, left, right, witnesses, signed)
                 return (product, argmin) if resident else (to_host(product), to_host(argmin))
+
+            return gpu.run(on_gpu)
         except DeviceError:
             if options.on_gpu:
                 raise
-    return _multiply(host, to_host(a), to_host(b), witnesses)
+    return _multiply(host, to_host(a), to_host(b), witnesses, signed)
 
 
-def _multiply(backend: Backend, a: Array, b: Array, witnesses: bool) -> tuple[Array, Array]:
+def _multiply(
+    backend: Backend, a: Array, b: Array, witnesses: bool, signed: bool
+) -> tuple[Array, Array]:
     if a.dtype != b.dtype:  # one was widened to keep its tiny values
         a, b = a.astype(FLOAT64), b.astype(FLOAT64)
     product = _filled(backend, (a.shape[0], b.shape[1]), a.dtype, math.inf)
@@ -106,7 +114,7 @@ def _multiply(backend: Backend, a: Array, b: Array, witnesses: bool) -> tuple[Ar
     if product.size and witnesses:
         backend.accumulate_witnesses(product, argmin, a, b)
     elif product.size:
-        backend.accumulate(product, a, b)
+        (backend.accumulate_signed if signed else backend.accumulate)(product, a, b)
     return product, argmin
 
 
@@ -136,7 +144,7 @@ def _matrix(value: Any, name: str) -> Array:
 
 
 def _operand(matrix: Array, name: str, dtype: np.dtype) -> Operand:
-    xp, largest = namespace(matrix), 0.0
+    xp, largest, signed = namespace(matrix), 0.0, False
     if on_device(matrix) and usable_on_device(matrix) is not matrix:
         matrix, xp = matrix.get(), np
     cells = matrix.astype(dtype, copy=False)
@@ -154,7 +162,8 @@ def _operand(matrix: Array, name: str, dtype: np.dtype) -> Operand:
         if highest == math.inf:
             highest = float(xp.where(block < math.inf, block, dtype.type(0)).max())
         largest = max(largest, highest, -lowest)
-    return Operand(cells, largest)
+        signed |= lowest < 0
+    return Operand(cells, largest, signed)
 
 
 def _check_range(largest_sum: float, dtype: np.dtype, integers: bool) -> None:

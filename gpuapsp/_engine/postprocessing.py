@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from gpuapsp._backends.block import Block
+from gpuapsp._backends.interface import Backend
 from gpuapsp._backends.numpy.convert import write_cells
 from gpuapsp._core.numbers import namespace, row_spans, unreachable
 from gpuapsp._core.planes import DISTANCES, PREDECESSORS, Cells
@@ -34,11 +35,13 @@ def cancelled(
     return encoded.potentials.cancels(starts, targets, sizes / encoded.encoding.step)
 
 
-def needs_host(encoded: EncodedGraph) -> bool:
-    return may_cancel(encoded) or bool(encoded.graph.zones)
+def needs_host(encoded: EncodedGraph, predecessors: bool) -> bool:
+    return may_cancel(encoded) or (predecessors and bool(encoded.graph.zones))
 
 
-def finish_rows(encoded: EncodedGraph, precision: Precision, rows: Selection, cells: Cells) -> None:
+def finish_rows(
+    encoded: EncodedGraph, precision: Precision, rows: Selection, cells: Cells, owner: Backend
+) -> None:
     distances, parents = cells[DISTANCES], cells.get(PREDECESSORS.name)
     if may_cancel(encoded):
         _redo_cancelled(encoded, precision, rows, cells)
@@ -50,18 +53,21 @@ def finish_rows(encoded: EncodedGraph, precision: Precision, rows: Selection, ce
         for few in row_spans(parents):
             parents[few] = namespace(parents).where(distances[few] == none, -1, parents[few])
     if rows.graph.zones:
-        _join_zones(precision, rows, cells)
+        _join_zones(precision, rows, cells, owner)
 
 
-def _join_zones(precision: Precision, rows: Selection, cells: Cells) -> None:
+def _join_zones(precision: Precision, rows: Selection, cells: Cells, owner: Backend) -> None:
     distances, parents, zones = cells[DISTANCES], cells.get(PREDECESSORS.name), rows.graph.zones
-    for row in np.flatnonzero(zones.is_split(rows.sources)).tolist():
-        own = rows.targets == rows.sources[row]
-        distances[row, own] = 0 if precision.ceiling >= 0 else unreachable(distances.dtype)
-        if parents is not None:
-            parents[row] = np.where(
-                own, PREDECESSORS.no_route, zones.joined(parents[row], rows.graph.n)
-            )
+    split = np.flatnonzero(zones.is_split(rows.sources))
+    zone_columns = np.flatnonzero(zones.is_split(rows.targets))
+    found = np.nonzero(rows.sources[split, None] == rows.targets[zone_columns])
+    own = split[found[0]], zone_columns[found[1]]
+    to_itself = 0 if precision.ceiling >= 0 else unreachable(distances.dtype)
+    owner.run(lambda: owner.set_cells(distances, *own, to_itself))
+    if parents is not None:
+        for row in split.tolist():
+            parents[row] = zones.joined(parents[row], rows.graph.n)
+        parents[own] = PREDECESSORS.no_route
 
 
 def _redo_cancelled(

@@ -127,15 +127,16 @@ class PreparedGraph:
         if not can_close(hierarchy.core.n, hierarchy.core.size, budget):
             return replace(self, hierarchy=hierarchy)
         inner = core and contract_to(inner_core_size(hierarchy.core.n), core, host, budget)
-        with backend.active():
+
+        def close() -> np.ndarray:
             if inner and inner.levels and len(inner.core):
-                hierarchy = with_swept_core(hierarchy, inner, backend)
+                closed = with_swept_core(hierarchy, inner, backend)
                 progress.advance(1)
             else:
-                hierarchy = with_closed_core(hierarchy, backend, progress)
-            return replace(
-                self, hierarchy=replace(hierarchy, closed_core=to_host(hierarchy.closed_core))
-            )
+                closed = with_closed_core(hierarchy, backend, progress)
+            return to_host(closed.closed_core)
+
+        return replace(self, hierarchy=replace(hierarchy, closed_core=backend.run(close)))
 
     def for_many_queries(self, options: Options) -> "PreparedGraph":
         """With what makes small queries quicker, and what the first route would wait for."""

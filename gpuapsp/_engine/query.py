@@ -7,8 +7,9 @@ from functools import partial
 import numpy as np
 
 from gpuapsp._algorithms.workload import Workload
+from gpuapsp._backends.interface import Backend, Value
 from gpuapsp._core.errors import DeviceError
-from gpuapsp._core.numbers import Array, on_device
+from gpuapsp._core.numbers import Array, on_device, spans
 from gpuapsp._core.options import Options
 from gpuapsp._core.plan import Plan
 from gpuapsp._core.planes import DISTANCES, Cells, Plane, cell_bytes, planes_of
@@ -28,6 +29,8 @@ from gpuapsp._stripes.group import SolverGroup
 
 # From this many rows on, a narrower work type repays converting a prepared hierarchy.
 _ROWS_TO_CONVERT = 512
+# Gets a backend, some rows of the result, and their distances, which it may change.
+Reducer = Callable[[Backend, np.ndarray, Array], Value]
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,8 +67,9 @@ class Query:
         rows = strategies.search_count(encoded, selection, options)
         if hierarchy and not is_worth_reusing(hierarchy, encoded.unit, rows):
             prepared, hierarchy = PreparedGraph(encoded), None
-        keeps_its_type = hierarchy is not None and rows < _ROWS_TO_CONVERT
-        precision = choose_precision(encoded, options, 0 if keeps_its_type else rows)
+        few = hierarchy is not None and rows < _ROWS_TO_CONVERT
+        precision = choose_precision(encoded, options, 0 if few else rows)
+        keeps_its_type = few or options.on_gpu  # a device holds the hierarchy as it is
         if hierarchy and (keeps_its_type or precision.work.itemsize > hierarchy.work.itemsize):
             precision = precision.in_type(hierarchy.work)
         planes = planes_of(precision.result, options.predecessors)
@@ -217,15 +221,59 @@ class Execution:
             self._fall_back(error)
             self._fill_anywhere(rows, cells, SILENT)
 
+    def reduce(
+        self, rows: np.ndarray, reducer: Reducer[Value], buffer: np.ndarray, progress: Progress
+    ) -> list[Value]:
+        """Reduces the distances of these rows, in parts, on the backends that make them.
+
+        `buffer` has room for the rows, and is touched only if they are made on the host.
+        """
+        backend = self.choice.workload.backend
+        if buffer.size and not self._needs_host and backend is not backend.host:
+            try:
+                return self._reduce_on_devices(rows, reducer, progress)
+            except DeviceError as error:
+                self._fall_back(error)
+        self.fill(rows, {DISTANCES: buffer[: len(rows)]}, progress)
+        return [reducer(self.query.prepared.encoded.host, rows, buffer[: len(rows)])]
+
+    def _reduce_on_devices(
+        self, rows: np.ndarray, reducer: Reducer[Value], progress: Progress
+    ) -> list[Value]:
+        query = self.query
+
+        def work(alone: SolverGroup, slots: np.ndarray, progress: Progress) -> list[Value]:
+            backend, values = alone.workloads[0].backend, []
+            for few in spans(len(slots), int(backend.scratch_bytes(0)) // query.row_bytes):
+                own = rows[slots[few]]
+                cells = {DISTANCES: backend.empty((len(own), query.width), query.dtype)}
+                self._fill_with(alone, own, cells, progress.part(len(own) / len(slots)))
+                values.append(reducer(backend, own, cells.pop(DISTANCES)))
+            return values
+
+        assert self._group
+        parts = self._group.deal(self._planned.strategy.starts[rows], work, progress)
+        return [value for values in parts for value in values]
+
+    @property
+    def _needs_host(self) -> bool:
+        encoded, predecessors = self.query.prepared.encoded, self.query.options.predecessors
+        return self._planned.strategy.needs_host or postprocessing.needs_host(encoded, predecessors)
+
     def _fill_anywhere(self, rows: Rows, cells: Cells, progress: Progress) -> None:
-        group, strategy, query = self._group, self._planned.strategy, self.query
+        group, distances, staged = self._group, cells[DISTANCES], cells
         assert group
-        encoded, distances, staged = query.prepared.encoded, cells[DISTANCES], cells
-        on_host = strategy.needs_host or postprocessing.needs_host(encoded)
-        if on_device(distances) and (on_host or not group.owns(distances)):
-            staged = query.allocate(len(distances), on_device=False)
-        strategy.fill(group, rows, staged, progress)
-        postprocessing.finish_rows(encoded, query.precision, query.selection.rows(rows), staged)
+        if on_device(distances) and (self._needs_host or not group.owns(distances)):
+            staged = self.query.allocate(len(distances), on_device=False)
+        self._fill_with(group, rows, staged, progress)
         if staged is not cells:
             for name, array in cells.items():
                 array.set(staged[name])
+
+    def _fill_with(self, group: SolverGroup, rows: Rows, cells: Cells, progress: Progress) -> None:
+        query, encoded = self.query, self.query.prepared.encoded
+        self._planned.strategy.fill(group, rows, cells, progress)
+        owner = group.workloads[0].backend if on_device(cells[DISTANCES]) else encoded.host
+        postprocessing.finish_rows(
+            encoded, query.precision, query.selection.rows(rows), cells, owner
+        )

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -90,6 +91,5 @@ class Ranks:
         # The panels that the ranks swap must have one type, whatever their backends.
         work = max(self.gather(choice.workload.work), key=lambda dtype: dtype.itemsize)
         workload = replace(choice.workload, work=work)
-        with workload.backend.active():
-            solver = floyd_warshall.prepare(workload, self.comm, stripes, progress, wanted)
-        return SolverGroup([workload], [solver])
+        prepare = partial(floyd_warshall.prepare, workload, self.comm, stripes, progress, wanted)
+        return SolverGroup([workload], [workload.backend.run(prepare)])

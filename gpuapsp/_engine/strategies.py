@@ -125,8 +125,9 @@ class Strategy:
         wide, undecoded = self._precision.raw()
         arcs = None if solver.parents else workload.encoded.work_arcs(wide)
         free = backend.free_bytes() / 8 if count * n > 1 << 12 else math.inf  # asking takes time
-        size = max(int(min(self._scratch_bytes(), free)) // (n * wide.itemsize), 1)
-        size = min(size // solver.batch * solver.batch or size, count)
+        most = min(backend.scratch_bytes(self._scratch_bytes()), free)
+        size = max(int(most) // (n * wide.itemsize), 1)
+        size = count if size >= count else size // solver.batch * solver.batch or size
         scratch = backend.empty((size, n), wide)
         for slots in spans(count, size):
             part = block.part(slots)
@@ -203,8 +204,7 @@ class Symmetric(Strategy):
 
     def _mirror(self, group: SolverGroup, matrix: Array) -> None:
         backend = group.workloads[0].backend if on_device(matrix) else self.prepared.encoded.host
-        with backend.active():
-            backend.mirror(matrix)
+        backend.run(lambda: backend.mirror(matrix))
 
 
 def _block(

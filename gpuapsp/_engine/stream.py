@@ -5,12 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from gpuapsp._backends.interface import Value
 from gpuapsp._core.machine import available_memory, require_memory
 from gpuapsp._core.numbers import spans
 from gpuapsp._core.planes import DISTANCES, Cells, take_rows
 from gpuapsp._core.progress import SILENT, Progress, progress_bar
 from gpuapsp._engine.compact import Extremes
-from gpuapsp._engine.query import Execution, Query
+from gpuapsp._engine.query import Execution, Query, Reducer
 from gpuapsp._io.header import Header
 
 # Larger blocks let sources that lie near each other share a pass, but only up to a point.
@@ -75,18 +76,23 @@ class Stream:
                 execution.fill(rows, cells, progress.part(count / total))
                 yield rows, cells
 
-    def in_any_order(self, progress: Progress) -> Iterator[tuple[np.ndarray, Cells]]:
-        """Row numbers and their cells, for a caller that has no need of consecutive rows."""
-        query = self.query
+    def reduced(
+        self, reducer: Reducer[Value], progress: Progress, in_order: bool = False
+    ) -> Iterator[list[Value]]:
+        """For each block of this rank's rows, the reducer's values on its parts.
+
+        Unless they must come `in_order`, rows that gain from sharing a pass are put together.
+        """
+        query, own = self.query, self.query.ranks.share(self.query.height)
         execution, progress = self.start(progress)
-        order = execution.cheapest_order(query.ranks.share(query.height))
-        size = self.rows // execution.batch * execution.batch or self.rows
-        buffers = query.allocate(min(size, len(order)), on_device=False)
+        order = np.arange(own.start, own.stop) if in_order else execution.cheapest_order(own)
+        size = self.rows
+        if size < len(order):
+            size = size // execution.batch * execution.batch or size
+        buffer = np.empty((min(size, len(order)), query.width), query.dtype)
         for few in spans(len(order), size):
             rows = order[few]
-            cells = take_rows(buffers, slice(len(rows)))
-            execution.fill(rows, cells, progress.part(len(rows) / len(order)))
-            yield rows, cells
+            yield execution.reduce(rows, reducer, buffer, progress.part(len(rows) / len(order)))
 
 
 def with_settled_type(query: Query) -> Query:

@@ -47,6 +47,7 @@ class GraphData:
     directed: bool = True
     single: bool = False  # the weights came as float32
     may_round: bool = False  # integer weights may be rounded, as SciPy's are
+    results_on_host: bool = False  # even if the matrix lies on a device
     zones: Zones = NO_ZONES
     origin: Origin = field(default_factory=Origin)
 
@@ -64,8 +65,10 @@ class GraphData:
 
     @property
     def namespace(self) -> Any:
-        """NumPy, or CuPy if the graph came on a device."""
-        return namespace(self.adjacency.matrix) if isinstance(self.adjacency, Dense) else np
+        """That of its results: NumPy, or CuPy if the graph came as a dense matrix on a device."""
+        if self.results_on_host or not isinstance(self.adjacency, Dense):
+            return np
+        return namespace(self.adjacency.matrix)
 
     @property
     def attributes(self) -> Mapping[str, np.ndarray]:

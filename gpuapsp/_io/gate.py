@@ -10,7 +10,7 @@ from typing import Any
 from gpuapsp._core.errors import GraphError, warn
 from gpuapsp._core.options import Options
 from gpuapsp._core.tensors import as_array
-from gpuapsp._graph import inputs
+from gpuapsp._graph import device_sparse, inputs
 from gpuapsp._graph.data import GraphData, Remark
 from gpuapsp._graph.dense import Dense
 from gpuapsp._io import frames
@@ -43,7 +43,7 @@ def admit(graph: Any, options: Options) -> GraphData:
         request = replace(file_request(options), copy_limit=options.copy_limit)
         data = _from_frame(frames.from_frame, graph, request)
     else:
-        data = graph if isinstance(graph, GraphData) else _from_matrix(graph, options.copy_limit)
+        data = graph if isinstance(graph, GraphData) else _from_matrix(graph, options)
         data = data if options.weight is None else data.weighted_by(options.weight)
     if options.memory_limit is not None and isinstance(data.adjacency, Dense):
         data = replace(data, adjacency=data.adjacency.within(options.copy_limit))
@@ -77,12 +77,17 @@ def _warn_of_guesses(notes: Iterable[str], where: str = "") -> None:
             warn(where + note)
 
 
-def _from_matrix(matrix: Any, copy_limit: float) -> GraphData:
+def _from_matrix(matrix: Any, options: Options) -> GraphData:
     if is_sparse(matrix):
         return inputs.from_sparse(matrix)
-    if type(matrix).__module__.startswith("cupyx.scipy.sparse"):
-        return inputs.from_sparse(matrix.get())
-    return from_dense(matrix, None, copy_limit)
+    if device_sparse.is_cupy_sparse(matrix):
+        # The other methods are planned and prepared on the host, and so are predecessors.
+        dense = options.method in ("floyd-warshall", "squaring") and not options.predecessors
+        stays = dense and options.backend in ("auto", "cuda") and not options.devices
+        return (device_sparse.as_dense(matrix) if stays else None) or inputs.from_sparse(
+            matrix.get()
+        )
+    return from_dense(matrix, None, options.copy_limit)
 
 
 def from_dense(matrix: Any, missing: float | None, copy_limit: float = math.inf) -> GraphData:

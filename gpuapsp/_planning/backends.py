@@ -12,19 +12,22 @@ from gpuapsp._algorithms.workload import Workload
 from gpuapsp._backends.cpu import NOT_COMPILED, CpuBackend
 from gpuapsp._backends.cuda import device
 from gpuapsp._backends.cuda.backend import CudaBackend
-from gpuapsp._backends.interface import Host
+from gpuapsp._backends.interface import Host, Resident
 from gpuapsp._backends.numpy import NumpyBackend
 from gpuapsp._core import machine, native
 from gpuapsp._core.errors import BackendError, DeviceError
-from gpuapsp._core.numbers import UNSIGNED
+from gpuapsp._core.numbers import UNSIGNED, on_device
 from gpuapsp._core.options import Options, check_choice
-from gpuapsp._planning import checks
+from gpuapsp._graph.dense import Dense
+from gpuapsp._planning import cards, checks
 from gpuapsp._planning.budget import MemoryBudget
 from gpuapsp._planning.methods import METHODS
 from gpuapsp._planning.planner import Choice, Planner
 
-# About what it takes to import CuPy, start CUDA and load kernels; a shorter job stays on the host.
+# About what it takes to import CuPy, start CUDA and load kernels that are already compiled.
 GPU_START_SECONDS = 0.7
+# The share of that which is left once this process has used a GPU.
+_WARM_START = 0.03
 TOO_SMALL = "the job is too small to repay a GPU"
 # By device and check: whether its kernels agreed with the reference.
 _verdicts: dict[tuple[Any, ...], bool] = {}
@@ -47,24 +50,30 @@ def host_backend(name: str = "auto", threads: int | None = None) -> Host:
     return CpuBackend(min(int(threads or machine.cores()), 1024))
 
 
-def gpu_backends(options: Options, host: Host) -> list[CudaBackend]:
+def start_seconds() -> float:
+    """A shorter job stays on the host."""
+    return GPU_START_SECONDS * (_WARM_START if device.any_is_open() else 1)
+
+
+def gpu_backends(
+    options: Options, host: Host, resident: Resident | None = None
+) -> list[CudaBackend]:
     """One for each device asked for; under MPI, the one that falls to this rank."""
     numbers: Any = options.devices or (None,)
     if options.comm:
         numbers = options.devices or range(device.device_count())
         numbers = [numbers[options.comm.local_rank % len(numbers)]]
     if len(numbers) == 1:
-        return [CudaBackend(host, numbers[0])]
+        return [CudaBackend(host, numbers[0], resident)]
     threads = max(host.workers // len(numbers), 1)  # each worker needs a host of its own
-    return [CudaBackend(host_backend("cuda", threads), number) for number in numbers]
+    return [CudaBackend(host_backend("cuda", threads), number, resident) for number in numbers]
 
 
 def require_trust(backend: CudaBackend, check: Callable[..., bool], *arguments: Any) -> None:
     """`auto` uses no kernel on a device before it has seen it give a right answer there."""
     key = backend.device.cupy, backend.device.number, check, *arguments
     if key not in _verdicts:
-        with backend.active():
-            _verdicts[key] = check(*arguments, backend)
+        _verdicts[key] = backend.run(lambda: check(*arguments, backend))
         if not _verdicts[key]:
             message = f"the {backend.device.name} gave a wrong answer in a test, so the CPU is used"
             warnings.warn(f"{message}; run gpuapsp doctor", RuntimeWarning, stacklevel=2)
@@ -102,27 +111,45 @@ def choose(
     if options.backend != "auto" or "cuda" not in runs_on:
         return planner.choose(options.method)
 
-    resident = workload.encoded.graph.on_device
+    adjacency = workload.encoded.graph.adjacency
+    resident = isinstance(adjacency, Dense) and on_device(adjacency.matrix)
     on_host = None if resident else planner.choose(options.method)
     if on_host and not device.has_cupy():
         return on_host.because("no GPU is used: CuPy is not installed")
-    if on_host and planner.seconds(on_host) < GPU_START_SECONDS:
+    if on_host and planner.seconds(on_host) < start_seconds():
         return on_host.because(TOO_SMALL)
     try:
         choice, seconds = on_gpu()
-        if on_host and seconds + GPU_START_SECONDS > planner.seconds(on_host):
-            return on_host.because("a GPU would not repay the transfer")
+        if on_host and (reason := _objection(choice, seconds, planner.seconds(on_host))):
+            return on_host.because(reason)
         _require_trust(choice, options)
     except DeviceError as error:
         return (on_host or planner.choose(options.method)).because(f"no GPU is used: {error}")
     return choice
 
 
+def _objection(choice: Choice, seconds: float, on_host: float) -> str | None:
+    backend = choice.workload.backend
+    assert isinstance(backend, CudaBackend)
+    spare = on_host - seconds - start_seconds()
+    if spare < 0:
+        return f"the {backend.device.name} would not repay its start and the transfer"
+    if spare < cards.compile_seconds(backend.device, choice.method.name, choice.workload.work):
+        return "compiling for the GPU would not pay; gpuapsp doctor compiles everything once"
+    return None
+
+
 def _on_gpu(
     workload: Workload, sources: np.ndarray, budget: MemoryBudget, options: Options
 ) -> tuple[Choice, float]:
     """Also gives the estimated seconds, unless the GPU was asked for."""
-    backends = gpu_backends(options, workload.encoded.host)
+    encoded = workload.encoded
+    backends = gpu_backends(options, encoded.host, encoded.resident)
+    if encoded.graph.on_device and options.devices:
+        # Other threads will read the input. Their streams do not wait for the caller's, and their
+        # devices cannot compute on it.
+        _ = encoded.symmetric
+        backends[0].device.cupy.cuda.get_current_stream().synchronize()
     work = backends[0].work_type(workload.work)
     parts = workload.parts * len(backends)
     workload = replace(workload, backend=backends[0], work=work, parts=parts, triangle=False)
@@ -137,5 +164,7 @@ def _require_trust(choice: Choice, options: Options) -> None:
     assert isinstance(backend, CudaBackend)
     require_trust(backend, checks.method, choice.method.name, work)
     require_trust(backend, checks.conversion, work)
+    if choice.method.whole or choice.method.name == "elimination":
+        require_trust(backend, checks.panels, work)
     if options.predecessors:
         require_trust(backend, checks.predecessors, work if work.itemsize >= 4 else UNSIGNED[2])

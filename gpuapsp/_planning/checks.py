@@ -6,13 +6,22 @@ from functools import partial
 
 import numpy as np
 
-from gpuapsp._algorithms import closure, elimination
+from gpuapsp._algorithms import closure, elimination, floyd_warshall
 from gpuapsp._algorithms.contraction import Contraction
 from gpuapsp._algorithms.workload import Workload
 from gpuapsp._backends.block import PARENTS, Block, Decoding
 from gpuapsp._backends.interface import Backend
 from gpuapsp._backends.numpy import NumpyBackend
-from gpuapsp._core.numbers import FLOAT32, FLOAT64, UNSIGNED, infinity, to_host, to_work
+from gpuapsp._core.numbers import (
+    FLOAT32,
+    FLOAT64,
+    RESULT_TYPES,
+    UNSIGNED,
+    infinity,
+    to_host,
+    to_work,
+    unreachable,
+)
 from gpuapsp._core.progress import SILENT
 from gpuapsp._graph import generators, inputs
 from gpuapsp._planning.methods import METHODS
@@ -26,7 +35,10 @@ _N = 70  # past one tile, one warp and one word
 def _workload(backend: Backend, work: np.dtype, hops: bool = False) -> Workload:
     rng = np.random.default_rng(0)
     graph = generators.gnm(_N, 2 * _N, rng, directed=True)
-    tails, heads = np.append(graph.tails, [0] * 40), np.append(graph.heads, range(1, 41))  # a hub
+    tails, heads = (
+        np.append(graph.tails, range(1, _N)),
+        np.append(graph.heads, [0] * (_N - 1)),
+    )  # a hub
     edges = inputs.from_edges(tails, heads, rng.integers(0, 9, len(tails)), _N)
     return Workload(EncodedGraph(edges, hops, backend.host), backend, work, infinity(work), _N, _N)
 
@@ -52,13 +64,52 @@ def method(name: str, work: np.dtype, backend: Backend) -> bool:
             partial(elimination.prepare, contraction=contraction, dense_core=dense)
             for dense in (False, True)
         ]
+    expected, few = _expected(workload), np.arange(1, _N, 9, dtype=np.int32)
     for prepare in variants:
         solver = prepare(workload, SILENT)
-        for out in (np.empty((_N, _N)), backend.empty((_N, _N), FLOAT64)):
-            solver.fill(_block(workload, out))
-            if not np.array_equal(to_host(out), _expected(workload)):
+        for out, columns in (
+            (np.empty((_N, _N)), None),
+            (backend.empty((_N, len(few)), FLOAT64), few),
+        ):
+            solver.fill(_block(workload, out)._replace(columns=columns))
+            if not np.array_equal(to_host(out), expected if columns is None else expected[:, few]):
                 return False
     return True
+
+
+def panels(work: np.dtype, backend: Backend) -> bool:
+    """Floyd-Warshall past one tile, on a ring whose distances are known."""
+    n = backend.largest_tile + 8
+    gaps = np.abs(np.arange(n)[:, None] - np.arange(n))
+    gaps = np.minimum(gaps, n - gaps)
+    matrix = backend.upload(to_work(np.where(gaps <= 1, gaps, math.inf), work))
+    floyd_warshall.close(matrix, backend, symmetric=True)
+    return np.array_equal(to_host(matrix), gaps)
+
+
+def deep_search(work: np.dtype, backend: Backend) -> bool:
+    """Along a path whose hop counts do not fit one byte."""
+    n = 140
+    path = inputs.from_edges(np.arange(n - 1), np.arange(1, n), None, n).arcs
+    first, hops = np.zeros(1, np.int64), np.empty((1, n))
+    block = Block(first.astype(np.int32), first, None, hops, Decoding(n))
+    backend.bfs(path, path.reversed, work, block)
+    return np.array_equal(hops[0], np.arange(n))
+
+
+def reduction(dtype: np.dtype, backend: Backend) -> bool:
+    cells = np.random.default_rng(0).integers(-9 * (dtype.kind != "u"), 99, (3, 300)).astype(dtype)
+    rows, columns = np.nonzero(cells % 3 == 0)
+    found = []
+    for on in (backend, NumpyBackend()):
+        own, counts = on.upload(cells.copy()), np.zeros(28, np.int64)
+        on.set_cells(own, rows, columns, unreachable(dtype))
+        on.count_cells(own, 4.0, -3, counts)
+        kept = on.reachable_cells(own)
+        found.append([*on.total_rows(own), counts, kept.offsets, kept.heads, kept.weights])
+    return all(
+        a.shape == b.shape and np.allclose(a, b, rtol=1e-12) for a, b in zip(*found, strict=True)
+    )
 
 
 def predecessors(work: np.dtype, backend: Backend) -> bool:
@@ -91,7 +142,7 @@ def _agree(backend: Backend, operation: Callable[..., object], *arrays: np.ndarr
 def product(work: np.dtype, backend: Backend) -> bool:
     a, b = np.random.default_rng(0).integers(-9, 9, (2, _N, _N)).astype(work)
     c, witnesses = np.full((_N, _N), math.inf, work), np.full((_N, _N), -1)
-    plain = _agree(backend, lambda on, *arrays: on.accumulate(*arrays), c, a, b)
+    plain = _agree(backend, lambda on, *arrays: on.accumulate_signed(*arrays), c, a, b)
     return plain and _agree(
         backend, lambda on, *arrays: on.accumulate_witnesses(*arrays), c, witnesses, a, b
     )
@@ -136,6 +187,9 @@ def everything() -> Iterator[tuple[str, Check]]:
                 yield f"{name} in {work}", partial(method, name, work)
     for check, types in (
         (conversion, WORK_TYPES),
+        (panels, WORK_TYPES),
+        (deep_search, WORK_TYPES[:2]),
+        (reduction, RESULT_TYPES),
         (predecessors, WORK_TYPES[1:]),
         (product, WORK_TYPES[3:]),
     ):

@@ -7,7 +7,10 @@ import math
 from dataclasses import dataclass, replace
 
 from gpuapsp._algorithms.workload import Workload
+from gpuapsp._backends.cuda.backend import CudaBackend
+from gpuapsp._backends.cuda.tiles import GROUP_BYTES, PASS_BYTES
 from gpuapsp._backends.interface import PANEL, Probe
+from gpuapsp._planning.cards import CardRates, card_rates
 from gpuapsp._planning.facts import Facts
 
 NANO, MICRO = 1e-9, 1e-6
@@ -56,21 +59,7 @@ RATES = {
         step=200 * MICRO,
         stepped=1,
     ),
-    # Not measured: guesses at a mid-range card's arithmetic, memory and launch rates.
-    "cuda": Rates(
-        update=0.0001 * NANO,
-        sweep_arc=0.2 * NANO,
-        relax_arc=0.4 * NANO,
-        bit_arc=2 * NANO,
-        vertex_arcs=3,
-        heap_vertex=math.inf,
-        heap_arc=math.inf,
-        round_arc=math.inf,
-        step=40 * MICRO,
-        stepped=1 / 128,
-    ),
 }
-_TRANSFER_BYTE = 0.1 * NANO
 _TRIANGLE_SHARE = 0.35
 _EXTRACT_CELL, _EXTRACT_ARC = 1.2 * NANO, 40 * NANO
 
@@ -81,11 +70,30 @@ class Costs:
         self.facts, self.workers = facts, backend.workers * workload.parts
         self.lanes = backend.pass_size(workload.work)
         self.bits = backend.pass_size(None)
-        self.rates = RATES[backend.name]
+        self._card = card_rates(backend.device) if isinstance(backend, CudaBackend) else None
+        self.rates = self._rates_of(self._card) if self._card else RATES[backend.name]
         self.host_rates = RATES[backend.host.name]
         self.host_workers = backend.host.workers
         if vector_bytes := getattr(backend, "vector_bytes", None):
             self.rates = replace(self.rates, update=self.rates.update * (64 / vector_bytes) ** 0.75)
+
+    def _rates_of(self, card: CardRates) -> Rates:
+        """The sparse kernels are bound by memory. An arc reads one row of a tile."""
+        work, arc = self.workload.work, 64 / card.memory
+        # Passes share their launches, as far as a tile has room for them.
+        tile_share = self.facts.n * GROUP_BYTES / PASS_BYTES
+        return Rates(
+            update=1 / (card.updates[work.name] * work.itemsize),
+            sweep_arc=arc,
+            relax_arc=1.5 * arc,
+            bit_arc=arc,
+            vertex_arcs=3,
+            heap_vertex=math.inf,
+            heap_arc=math.inf,
+            round_arc=math.inf,
+            step=1.5 * card.launch,
+            stepped=min(max(tile_share, self.lanes / max(self.facts.rows, 1)), 1),
+        )
 
     def _passes(self, size: int) -> int:
         """How many passes the busiest worker makes."""
@@ -100,8 +108,9 @@ class Costs:
 
     def transfer(self) -> float:
         """Of the result from a device."""
-        facts = self.facts
-        return facts.rows * facts.columns * facts.cell_bytes * _TRANSFER_BYTE / self.workers
+        assert self._card
+        size = self.facts.rows * self.facts.columns * self.facts.cell_bytes
+        return size / (self._card.transfer * self.workers)
 
     def extraction(self) -> float:
         facts = self.facts

@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from gpuapsp._backends.interface import Backend, Host
+from gpuapsp._backends.interface import Backend, Host, Resident
 from gpuapsp._core.errors import GraphError, NegativeCycleError
 from gpuapsp._core.numbers import (
     EXACT_FLOAT64,
@@ -67,6 +67,8 @@ class EncodedGraph:
         self.single = graph.single and not unweighted
         self.dense: Dense | None = None
         self.potentials: Potentials | None = None
+        self.resident = Resident()
+        self._in_types: dict[tuple[bool, np.dtype], CSR] = {}  # by whether they run forward
 
         if len(graph.loops) and not unweighted and graph.loop_weights.min() < 0:
             raise _negative_cycle([graph.labels[graph.loops[graph.loop_weights < 0][0]]], graph)
@@ -188,10 +190,16 @@ class EncodedGraph:
         backward = self.host.reverse(self.arcs)
         if backward is self.arcs:
             return forward, forward
-        return forward, backward.with_weights(to_work(backward.weights, work))
+        return forward, self._in_type(backward, work)
 
     def forward_arcs(self, work: np.dtype) -> CSR:
-        return self.arcs.with_weights(to_work(self.arcs.weights, work))
+        return self._in_type(self.arcs, work)
+
+    def _in_type(self, arcs: CSR, work: np.dtype) -> CSR:
+        """They are kept, so that a device that holds them need not upload them again."""
+        if (key := (arcs is self.arcs, work)) not in self._in_types:
+            self._in_types[key] = arcs.with_weights(to_work(arcs.weights, work))
+        return self._in_types[key]
 
     def load_rows(self, rows: slice, out: Array, backend: Backend) -> None:
         """Fills the contiguous `out` with rows of the matrix of codes, zero on the diagonal."""
@@ -212,6 +220,7 @@ class EncodedGraph:
         other = copy.copy(self)
         other.arcs = self.host.reverse(self.arcs)
         other.__dict__.pop("float_arcs", None)
+        other._in_types = {}
         if self.potentials is not None:
             other.potentials = replace(self.potentials, heights=-self.potentials.heights)
         return other

@@ -7,7 +7,7 @@ import numpy as np
 
 from gpuapsp._algorithms.workload import RowSolver, Workload
 from gpuapsp._backends.block import Block
-from gpuapsp._backends.interface import PANEL, Backend
+from gpuapsp._backends.interface import PANEL, Backend, Value
 from gpuapsp._core.numbers import Array, spans
 from gpuapsp._core.progress import SILENT, Progress
 from gpuapsp._stripes import floyd_warshall, paged
@@ -18,7 +18,7 @@ from gpuapsp._stripes.threads import ThreadCommunicator, run_on_each
 Prepare = Callable[[Workload, Progress], RowSolver]
 Fill = Callable[[Workload, RowSolver, Block, Progress], None]
 # Between turns of this many sources, a worker notices a failure or Ctrl-C.
-_TURN = 2048
+_TURN = 4096
 
 
 class SolverGroup:
@@ -38,8 +38,9 @@ class SolverGroup:
         """Each backend gets a whole solver, and they need no communication."""
         workloads = [replace(workload, backend=backend) for backend in backends]
         if len(workloads) == 1:
-            with backends[0].active():
-                return SolverGroup(workloads, [prepare(workloads[0], progress)])
+            return SolverGroup(
+                workloads, [backends[0].run(lambda: prepare(workloads[0], progress))]
+            )
         return SolverGroup(
             workloads, run_on_each(backends, lambda comm: prepare(workloads[comm.rank], SILENT))
         )
@@ -83,32 +84,45 @@ class SolverGroup:
 
     def fill(self, block: Block, fill: Fill, progress: Progress) -> None:
         if len(self.workloads) == 1:
-            with self.workloads[0].backend.active():
-                return fill(self.workloads[0], self.solvers[0], block, progress)
-        count = len(block.sources)
+            workload, solver = self.workloads[0], self.solvers[0]
+            return workload.backend.run(lambda: fill(workload, solver, block, progress))
+
+        def work(alone: SolverGroup, slots: np.ndarray, part: Progress) -> None:
+            fill(alone.workloads[0], alone.solvers[0], block.part(slots), part)
+
+        self.deal(block.sources, work, progress)
+
+    def deal(
+        self,
+        sources: np.ndarray,
+        work: Callable[["SolverGroup", np.ndarray, Progress], Value],
+        progress: Progress,
+    ) -> list[Value]:
+        """Each member works on the indices of its share of the sources, as a group of its own."""
+        count, members = len(sources), len(self.workloads)
+        if members == 1:
+            return [self.workloads[0].backend.run(lambda: work(self, np.arange(count), progress))]
         if self._stripes is None:
-            shares = [
-                block.part(slots)
-                for slots in partition(count, len(self.workloads), self.solvers[0].batch)
-            ]
+            multiple = self.solvers[0].batch if count >= 4 * self.batch else 1
+            shares = [np.arange(count)[own] for own in partition(count, members, multiple)]
         else:
-            inside = (
-                (own.start <= block.sources) & (block.sources < own.stop) for own in self._stripes
-            )
-            shares = [block.part(np.flatnonzero(mask)) for mask in inside]
+            inside = ((own.start <= sources) & (sources < own.stop) for own in self._stripes)
+            shares = [np.flatnonzero(mask) for mask in inside]
 
-        def work(comm: ThreadCommunicator) -> None:
-            share = shares[comm.rank]
-            for slots in spans(len(share.sources), _TURN):
+        def serve(comm: ThreadCommunicator) -> list[Value]:
+            alone = SolverGroup([self.workloads[comm.rank]], [self.solvers[comm.rank]])
+            values = []
+            for turn in spans(len(shares[comm.rank]), _TURN):
                 comm.check()
-                part = progress.part(length(slots) / count)
-                fill(self.workloads[comm.rank], self.solvers[comm.rank], share.part(slots), part)
+                slots = shares[comm.rank][turn]
+                values.append(work(alone, slots, progress.part(len(slots) / count)))
+            return values
 
-        run_on_each([workload.backend for workload in self.workloads], work)
+        backends = [workload.backend for workload in self.workloads]
+        return [value for values in run_on_each(backends, serve) for value in values]
 
 
 def _has_room(backend: Backend, size: float) -> bool:
     if backend is backend.host:  # the planner has seen to that
         return True
-    with backend.active():
-        return size <= backend.free_bytes()
+    return size <= backend.run(backend.free_bytes)

@@ -1,19 +1,27 @@
 """Floyd-Warshall for a matrix that stays on the host and passes through a device in panels.
 
 Each panel of pivots costs one trip of the whole matrix, so panels are as tall as the device allows.
+One part of the matrix is copied while another is updated.
 """
+
+from functools import partial
 
 import numpy as np
 
 from gpuapsp._algorithms.floyd_warshall import close_panel
 from gpuapsp._algorithms.workload import RowSolver, Workload
 from gpuapsp._backends.block import Block
+from gpuapsp._backends.interface import Backend
 from gpuapsp._core.machine import require_memory
-from gpuapsp._core.numbers import spans, to_host
+from gpuapsp._core.numbers import Array, spans
 from gpuapsp._core.progress import Progress
 
-# The pivots, the rows on their way, and the product's packed operands.
+# The pivots, two parts on their way, and the product's packed operands.
 _PANELS_HELD = 6
+
+
+def _pass_through(backend: Backend, panel: Array, pivots: slice, rows: Array) -> None:
+    backend.accumulate(rows, rows[:, pivots], panel)
 
 
 def prepare(workload: Workload, progress: Progress) -> RowSolver:
@@ -27,14 +35,11 @@ def prepare(workload: Workload, progress: Progress) -> RowSolver:
     workload.encoded.load_rows(slice(0, n), matrix, backend.host)
     panels = list(spans(n, int(backend.free_bytes()) // (_PANELS_HELD * row_bytes)))
     for pivots in panels:
-        panel = backend.upload(matrix[pivots])
-        close_panel(panel, pivots, backend)
-        matrix[pivots] = to_host(panel)
-        for part in panels:
-            if part != pivots:
-                rows = backend.upload(matrix[part])
-                backend.accumulate(rows, rows[:, pivots], panel)
-                matrix[part] = to_host(rows)
+        close = partial(close_panel, pivots=pivots, backend=backend)
+        panel = backend.update_in_turn([matrix[pivots]], close)
+        if others := [matrix[part] for part in panels if part != pivots]:
+            backend.update_in_turn(others, partial(_pass_through, backend, panel, pivots))
+        del panel  # before the next one is allocated
         progress.advance(1 / len(panels))
 
     def fill(block: Block) -> None:

@@ -67,8 +67,8 @@ def run_on_each(
 
     def serve(rank: int) -> None:
         try:
-            with backends[rank].active():
-                values[rank] = work(ThreadCommunicator(rank, backends[rank], barrier, board))
+            peers = ThreadCommunicator(rank, backends[rank], barrier, board)
+            values[rank] = backends[rank].run(lambda: work(peers))
         except threading.BrokenBarrierError:
             pass
         except BaseException as error:

@@ -1,78 +1,96 @@
-// Level-synchronous breadth-first search, 64 sources to a word and many words at once.
+// Breadth-first search with one bit per source, one level per launch, split among teams as
+// lanes.cuh describes. A warp advances up to 4,096 searches along an arc with one load.
 //
-// A cell is word * n + vertex. Each level works from a compacted queue of the cells that were
-// just reached, and the lengths of the queues stay on the device. Plane p holds bit p of the
-// levels.
+// Every level pulls, so there are no atomics. The marks keep a narrow level to the successors of
+// its frontier. Levels are recorded in bit planes: plane p holds bit p of each level.
 #include "common.cuh"
+#include "lanes.cuh"
 
-// Whoever first puts a bit in a cell also queues it.
-__device__ inline void arrive(Index cell, Bits bits, Bits* arriving, Index* queue, Bits* length) {
-    if (atomicOr(&arriving[cell], bits) == 0) queue[atomicAdd(length, 1ull)] = cell;
-}
+typedef Vector<unsigned> SourceBits;
 
-__global__ void bfs_start(const int* sources, Index count, Index n, Bits* arriving, Index* queue,
-                          Bits* length) {
-    for (Index i = first_item(); i < count; i += item_stride())
-        arrive(i / 64 * n + sources[i], 1ull << i % 64, arriving, queue, length);
-}
-
-// Records the level of what has arrived, and moves it to the frontier, by position in the queue.
-__global__ void bfs_settle(const Index* queue, const Bits* length, Bits* arriving, Bits* seen,
-                           Bits* frontier, Bits* planes, Index cells, Index level,
-                           Bits* next_length) {
-    if (first_item() == 0) *next_length = 0;
-    for (Index i = first_item(); i < Index(*length); i += item_stride()) {
-        const Index cell = queue[i];
-        const Bits fresh = frontier[i] = arriving[cell];
-        arriving[cell] = 0;
-        seen[cell] |= fresh;
-        for (Index plane = 0; level >> plane; ++plane)
-            if (level >> plane & 1) planes[plane * cells + cell] |= fresh;
+// A thread per 32 sources. It alone writes their column of words, so sources may repeat.
+__global__ void bfs_start(const int* sources, Index count, Index words, unsigned* seen,
+                          unsigned* frontier) {
+#pragma unroll 1
+    for (Index word = first_item(); 32 * word < count; word += item_stride()) {
+        for (int bit = 0; bit < 32 && 32 * word + bit < count; ++bit) {
+            const Index cell = sources[32 * word + bit] * words + word;
+            frontier[cell] = seen[cell] |= 1u << bit;
+        }
     }
 }
 
-// A thread a frontier cell. A vertex with many arcs is taken by its whole warp instead.
-__global__ void bfs_expand(const Index* offsets, const int* heads, Index n, const Index* queue,
-                           const Bits* length, const Bits* frontier, const Bits* seen,
-                           Bits* arriving, Index* next_queue, Bits* next_length) {
-    const int lane = threadIdx.x % kWarp;
-    const auto follow = [&](Index base, Bits bits, Index begin, Index end, int step) {
-        for (Index e = begin; e < end; e += step) {
-            const Index cell = base + heads[e];
-            if (const Bits fresh = bits & ~seen[cell])
-                arrive(cell, fresh, arriving, next_queue, next_length);
-        }
-    };
-    for (Index i = first_item(); i - lane < Index(*length); i += item_stride()) {
-        Index base = 0, begin = 0, end = 0;
-        Bits bits = 0;
-        if (i < Index(*length)) {
-            const Index v = queue[i] % n;
-            base = queue[i] - v, begin = offsets[v], end = offsets[v + 1], bits = frontier[i];
-        }
-        const bool hub = end - begin >= kWarp;
-        for (unsigned hubs = __ballot_sync(kAllLanes, hub); hubs; hubs &= hubs - 1) {
-            const int owner = __ffs(int(hubs)) - 1;
-            const Index hub_base = __shfl_sync(kAllLanes, base, owner);
-            const Bits hub_bits = __shfl_sync(kAllLanes, bits, owner);
-            const Index hub_begin = __shfl_sync(kAllLanes, begin, owner);
-            const Index hub_end = __shfl_sync(kAllLanes, end, owner);
-            follow(hub_base, hub_bits, hub_begin + lane, hub_end, kWarp);
-        }
-        if (!hub) follow(base, bits, begin, end, 1);
+// The two frontiers take turns and are never cleared. Bits that are left from an earlier level do
+// no harm, because every successor has seen them by now.
+struct Expansion {
+    typedef SourceBits State;
+    static constexpr bool spreads = true;
+    const SourceBits* frontier;
+    SourceBits *next_frontier, *seen, *planes;
+    const int* tails;
+    const Lane& lane;
+    Marks marks;
+
+    __device__ bool is_due(Index v) const { return marks.take(v); }
+    __device__ State start(int) const { return filled(0u); }
+    __device__ void pull(State& arrived, Index e) const {
+        merge(arrived, frontier[lane.at(tails[e])]);
     }
+    __device__ void merge(State& arrived, const State other) const {
+        for (int i = 0; i < State::size; ++i) arrived.word[i] |= other.word[i];
+    }
+    __device__ bool finish(int v, State fresh) const {
+        State known = seen[lane.at(v)];
+        unsigned any = 0;
+        for (int i = 0; i < State::size; ++i) any |= fresh.word[i] &= ~known.word[i];
+        if (!any) return false;
+        merge(known, fresh);
+        seen[lane.at(v)] = known;
+        next_frontier[lane.at(v)] = fresh;
+        for (unsigned bits = unsigned(marks.wave); bits; bits &= bits - 1) {
+            SourceBits& cell = planes[lane.at((__ffs(int(bits)) - 1) * marks.n + v)];
+            State plane = cell;
+            merge(plane, fresh);
+            cell = plane;
+        }
+        return true;
+    }
+};
+
+__global__ void bfs_level(Index first, Index count, Index chunk, Index vectors,
+                          const SourceBits* frontier, SourceBits* next_frontier, SourceBits* seen,
+                          SourceBits* planes, const Index* in_offsets, const int* tails,
+                          unsigned char* now, unsigned char* next, Index n,
+                          const Index* out_offsets, const int* heads, Index level,
+                          Index* last_change) {
+    const Lane lane(vectors);
+    const Marks marks = {now, next, n, out_offsets, heads, level, last_change};
+    visit(first, count, chunk, in_offsets, lane,
+          Expansion{frontier, next_frontier, seen, planes, tails, lane, marks});
 }
 
-// out[i][j] is the level of vertex columns[j] for source first + i.
+// Turns `depth` planes into a tile of hop counts, whose row j is for vertex columns[j], or for
+// vertex j if there is no list. A thread makes one vector per row.
 template <class W>
-__global__ void bfs_levels(const Bits* seen, const Bits* planes, Index depth, Index cells, Index n,
-                           Index first, const int* columns, W* out, Index count, Index width) {
-    for (Index item = first_item(); item < count * width; item += item_stride()) {
-        const Index source = first + item / width;
-        const Index cell = source / 64 * n + columns[item % width];
-        unsigned level = 0;
-        for (Index plane = 0; plane < depth; ++plane)
-            level |= unsigned(planes[plane * cells + cell] >> source % 64 & 1) << plane;
-        out[item] = seen[cell] >> source % 64 & 1 ? W(level) : infinity<W>();
+__global__ void bfs_hops(Vector<W>* tile, Index rows, Index vectors, const int* columns,
+                         const unsigned* seen, const unsigned* planes, Index depth, Index n,
+                         Index words) {
+    constexpr int size = Vector<W>::size;
+    const Lane lane(vectors);
+    const Index word = lane.column() * size >> 5;
+    const int shift = int(lane.column() * size & 31);
+    if (word >= words) return;
+#pragma unroll 1
+    for (Index j = lane.first_row(); j < rows; j += lane.row_stride()) {
+        const Index cell = (columns ? columns[j] : j) * words + word;
+        Vector<W> hops = filled(W(0));
+        for (int plane = 0; plane < depth; ++plane) {
+            const unsigned bits = planes[plane * n * words + cell] >> shift;
+            for (int i = 0; i < size; ++i) hops.word[i] |= W((bits >> i & 1) << plane);
+        }
+        const unsigned reached = seen[cell] >> shift;
+        for (int i = 0; i < size; ++i)
+            if (!(reached >> i & 1)) hops.word[i] = infinity<W>();
+        tile[lane.at(j)] = hops;
     }
 }

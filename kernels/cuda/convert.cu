@@ -1,17 +1,11 @@
 // Conversion between the caller's numbers and the work types.
 //
-// CuPy compiles with flush-to-zero, so subnormal float32 values are converted by their bits.
+// These kernels only move memory, so consecutive threads take consecutive cells. Where a matrix is
+// read along one axis and written along the other, a block turns a tile in shared memory.
 #include "common.cuh"
 
-constexpr double kSmallestNormal = 0x1p-126, kSubnormalStep = 0x1p-149;
+constexpr double kSmallestNormal = 0x1p-126;
 constexpr Index kLargest = 0x7fffffffffffffffLL;
-
-__device__ inline double widen(double value) { return value; }
-__device__ inline double widen(float value) {
-    const int bits = __float_as_int(value);
-    if (bits & 0x7f800000) return value;
-    return (bits < 0 ? -kSubnormalStep : kSubnormalStep) * (bits & 0x007fffff);
-}
 
 __device__ inline int float32_bits(double value) {
     if (fabs(value) >= kSmallestNormal) return __float_as_int(float(value));
@@ -27,7 +21,7 @@ __global__ void encode(const In* weights, Index size, double multiplier, double 
     }
 }
 
-// A block a row: the matrix of the arcs, with zeros on the diagonal from column `first`.
+// A block per row: the matrix of the arcs, with zeros on the diagonal from column `first`.
 template <class W>
 __global__ void scatter(const Index* offsets, const int* heads, const W* weights, Index first,
                         W* out, Index width) {
@@ -39,30 +33,37 @@ __global__ void scatter(const Index* offsets, const int* heads, const W* weights
         row[heads[e]] = weights[e];
 }
 
-// out[i][j] = values[slots[i] * slot_stride + columns[j] * column_stride], a block a tile. Either
-// stride is 1, and the tile is read along that one.
-template <class W>
-__global__ void gather(const W* values, const Index* slots, Index slot_stride, const int* columns,
-                       Index column_stride, W* out, Index count, Index width) {
-    __shared__ W tile[kSide][kSide + 1];
-    const Index across = (width + kSide - 1) / kSide;
-    const Index top = blockIdx.x / across * kSide, left = blockIdx.x % across * kSide;
-    const int x = threadIdx.x % kSide;
-    for (int y = threadIdx.x / kSide; y < kSide; y += kThreads / kSide) {
-        const int i = column_stride == 1 ? y : x, j = column_stride == 1 ? x : y;
-        if (top + i < count && left + j < width)
-            tile[i][j] = values[slots[top + i] * slot_stride + columns[left + j] * column_stride];
-    }
-    __syncthreads();
-    for (int y = threadIdx.x / kSide; y < kSide; y += kThreads / kSide)
-        if (top + y < count && left + x < width) out[(top + y) * width + left + x] = tile[y][x];
+__global__ void set_cells(void* out, Index bytes, const Index* cells, Index count, Index bits) {
+    for (Index i = first_item(); i < count; i += item_stride())
+        store_bits(out, cells[i], bytes, Bits(bits));
 }
 
-__device__ inline void store_bits(unsigned char* out, Index cell, Index bytes, Bits bits) {
-    if (bytes == 1) out[cell] = (unsigned char)bits;
-    else if (bytes == 2) reinterpret_cast<unsigned short*>(out)[cell] = (unsigned short)bits;
-    else if (bytes == 4) reinterpret_cast<unsigned*>(out)[cell] = unsigned(bits);
-    else reinterpret_cast<Bits*>(out)[cell] = bits;
+// out[i][j] = values[slot * slot_stride + column * column_stride], where the slot is slots[first +
+// i] and the column is columns[j]; a list that is null counts up. Either stride is 1, and the tile
+// is read along that one. Integers become cells of `bytes` bytes, and `beyond` from the limit up.
+template <class W>
+__global__ void gather(const W* values, const Index* slots, Index first, Index slot_stride,
+                       const int* columns, Index column_stride, W limit, Index beyond, void* out,
+                       Index bytes, Index count, Index width) {
+    __shared__ W tile[kSide][kSide + 1];
+    __shared__ Index starts[2][kSide];
+    const Index top = Index(blockIdx.y) * kSide, left = Index(blockIdx.x) * kSide;
+    const int x = threadIdx.x % kSide, warp = threadIdx.x / kSide;
+    if (warp == 0 && top + x < count)
+        starts[0][x] = (slots ? slots[first + top + x] : first + top + x) * slot_stride;
+    if (warp == 1 && left + x < width)
+        starts[1][x] = (columns ? columns[left + x] : left + x) * column_stride;
+    __syncthreads();
+    for (int y = warp; y < kSide; y += kWarps) {
+        const int i = column_stride == 1 ? y : x, j = column_stride == 1 ? x : y;
+        if (top + i < count && left + j < width) tile[i][j] = values[starts[0][i] + starts[1][j]];
+    }
+    __syncthreads();
+    for (int y = warp; y < kSide && top + y < count && left + x < width; y += kWarps) {
+        const Index cell = (top + y) * width + left + x;
+        if constexpr (kIsReal<W>) static_cast<W*>(out)[cell] = tile[y][x];
+        else store_bits(out, cell, bytes, tile[y][x] < limit ? Bits(tile[y][x]) : Bits(beyond));
+    }
 }
 
 __device__ inline Bits real_bits(double value, Index bytes) {
@@ -75,18 +76,20 @@ __device__ inline void report(Index* misfit, Index bits) {
     misfit[1] = bits;
 }
 
-// The two kernels below turn row i of `values` into row rows[i] of `out`, whose cells have `bytes`
-// bytes and are `none` where unreachable. The rule is Decoding in gpuapsp/_backends/block.py.
+// The two kernels below turn row i, which is grid y, of `values` into row rows[i] of `out`, whose
+// cells have `bytes` bytes and are `none` where unreachable. The rule is Decoding in
+// gpuapsp/_backends/block.py.
 
 // For integer distances. Cells are reals if `real`, and otherwise hold lowest .. highest.
 template <class W>
-__global__ void decode_integers(const W* values, Index count, Index width, W limit,
+__global__ void decode_integers(const W* values, Index width, W limit,
                                 const Index* source_potentials, const Index* column_potentials,
                                 Index step, Index cutoff, Index real, Index lowest, Index highest,
-                                unsigned char* out, const Index* rows, Index bytes, Index none,
+                                void* out, const Index* rows, Index bytes, Index none,
                                 Index* misfit) {
-    for (Index item = first_item(); item < count * width; item += item_stride()) {
-        const Index i = item / width, j = item % width;
+    const Index i = blockIdx.y;
+    for (Index j = first_item(); j < width; j += item_stride()) {
+        const Index item = i * width + j;
         Bits bits = Bits(none);
         if (values[item] < limit) {
             const Index shift = source_potentials ? column_potentials[j] - source_potentials[i] : 0;
@@ -102,13 +105,13 @@ __global__ void decode_integers(const W* values, Index count, Index width, W lim
 }
 
 template <class W>
-__global__ void decode_reals(const W* values, Index count, Index width, W limit,
-                             const double* source_potentials, const double* column_potentials,
-                             double step, double divisor, double cutoff, double cap,
-                             unsigned char* out, const Index* rows, Index bytes, Index none,
-                             Index* misfit) {
-    for (Index item = first_item(); item < count * width; item += item_stride()) {
-        const Index i = item / width, j = item % width;
+__global__ void decode_reals(const W* values, Index width, W limit, const double* source_potentials,
+                             const double* column_potentials, double step, double divisor,
+                             double cutoff, double cap, void* out, const Index* rows, Index bytes,
+                             Index none, Index* misfit) {
+    const Index i = blockIdx.y;
+    for (Index j = first_item(); j < width; j += item_stride()) {
+        const Index item = i * width + j;
         Bits bits = Bits(none);
         if (values[item] < limit) {
             double value = double(values[item]);

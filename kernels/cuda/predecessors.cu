@@ -1,8 +1,23 @@
-// Predecessors from finished rows, a thread a cell, by the rule of kernels/cpu/predecessors.hpp.
-// "None" is the type's infinity, as in any other matrix of work values.
+// Predecessors from finished distances, by the rule of kernels/cpu/predecessors.hpp, split among
+// teams as lanes.cuh describes. The distances are transposed into a tile first, so that the lanes
+// of a warp read one neighbour's row together. One pass settles all but ties on weightless arcs.
+//
+// Parents have the size of the work type, so that both tiles have one shape.
 #include "common.cuh"
+#include "lanes.cuh"
 
-constexpr unsigned kOpen = 0xffffffffu;
+constexpr unsigned kNone = 0x7fffffffu, kOpen = 0xffffffffu;
+
+template <int Size>
+struct Unsigned {
+    typedef unsigned Type;
+};
+template <>
+struct Unsigned<8> {
+    typedef Bits Type;
+};
+template <class W>
+using Parents = Vector<typename Unsigned<sizeof(W)>::Type>;
 
 // Equal real distances can differ in their last bits, having been summed in another order.
 template <class W>
@@ -11,49 +26,131 @@ __device__ inline W loosen(W value) {
     else return value * W(sizeof(W) == 4 ? 1 + 0x1p-19 : 1 + 0x1p-48);
 }
 
-// Takes the best arc from a strictly nearer vertex, and sets open_rows[i] where there is none.
+// Takes the best arc from a strictly nearer vertex. A cell without one is left open.
 template <class W>
-__global__ void take_nearer(const W* distances, const int* sources, Index count, Index n,
-                            const Index* offsets, const int* tails, const W* weights,
-                            unsigned* parents, unsigned char* open_rows) {
-    for (Index cell = first_item(); cell < count * n; cell += item_stride()) {
-        const Index i = cell / n, v = cell % n;
-        const W own = distances[cell];
-        unsigned parent = infinity<unsigned>();
-        if (own < infinity<W>() && v != sources[i]) {
-            W best = infinity<W>(), best_nearer = infinity<W>(), from = 0;
-            parent = kOpen;
-            for (Index e = offsets[v]; e < offsets[v + 1]; ++e) {
-                const W theirs = distances[i * n + tails[e]], sum = theirs + weights[e];
-                best = lesser(best, sum);
-                if (theirs < own && (sum < best_nearer || (sum == best_nearer && theirs < from)))
-                    best_nearer = sum, from = theirs, parent = tails[e];
-            }
-            if (best_nearer > loosen(best)) parent = kOpen;
-            if (parent == kOpen) open_rows[i] = 1;
-        }
-        parents[cell] = parent;
+struct NearerParent {
+    static constexpr int size = Vector<W>::size;
+    static constexpr bool spreads = false;
+    struct State {
+        Vector<W> own, best, best_nearer, parent_distance;
+        unsigned parent[size];
+    };
+    const Vector<W>* distances;
+    Parents<W>* parents;
+    const int* tails;
+    const W* weights;
+    unsigned char* open_lanes;
+    const Lane& lane;
+    Sources<W> sources;
+
+    __device__ bool is_due(Index) const { return true; }
+    __device__ State start(int v) const {
+        State state = {distances[lane.at(v)], filled(infinity<W>()), filled(infinity<W>()), {}, {}};
+        for (unsigned& parent : state.parent) parent = kOpen;
+        return state;
     }
+    // Of equal sums the nearer parent wins, and then the lower one.
+    static __device__ void offer(State& state, int i, W sum, W distance, unsigned parent) {
+        W &best = state.best_nearer.word[i], &from = state.parent_distance.word[i];
+        const bool wins_tie = distance < from || (distance == from && parent < state.parent[i]);
+        if (sum < best || (sum == best && sum < infinity<W>() && wins_tie))
+            best = sum, from = distance, state.parent[i] = parent;
+    }
+    __device__ void pull(State& state, Index e) const {
+        const int tail = tails[e];
+        const Vector<W> theirs = distances[lane.at(tail)];
+        const W weight = weights[e];
+        for (int i = 0; i < size; ++i) {
+            const W sum = theirs.word[i] + weight;
+            state.best.word[i] = Words<W>::least(state.best.word[i], sum);
+            if (theirs.word[i] < state.own.word[i]) offer(state, i, sum, theirs.word[i], tail);
+        }
+    }
+    __device__ void merge(State& state, const State& other) const {
+        for (int i = 0; i < size; ++i) {
+            state.best.word[i] = Words<W>::least(state.best.word[i], other.best.word[i]);
+            offer(state, i, other.best_nearer.word[i], other.parent_distance.word[i],
+                  other.parent[i]);
+        }
+    }
+    __device__ bool finish(int v, const State& state) const {
+        Parents<W> found;
+        for (int i = 0; i < size; ++i) {
+            const bool reached = sources.vertex[i] >= 0 && sources.vertex[i] != v &&
+                                 state.own.word[i] < infinity<W>();
+            const bool is_best = state.best_nearer.word[i] <= loosen(state.best.word[i]);
+            found.word[i] = !reached ? kNone : is_best ? state.parent[i] : kOpen;
+            if (found.word[i] == kOpen) open_lanes[lane.column() * size + i] = 1;
+        }
+        parents[lane.at(v)] = found;
+        return false;
+    }
+};
+
+template <class W>
+__global__ void take_nearer(Index first, Index count, Index chunk, Index vectors,
+                            const Vector<W>* distances, Parents<W>* parents, const Index* offsets,
+                            const int* tails, const W* weights, unsigned char* open_lanes,
+                            const Sources<W>* sources) {
+    const Lane lane(vectors);
+    const NearerParent<W> visitor = {
+        distances, parents, tails, weights, open_lanes, lane, sources[lane.column()]};
+    visit(first, count, chunk, offsets, lane, visitor);
 }
 
 // An open cell takes a neighbour at the same distance that is no longer open. A cell closes only
 // after the one it points to, so no order of threads can make a loop.
 template <class W>
-__global__ void take_level(const W* distances, Index count, Index n, const Index* offsets,
-                           const int* tails, const W* weights, unsigned* parents,
-                           unsigned char* open_rows) {
-    for (Index cell = first_item(); cell < count * n; cell += item_stride()) {
-        if (parents[cell] != kOpen) continue;
-        const Index i = cell / n, v = cell % n;
-        const W own = distances[cell];
-        unsigned parent = kOpen;
-        for (Index e = offsets[v]; e < offsets[v + 1] && parent == kOpen; ++e) {
-            const Index other = i * n + tails[e];
-            if (distances[other] == own && own + weights[e] <= loosen(own) &&
-                parents[other] != kOpen)
-                parent = tails[e];
-        }
-        if (parent == kOpen) open_rows[i] = 1;
-        else parents[cell] = parent;
+struct LevelParent {
+    static constexpr int size = Vector<W>::size;
+    static constexpr bool spreads = false;
+    struct State {
+        Vector<W> own;
+        Parents<W> parent;
+        bool was_open;
+    };
+    const Vector<W>* distances;
+    Parents<W>* parents;
+    const int* tails;
+    const W* weights;
+    unsigned char* open_lanes;
+    const Lane& lane;
+
+    __device__ bool is_due(Index) const { return true; }
+    __device__ State start(int v) const {
+        State state = {{}, parents[lane.at(v)], false};
+        for (int i = 0; i < size; ++i) state.was_open |= state.parent.word[i] == kOpen;
+        if (state.was_open) state.own = distances[lane.at(v)];
+        return state;
     }
+    __device__ void pull(State& state, Index e) const {
+        if (!state.was_open) return;
+        const Vector<W> theirs = distances[lane.at(tails[e])];
+        const Parents<W> their_parents = parents[lane.at(tails[e])];
+        for (int i = 0; i < size; ++i) {
+            const W own = state.own.word[i];
+            const bool level = theirs.word[i] == own && own + weights[e] <= loosen(own);
+            if (state.parent.word[i] == kOpen && level && their_parents.word[i] != kOpen)
+                state.parent.word[i] = tails[e];
+        }
+    }
+    __device__ void merge(State& state, const State& other) const {
+        for (int i = 0; i < size; ++i)
+            state.parent.word[i] = lesser(state.parent.word[i], other.parent.word[i]);
+    }
+    __device__ bool finish(int v, const State& state) const {
+        if (state.was_open) parents[lane.at(v)] = state.parent;
+        for (int i = 0; i < size; ++i)
+            if (state.parent.word[i] == kOpen) open_lanes[lane.column() * size + i] = 1;
+        return false;
+    }
+};
+
+template <class W>
+__global__ void take_level(Index first, Index count, Index chunk, Index vectors,
+                           const Vector<W>* distances, Parents<W>* parents, const Index* offsets,
+                           const int* tails, const W* weights, unsigned char* open_lanes) {
+    const Lane lane(vectors);
+    visit(first, count, chunk, offsets, lane,
+          LevelParent<W>{distances, parents, tails, weights, open_lanes, lane});
 }

@@ -1,6 +1,9 @@
 // One level of PST for all sources. A cell is source * n + vertex. Its first hop names the tree
 // that it follows, and its children in its own tree are a linked list.
 //
+// A thread takes one cell of the frontier, and walks that list. Lists are short and scattered, so a
+// warp would gain nothing by sharing one.
+//
 // Rival claims on a cell are settled by an atomic minimum of the first hop. Were the first to come
 // allowed to win, trees would disagree on their ties, and distances would be wrong.
 #include "common.cuh"

@@ -1,45 +1,52 @@
-// Label-correcting shortest paths on a tile with a row a vertex and a lane a source.
+// Label-correcting shortest paths from many sources, split among teams as lanes.cuh describes.
 //
-// A warp serves 32 lanes of one vertex, and pulls over its arcs in, so each cell has one writer and
-// needs no atomics. It may read a neighbour's old value or its new one; if that changed, the
-// neighbour marks it for the next wave anyway.
+// A wave relaxes the marked vertices. A team may read a neighbour's old values or its new ones; if
+// they changed, the neighbour marks it for the next wave anyway. The same kernel climbs a
+// hierarchy, one level per launch, where a search touches few vertices.
 #include "common.cuh"
+#include "lanes.cuh"
 
-// `lanes` is a multiple of 32, of which the first `count` have a source.
+// Each thread keeps the sources of its vector in registers, and strides over the rows.
 template <class W>
-__global__ void start_tile(W* tile, Index n, Index lanes, const int* sources, Index count,
+__global__ void start_tile(Vector<W>* tile, Index n, Index vectors, const Sources<W>* sources,
                            W limit) {
-    for (Index cell = first_item(); cell < n * lanes; cell += item_stride()) {
-        const Index lane = cell % lanes;
-        tile[cell] = lane < count && sources[lane] == cell / lanes ? W(0) : limit;
+    constexpr int size = Vector<W>::size;
+    const Lane lane(vectors);
+    const Sources<W> own = sources[lane.column()];
+#pragma unroll 1
+    for (Index v = lane.first_row(); v < n; v += lane.row_stride()) {
+        Vector<W> cells;
+        for (int i = 0; i < size; ++i) cells.word[i] = own.vertex[i] == v ? W(0) : limit;
+        tile[lane.at(v)] = cells;
     }
 }
 
-// Mark i stands for cells 32 i .. 32 i + 31. The wave clears `marks`, sets `next_marks`, and
-// stores its number in `last_change` if it changed anything.
-template <class W>
-__global__ void relax_wave(W* tile, Index n, Index lanes, const Index* in_offsets, const int* tails,
-                           const W* weights, const Index* out_offsets, const int* heads,
-                           unsigned char* marks, unsigned char* next_marks, Index wave,
-                           Index* last_change) {
-    const int lane = threadIdx.x % kWarp;
-    const Index groups = lanes / kWarp, count = n * groups;
-    for (Index i = first_item(); i - lane < count; i += item_stride()) {
-        const bool marked = i < count && marks[i];
-        if (marked) marks[i] = 0;
-        for (unsigned due = __ballot_sync(kAllLanes, marked); due; due &= due - 1) {
-            const Index mark = i - lane + __ffs(int(due)) - 1;
-            const Index v = mark / groups, group = mark % groups;
-            W* const column = tile + group * kWarp + lane;
-            const W before = column[v * lanes];
-            W best = before;
-            for (Index e = in_offsets[v]; e < in_offsets[v + 1]; ++e)
-                best = lesser(best, W(column[tails[e] * lanes] + weights[e]));
-            if (!__ballot_sync(kAllLanes, best < before)) continue;
-            column[v * lanes] = best;
-            for (Index e = out_offsets[v] + lane; e < out_offsets[v + 1]; e += kWarp)
-                next_marks[heads[e] * groups + group] = 1;
-            if (lane == 0) *last_change = wave;
-        }
+// A warp per source marks its successors. A group has 2^group_shift sources.
+__global__ void mark_successors(const int* sources, Index count, Index group_shift,
+                                const Index* offsets, const int* heads, unsigned char* marks,
+                                Index n) {
+#pragma unroll 1
+    for (Bits i = Bits(first_item()) / kWarp; i < Bits(count); i += Bits(item_stride()) / kWarp) {
+        const Index v = sources[i], end = offsets[v + 1];
+        for (Index e = offsets[v] + threadIdx.x % kWarp; e < end; e += kWarp)
+            marks[(i >> group_shift) * n + heads[e]] = 1;
     }
+}
+
+template <class W>
+struct Wave : Relaxation<W> {
+    static constexpr bool spreads = true;
+    Marks marks;
+    __device__ bool is_due(Index v) const { return marks.take(v); }
+};
+
+template <class W>
+__global__ void relax_wave(Index first, Index count, Index chunk, Index vectors,
+                           Vector<typename Words<W>::Word>* tile, const Index* in_offsets,
+                           const int* tails, const W* weights, unsigned char* now,
+                           unsigned char* next, Index n, const Index* out_offsets, const int* heads,
+                           Index wave, Index* last_change) {
+    const Lane lane(vectors);
+    const Marks marks = {now, next, n, out_offsets, heads, wave, last_change};
+    visit(first, count, chunk, in_offsets, lane, Wave<W>{{tile, tails, weights, lane}, marks});
 }

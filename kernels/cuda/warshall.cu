@@ -1,4 +1,8 @@
 // Transitive closure on packed bits: bit j % 64 of word j / 64 in a row is column j.
+//
+// The pivots of a tile follow one another, so it gets one block, with a thread per row. The product
+// gets a thread per word of the result: a warp then follows the same bits of A, and reads
+// consecutive words of B.
 #include "common.cuh"
 
 // Warshall's algorithm on one word of each of at most 64 rows. The pivot's own row does not change.
@@ -13,7 +17,7 @@ __global__ void close_bit_tile(Bits* tile, Index stride, Index n) {
     if (i < n) tile[i * stride] = rows[i];
 }
 
-// C |= A B, a thread a word of C. A has `depth` words a row, and neither operand overlaps C.
+// C |= A B, with A having `depth` words per row. Neither operand overlaps C.
 __global__ void bit_product(const Bits* a, Index a_stride, Index depth, const Bits* b,
                             Index b_stride, Bits* c, Index c_stride, Index rows, Index words) {
     for (Index item = first_item(); item < rows * words; item += item_stride()) {

@@ -1,28 +1,34 @@
-"""The backend interface on one GPU. Its operations run inside `active()`."""
+"""The backend interface on one GPU. Its operations must be called inside `run`."""
 
-from contextlib import AbstractContextManager
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 
 from gpuapsp._backends.block import Block
-from gpuapsp._backends.cuda import minplus, searches, trees
-from gpuapsp._backends.cuda.device import Device, tiles
+from gpuapsp._backends.cuda import minplus, searches, summary, tiles, transfers, trees
+from gpuapsp._backends.cuda.device import Device, bits_of, transpose
 from gpuapsp._backends.cuda.staging import StagingBuffer
 from gpuapsp._backends.hierarchy import Hierarchy
-from gpuapsp._backends.interface import Backend, Forest, Host
+from gpuapsp._backends.interface import PANEL, Backend, Forest, Host, Resident, RowTotals, Value
 from gpuapsp._core.numbers import UNSIGNED, Array
 from gpuapsp._graph.csr import CSR
 
 
 class CudaBackend(Backend):
     name = "cuda"
+    largest_tile = PANEL
 
-    def __init__(self, host: Host, number: int | None = None) -> None:
-        self.host, self.device = host, Device(number)
+    def __init__(
+        self, host: Host, number: int | None = None, resident: Resident | None = None
+    ) -> None:
+        self.host, self.device = host, Device(number, resident)
 
-    def active(self) -> AbstractContextManager[None]:
-        return self.device.active()
+    def run(self, work: Callable[[], Value]) -> Value:
+        return self.device.run(work)
+
+    def scratch_bytes(self, on_host: float) -> float:
+        return min(tiles.PASS_BYTES, self.free_bytes() / 10)
 
     def owns(self, array: Array) -> bool:
         return self.device.owns(array)
@@ -36,7 +42,7 @@ class CudaBackend(Backend):
         return least if narrowest.itemsize < least.itemsize else narrowest
 
     def pass_size(self, work: np.dtype | None) -> int:
-        return searches.WORD if work is None else searches.WARP
+        return tiles.GROUP_BYTES // (1 if work is None else work.itemsize)
 
     def empty(self, shape: tuple[int, ...], dtype: np.dtype) -> Array:
         return self.device.cupy.empty(shape, dtype)
@@ -53,7 +59,7 @@ class CudaBackend(Backend):
     def fetch(self, out: Array, source: Array, ready: Any) -> Any:
         # A copy between devices waits for nothing by itself: not for the source to be written,
         # nor for this device to finish reading `out`.
-        stream = self.device.copy_stream
+        stream = self.device.stream("copy")
         stream.wait_event(ready)
         stream.wait_event(self.record_event())
         if out.size:
@@ -75,6 +81,19 @@ class CudaBackend(Backend):
     ) -> None:
         minplus.accumulate(self.device, c, a, b, lower, skip)
 
+    def accumulate_ahead(
+        self,
+        operands: tuple[Array, Array, Array],
+        lower: bool,
+        skip: slice,
+        ahead: slice,
+        then: Callable[[], None],
+    ) -> None:
+        minplus.accumulate_ahead(self.device, operands, lower, skip, ahead, then)
+
+    def accumulate_signed(self, c: Array, a: Array, b: Array) -> None:
+        minplus.accumulate_signed(self.device, c, a, b)
+
     def accumulate_witnesses(self, c: Array, witnesses: Array, a: Array, b: Array) -> None:
         minplus.accumulate_witnesses(self.device, c, witnesses, a, b)
 
@@ -89,26 +108,48 @@ class CudaBackend(Backend):
         self.device.launch("close_many", (cells.dtype,), (len(sizes),), resident, *layout)
         resident.get(out=cells)
 
-    def _transpose(self, out: Array, matrix: Array, mirror: bool) -> None:
-        if matrix.size:
-            views = *self.device.rows(matrix), *matrix.shape, *self.device.rows(out)
-            self.device.launch("transpose", (out.dtype,), tiles(*matrix.shape), *views, int(mirror))
-
     def copy_transposed(self, out: Array, matrix: Array) -> None:
-        self._transpose(out, matrix, mirror=False)
+        transpose(self.device, out, matrix)
 
     def mirror(self, matrix: Array) -> None:
-        self._transpose(matrix, matrix, mirror=True)
+        transpose(self.device, matrix, matrix, mirror=True)
+
+    def mirror_panel(self, matrix: Array, pivots: slice) -> None:
+        first = pivots.start
+        transpose(self.device, matrix[pivots, first:], matrix[first:, pivots], mirror=True)
+
+    def set_cells(self, matrix: Array, rows: np.ndarray, columns: np.ndarray, value: float) -> None:
+        cells = self.upload(rows.astype(np.int64) * matrix.shape[1] + columns)
+        layout = matrix, matrix.itemsize, cells, len(cells), bits_of(value, matrix.dtype)
+        self.device.each("set_cells", (), len(cells), *layout)
+
+    def update_in_turn(self, parts: Sequence[np.ndarray], update: Callable[[Array], None]) -> Array:
+        return transfers.update_in_turn(self.device, parts, update)
 
     def write_rows(self, matrix: Array, rows: np.ndarray, block: Block) -> None:
+        columns = None if block.columns is None else self.upload(block.columns)
         with StagingBuffer(self.device, self.host, block, matrix.dtype) as staging:
-            staging.gather(slice(0, len(rows)), matrix, rows, self.upload(block.column_vertices()))
+            staging.send(slice(0, len(rows)), matrix, rows, columns)
+
+    def total_rows(self, cells: Array) -> RowTotals:
+        return summary.total_rows(self.device, cells)
+
+    def count_cells(
+        self, cells: Array, bin_width: float, first_bin: int, counts: np.ndarray
+    ) -> None:
+        summary.count_cells(self.device, cells, bin_width, first_bin, counts)
+
+    def reachable_cells(self, cells: Array) -> CSR:
+        return summary.reachable_cells(self.device, cells)
 
     def bfs(self, forward: CSR, backward: CSR, work: np.dtype, block: Block) -> None:
-        searches.bfs(self.device, self.host, forward, work, block)
+        searches.bfs(self.device, self.host, forward, backward, work, block)
 
     def relax(self, arcs: CSR, block: Block) -> None:
         searches.relax(self.device, self.host, arcs, block)
+
+    def toward(self, hierarchy: Hierarchy, columns: np.ndarray) -> Hierarchy:
+        return hierarchy  # a sweep finds what its columns need on the device
 
     def sweep(self, hierarchy: Hierarchy, block: Block) -> None:
         searches.sweep(self.device, self.host, hierarchy, block)

@@ -1,25 +1,35 @@
 """One GPU: whether it can be used, its memory, and launches on it."""
 
 import importlib.util
+import re
 import sys
 import weakref
-from collections.abc import Iterator
-from contextlib import contextmanager
-from typing import Any
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from typing import Any, TypeVar
 
 import numpy as np
 
 from gpuapsp._backends.cuda import loader
+from gpuapsp._backends.interface import Resident
 from gpuapsp._core.errors import DeviceError, DeviceMemoryError
-from gpuapsp._core.numbers import Array, on_device
+from gpuapsp._core.numbers import Array, on_device, to_host, to_namespace
 from gpuapsp._graph.csr import CSR
 
 THREADS = 256
 OLDEST_CAPABILITY = 75
+# Earlier releases never find our kernels in their cache, and so compile them in every process.
+OLDEST_CUPY = (14, 2)
+MOST_GRID_ROWS = 65535
 # Enough blocks to fill a device. Kernels stride over their items, so no grid passes its limit.
 _BLOCKS_PER_PROCESSOR = 16
 _INSTALL = 'install the extra for your CUDA version, as in pip install ".[cuda12]" or ".[cuda13]"'
 NO_CUPY = f"CuPy is not installed; {_INSTALL}"
+
+Value = TypeVar("Value")
+# By device and purpose. CuPy's pool keeps freed memory for each stream, so streams are made once.
+_streams: dict[tuple[int, str], Any] = {}
 
 
 def has_cupy() -> bool:
@@ -35,12 +45,19 @@ def import_cupy() -> Any:
         import cupy
     except (ImportError, OSError, RuntimeError) as error:
         raise DeviceError(f"CuPy cannot be imported ({_brief(error)}); {_INSTALL}") from None
+    if tuple(map(int, re.findall(r"\d+", cupy.__version__)[:2])) < OLDEST_CUPY:
+        oldest = ".".join(map(str, OLDEST_CUPY))
+        raise DeviceError(f"CuPy {cupy.__version__} is too old; upgrade it to {oldest} or later")
     return cupy
 
 
 def _brief(error: BaseException) -> str:
     lines = [line.strip() for line in str(error).splitlines() if line.strip(" =")]
     return lines[0][:200] if lines else type(error).__name__
+
+
+def any_is_open() -> bool:
+    return bool(_streams)
 
 
 def device_count() -> int:
@@ -60,10 +77,16 @@ def device_count() -> int:
     return count
 
 
-class Device:
-    """Work goes to the calling thread's current stream, in order with the caller's own."""
+def _forget(resident: "weakref.ref[Resident]", key: Any, array: object) -> None:
+    if (arrays := resident()) is not None:
+        arrays.pop(key, None)
 
-    def __init__(self, number: int | None = None) -> None:
+
+class Device:
+    """Making one opens no context on the card. All work on it happens inside `run`."""
+
+    def __init__(self, number: int | None = None, resident: Resident | None = None) -> None:
+        """`resident` keeps the uploaded arrays of a graph for its later queries."""
         count, self.cupy = device_count(), import_cupy()
         runtime = self.cupy.cuda.runtime
         self.number = runtime.getDevice() if number is None else number
@@ -83,17 +106,41 @@ class Device:
         except (ImportError, OSError, RuntimeError) as error:
             raise DeviceError(f"NVRTC is missing ({_brief(error)}); {_INSTALL}") from None
         self._kernels: dict[tuple[Any, ...], Any] = {}
-        self._constants: dict[int, tuple[Any, Array]] = {}
-        with self.active():
-            self.copy_stream = self.cupy.cuda.Stream(non_blocking=True)
+        self._resident = Resident() if resident is None else resident
+        self._interrupted = False
 
-    @contextmanager
-    def active(self) -> Iterator[None]:
-        """Makes it the current device, and turns CuPy's failures into ours."""
+    def attribute(self, name: str) -> int:
+        """Of cudaDeviceAttr; 0 if this driver does not give it."""
+        runtime = self.cupy.cuda.runtime
+        try:
+            return runtime.deviceGetAttribute(getattr(runtime, f"cudaDevAttr{name}"), self.number)
+        except (AttributeError, runtime.CUDARuntimeError):
+            return 0
+
+    def run(self, work: Callable[[], Value]) -> Value:
+        """Does the work on this device, waits for it, and turns CuPy's failures into ours.
+
+        On the current device it uses the caller's current stream. For another device it takes a
+        thread of its own: switching back afterwards would open a context on the caller's device,
+        which may belong to another process.
+        """
+        if self.cupy.cuda.runtime.getDevice() == self.number:
+            return self._run_here(work)
+        with ThreadPoolExecutor(1) as thread:
+            try:
+                return thread.submit(self._run_here, work).result()
+            except KeyboardInterrupt:
+                self._interrupted = True
+                raise
+
+    def _run_here(self, work: Callable[[], Value]) -> Value:
         cuda = self.cupy.cuda
         try:
-            with cuda.Device(self.number):
-                yield
+            cuda.Device(self.number).use()
+            self.stream("copy")
+            value = work()
+            cuda.get_current_stream().synchronize()
+            return value
         except cuda.memory.OutOfMemoryError as error:
             raise DeviceMemoryError(
                 f"the {self.name} is out of memory ({_brief(error)}); free some, choose fewer "
@@ -103,6 +150,13 @@ class Device:
             raise DeviceError(
                 f"the {self.name} failed ({_brief(error)}); run gpuapsp doctor"
             ) from error
+
+    def stream(self, purpose: str) -> Any:
+        """The purpose is "copy" for transfers, or "ahead" for kernels that go first."""
+        if (key := (self.number, purpose)) not in _streams:
+            made = self.cupy.cuda.Stream(non_blocking=True, priority=-int(purpose == "ahead"))
+            _streams.setdefault(key, made)
+        return _streams[key]
 
     def free_bytes(self) -> int:
         """Free bytes. The driver counts what CuPy's pool has cached as used."""
@@ -114,22 +168,17 @@ class Device:
         return on_device(array) and array.device.id == self.number
 
     def upload(self, array: Array) -> Array:
-        if self.owns(array):
-            return array
-        if on_device(array):
-            with array.device:
-                array = array.get()
-        return self.cupy.asarray(np.ascontiguousarray(array))
+        return array if self.owns(array) else to_namespace(self.cupy, to_host(array))
 
     def constant(self, array: np.ndarray) -> Array:
         """Uploads an array that never changes, once for as long as it lives."""
-        key, constants = id(array), self._constants
-        if key not in constants:
-            constants[key] = (
-                weakref.ref(array, lambda _: constants.pop(key, None)),
-                self.upload(array),
-            )
-        return constants[key][1]
+        key, resident = (self.number, id(array)), self._resident
+        if (found := resident.get(key)) is None:
+            uploaded = self.upload(array)
+            self.cupy.cuda.get_current_stream().synchronize()  # another stream may use it next
+            forget = weakref.ref(array, partial(_forget, weakref.ref(resident), key))
+            found = resident.setdefault(key, (forget, uploaded))
+        return found[1]
 
     def pattern(self, arcs: CSR) -> tuple[Array, Array]:
         return self.constant(arcs.offsets), self.constant(arcs.heads)
@@ -154,6 +203,8 @@ class Device:
     def launch(
         self, name: str, types: tuple[np.dtype, ...], grid: tuple[int, ...], *arguments: Any
     ) -> None:
+        if self._interrupted:
+            raise KeyboardInterrupt
         if 0 in grid:  # CuPy would make it 1
             return
         if (name, types) not in self._kernels:
@@ -162,12 +213,19 @@ class Device:
 
     def each(self, name: str, types: tuple[np.dtype, ...], items: int, *arguments: Any) -> None:
         """Launches a kernel that strides over its items."""
-        blocks = min(-(-items // THREADS), _BLOCKS_PER_PROCESSOR * self.processors)
-        self.launch(name, types, (blocks,), *arguments)
+        self.launch(name, types, (self.blocks(items),), *arguments)
+
+    def blocks(self, threads: int) -> int:
+        """As many as have these threads, but no more than fill the device."""
+        return min(-(-threads // THREADS), self.full_grid)
+
+    @property
+    def full_grid(self) -> int:
+        return _BLOCKS_PER_PROCESSOR * self.processors
 
     def _compile(self, name: str, types: tuple[np.dtype, ...]) -> Any:
         try:
-            return loader.load(self.cupy, name, types)
+            return loader.load(self.cupy, self.capability, name, types)
         except (self.cupy.cuda.compiler.CompileException, OSError, RuntimeError) as error:
             raise DeviceError(
                 f"the kernel {name} does not compile ({_brief(error)}); {_INSTALL}"
@@ -181,6 +239,14 @@ class Device:
         self.cupy.cuda.get_current_stream().wait_event(event)
 
 
-def tiles(rows: int, columns: int) -> tuple[int]:
-    """A grid with a block for each tile of 32 x 32, along the one axis that is long enough."""
-    return (-(-rows // 32) * -(-columns // 32),)
+def transpose(device: Device, out: Array, matrix: Array, mirror: bool = False) -> None:
+    if matrix.size:
+        # A block for each tile of 32 x 32, along the one axis of a grid that is long enough.
+        grid = (-(-matrix.shape[0] // 32) * -(-matrix.shape[1] // 32),)
+        views = *device.rows(matrix), *matrix.shape, *device.rows(out)
+        device.launch("transpose", (out.dtype,), grid, *views, int(mirror))
+
+
+def bits_of(value: float, dtype: np.dtype) -> int:
+    """For kernels that store cells of any type by their bits."""
+    return np.array([value], dtype).view(f"i{dtype.itemsize}").item()

@@ -1,6 +1,10 @@
 """The one way from a kernel's name to something that can be launched."""
 
+import hashlib
 import importlib
+import os
+import re
+from contextlib import suppress
 from functools import cache
 from itertools import product
 from pathlib import Path
@@ -10,20 +14,30 @@ import numpy as np
 
 # CuPy adds -ftz=true and its own include folders.
 OPTIONS = ("--std=c++17",)
-_INCLUDE = '#include "common.cuh"\n'
 C_TYPES = {
+    "uint8": "unsigned char",
     "uint16": "unsigned short",
-    "uint32": "unsigned",
+    "uint32": "unsigned int",
     "uint64": "unsigned long long",
+    "int8": "signed char",
+    "int16": "short",
+    "int32": "int",
+    "int64": "long long",
     "float32": "float",
     "float64": "double",
 }
-_WORK, _REAL = tuple(C_TYPES), ("float32", "float64")
-_HOPS, _WIDE, _INTEGER = _WORK[:2], _WORK[1:], _WORK[:3]
+_RESULT, _REAL = tuple(C_TYPES), ("float32", "float64")
+_INTEGER = ("uint16", "uint32", "uint64")
+_WORK, _HOPS, _WIDE = _INTEGER + _REAL, _INTEGER[:2], _INTEGER[1:] + _REAL
 
 # For each file, its kernels and the types that each template parameter can take.
 CATALOGUE: dict[str, dict[str, tuple[tuple[str, ...], ...]]] = {
-    "minplus": {"pack": (_WORK,), "product": (_WORK,), "witness_product": (_REAL,)},
+    "minplus": {
+        "pack": (_WORK,),
+        "product": (_WORK,),
+        "signed_product": (("float64",),),
+        "witness_product": (_REAL,),
+    },
     "floyd_warshall": {
         "close_tile": (_WORK,),
         "close_many": (("float64",),),
@@ -32,22 +46,26 @@ CATALOGUE: dict[str, dict[str, tuple[tuple[str, ...], ...]]] = {
     "convert": {
         "encode": (_WORK, _REAL),
         "scatter": (_WORK,),
-        "gather": (_WORK,),
+        "set_cells": (),
+        "gather": (("uint8", *_WORK),),
         "decode_integers": (_INTEGER,),
         "decode_reals": (_WORK,),
     },
-    "bfs": {"bfs_start": (), "bfs_settle": (), "bfs_expand": (), "bfs_levels": (_HOPS,)},
-    "relax": {"start_tile": (_WORK,), "relax_wave": (_WORK,)},
-    "sweep": {"sweep_level": (_WORK,)},
+    "bfs": {"bfs_start": (), "bfs_level": (), "bfs_hops": (("uint8", *_HOPS),)},
+    "relax": {"start_tile": (_WORK,), "mark_successors": (), "relax_wave": (_WORK,)},
+    "sweep": {"sweep_level": (_WORK,), "mark_targets": (), "mark_needed": ()},
     "predecessors": {"take_nearer": (_WIDE,), "take_level": (_WIDE,)},
+    "summary": {"total_rows": (_RESULT,), "count_cells": (_RESULT,), "pack_reachable": (_RESULT,)},
     "pst": {"pst_start": (), "pst_claim": (_HOPS,), "pst_settle": (_HOPS,)},
     "warshall": {"close_bit_tile": (), "bit_product": ()},
 }
-_FILES = {name: stem for stem, kernels in CATALOGUE.items() for name in kernels}
+FILES = {name: stem for stem, kernels in CATALOGUE.items() for name in kernels}
+_loaded: set[Path] = set()
 
 
-def _expression(name: str, types: tuple[str, ...]) -> str:
-    return f"{name}<{', '.join(C_TYPES[kind] for kind in types)}>" if types else name
+def _expression(name: str, types: tuple[Any, ...]) -> str:
+    listed = ", ".join(C_TYPES[np.dtype(kind).name] for kind in types)
+    return f"{name}<{listed}>" if types else name
 
 
 def expressions(stem: str) -> list[str]:
@@ -63,10 +81,11 @@ def folder() -> Path:
     return Path(str(importlib.import_module("gpuapsp_kernels").__file__)).parent / "cuda"
 
 
+@cache
 def source(stem: str) -> str:
-    """With its header pasted in, so that CuPy's cache on disk notices a change to either."""
-    common = (folder() / "common.cuh").read_text()
-    return (folder() / f"{stem}.cu").read_text().replace(_INCLUDE, common)
+    """With its headers pasted in, so that CuPy's cache on disk notices a change to any."""
+    text = (folder() / f"{stem}.cu").read_text()
+    return re.sub(r'#include "(.*)"\n', lambda found: (folder() / found[1]).read_text(), text)
 
 
 @cache
@@ -77,7 +96,32 @@ def _module(cupy: Any, stem: str, expression: str) -> Any:
     return cupy.RawModule(code=source(stem), options=OPTIONS, name_expressions=[expression])
 
 
-def load(cupy: Any, name: str, types: tuple[np.dtype, ...]) -> Any:
+def load(cupy: Any, capability: int, name: str, types: tuple[np.dtype, ...]) -> Any:
     """Compiles it for the current device, the first time."""
-    expression = _expression(name, tuple(dtype.name for dtype in types))
-    return _module(cupy, _FILES[name], expression).get_function(expression)
+    expression = _expression(name, types)
+    function = _module(cupy, FILES[name], expression).get_function(expression)
+    if (marker := _marker(cupy, capability, name, types)) not in _loaded:
+        _loaded.add(marker)
+        with suppress(OSError):
+            if os.environ.get("CUPY_CACHE_IN_MEMORY", "0") == "0":
+                marker.touch()
+    return function
+
+
+def is_cached(cupy: Any, capability: int, name: str, types: tuple[np.dtype, ...]) -> bool:
+    """Whether loading it would need no compiler."""
+    marker = _marker(cupy, capability, name, types)
+    return marker in _loaded or os.path.exists(marker)
+
+
+def _marker(cupy: Any, capability: int, name: str, types: tuple[np.dtype, ...]) -> Path:
+    """CuPy cannot be asked what it has cached, so this empty file in its cache says so."""
+    key = source(FILES[name]), _expression(name, types), capability, cupy.__version__
+    cache_folder = os.environ.get("CUPY_CACHE_DIR", os.path.expanduser("~/.cupy/kernel_cache"))
+    return Path(cache_folder, f"gpuapsp-{hashlib.sha256(repr(key).encode()).hexdigest()[:32]}")
+
+
+def forget() -> None:
+    """Drops the loaded modules, which belong to one kind of card."""
+    _module.cache_clear()
+    _loaded.clear()

@@ -1,35 +1,35 @@
-"""The way of finished rows from a device into a block.
+"""Moves finished rows from a device's matrix into a block.
 
-For a block on the host, rows cross in the work type, which is often narrower than the result's,
-and the host decodes one batch from pinned memory while the device makes and copies the next.
+For a block on the host, rows cross in the narrowest type that holds them, and the host decodes one
+batch from pinned memory while the device gathers and copies the next.
 """
 
 import math
 from collections import deque
-from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
 
 from gpuapsp._backends.block import Block
-from gpuapsp._backends.cuda.device import Device, tiles
+from gpuapsp._backends.cuda import transfers
+from gpuapsp._backends.cuda.device import MOST_GRID_ROWS, Device, bits_of
 from gpuapsp._backends.interface import Host
 from gpuapsp._core.errors import misfit
-from gpuapsp._core.numbers import INT64_MAX, Array, exact_range, infinity, spans
+from gpuapsp._core.numbers import INT64_MAX, UNSIGNED, Array, exact_range, infinity, spans
 
-BATCH_BYTES = 32 << 20
+_TILE_SIDE = 32
+# A batch that stays on the device is only bounded by its memory.
+_RESIDENT_BATCHES = 16
 
 
 class StagingBuffer:
     def __init__(self, device: Device, host: Host, block: Block, work: np.dtype) -> None:
         self._device, self._host, self._block, self._work = device, host, block, work
-        row_bytes = max(block.width * work.itemsize, 1)
-        self._size = max(
-            min(min(BATCH_BYTES, device.free_bytes() // 16) // row_bytes, len(block.sources)), 1
-        )
-        self._in_flight: deque[tuple[Any, Array, np.ndarray, Block]] = deque()
-        self._spare: list[np.ndarray] = []
         self._misfit = device.cupy.zeros(2, np.int64) if device.owns(block.out) else None
+        most = transfers.BUFFER_BYTES * (1 if self._misfit is None else _RESIDENT_BATCHES)
+        self._batch_bytes = min(most, device.free_bytes() // 16)
+        self._in_flight: deque[tuple[Any, Array, np.ndarray, Block]] = deque()
 
     def __enter__(self) -> Self:
         return self
@@ -40,7 +40,7 @@ class StagingBuffer:
                 self._drain()
         finally:
             if self._in_flight:  # their buffers must outlive the copies
-                self._device.copy_stream.synchronize()
+                self._device.stream("copy").synchronize()
         if kind is None and self._misfit is not None and self._block.decoding.checked:
             found = self._misfit.get()
             if found[0]:
@@ -49,54 +49,56 @@ class StagingBuffer:
                     "more than 1.8e308" if value == math.inf else value, self._block.out.dtype
                 )
 
-    def send(self, slots: slice, make: Callable[[slice, Array], None]) -> None:
-        """make(part, out) puts the rows of a part of these slots, counted from 0, in `out`."""
-        for part in spans(slots.stop - slots.start, self._size):
-            block = self._block.part(slice(slots.start + part.start, slots.start + part.stop))
-            values = self._device.cupy.empty((len(block.sources), block.width), self._work)
-            make(part, values)
-            if self._misfit is None:
-                self._copy_out(values, block)
-            else:
-                self._decode(values, block)
-
-    def gather(
-        self, slots: slice, matrix: Array, rows: np.ndarray, columns: Array, by_lanes: bool = False
+    def send(
+        self,
+        slots: slice,
+        matrix: Array,
+        rows: np.ndarray | None = None,
+        columns: Array | None = None,
+        highest: float = math.inf,
     ) -> None:
-        """Sends matrix[rows][:, columns], or that of the matrix's transpose if `by_lanes`."""
-        device = self._device
-        values, stride = device.rows(matrix)
-        row_stride, column_stride = (1, stride) if by_lanes else (stride, 1)
-        chosen = device.upload(rows.astype(np.int64))
+        """Sends matrix[rows][:, columns] to these slots. None stands for the first rows or columns.
 
-        def make(part: slice, out: Array) -> None:
-            layout = chosen[part], row_stride, columns, column_stride
+        `highest` is the greatest finite value, if that is known.
+        """
+        device, width, rule = self._device, self._block.width, self._block.decoding
+        limit, dtype = min(rule.limit, infinity(matrix.dtype), highest + 1), self._work
+        if self._misfit is None and dtype.kind == "u":
+            dtype = next(narrow for narrow in UNSIGNED if limit <= infinity(narrow))
+        values, row_stride, column_stride = device.strided(matrix)
+        listed = None if rows is None else device.upload(rows.astype(np.int64))
+        beyond = 0 if dtype.kind == "f" else infinity(dtype)
+        size = min(self._batch_bytes // max(width * dtype.itemsize, 1), MOST_GRID_ROWS)
+        for part in spans(slots.stop - slots.start, size // _TILE_SIDE * _TILE_SIDE or size):
+            block = self._block.part(slice(slots.start + part.start, slots.start + part.stop))
+            batch = device.cupy.empty((len(block.sources), width), dtype)
             device.launch(
-                "gather", (self._work,), tiles(*out.shape), values, *layout, out, *out.shape
+                "gather",
+                (matrix.dtype,),
+                (-(-width // _TILE_SIDE), -(-len(batch) // _TILE_SIDE)),
+                *(values, listed, part.start, row_stride, columns, column_stride),
+                *(matrix.dtype.type(limit), beyond, batch, dtype.itemsize, *batch.shape),
             )
+            if self._misfit is None:
+                self._copy_out(batch, block._replace(decoding=replace(rule, limit=limit)))
+            else:
+                self._decode(batch, block)
 
-        self.send(slots, make)
-
-    def _copy_out(self, values: Array, block: Block) -> None:
-        device = self._device
+    def _copy_out(self, batch: Array, block: Block) -> None:
+        device, stream = self._device, self._device.stream("copy")
         if len(self._in_flight) == 2:
             self._drain()
-        cells = self._size * block.width
-        if self._spare:
-            pinned = self._spare.pop()
-        else:
-            memory = device.cupy.cuda.alloc_pinned_memory(cells * self._work.itemsize)
-            pinned = np.frombuffer(memory, self._work, cells).reshape(self._size, block.width)
-        device.copy_stream.wait_event(device.record_event())
-        values.get(stream=device.copy_stream, out=pinned[: len(values)], blocking=False)
-        self._in_flight.append((device.copy_stream.record(), values, pinned, block))
+        pinned = transfers.pinned_buffer(device, batch.nbytes)[: batch.nbytes]
+        pinned = pinned.view(batch.dtype).reshape(batch.shape)
+        stream.wait_event(device.record_event())
+        batch.get(stream=stream, out=pinned, blocking=False)
+        self._in_flight.append((stream.record(), batch, pinned, block))
 
     def _drain(self) -> None:
-        copied, values, pinned, block = self._in_flight[0]
+        copied, _, pinned, block = self._in_flight[0]
         copied.synchronize()
         self._in_flight.popleft()
-        self._host.write_rows(pinned, np.arange(len(values)), block._replace(columns=None))
-        self._spare.append(pinned)
+        self._host.write_rows(pinned, np.arange(len(pinned)), block._replace(columns=None))
 
     @property
     def _in_integers(self) -> bool:
@@ -109,14 +111,15 @@ class StagingBuffer:
         if rule.potentials is not None and rule.column_potentials is not None:
             both = rule.potentials[block.sources], rule.column_potentials
             potentials = [device.upload(part.astype(number)) for part in both]
-        none = np.array([rule.none(dtype)], dtype).view(f"i{dtype.itemsize}").item()
-        inputs = values, *values.shape, work.type(min(rule.limit, infinity(work))), *potentials
-        out = block.out.reshape(-1).view(np.uint8), device.upload(block.rows), dtype.itemsize, none
+        none = bits_of(rule.none(dtype), dtype)
+        grid = max(device.blocks(values.size) // len(values), 1), len(values)
+        inputs = values, block.width, work.type(min(rule.limit, infinity(work))), *potentials
+        out = block.out, device.upload(block.rows), dtype.itemsize, none
         if self._in_integers:
             cutoff = int(max(min(rule.cutoff, INT64_MAX), -INT64_MAX))
             lowest, highest = exact_range(dtype)
             rest = int(rule.step), cutoff, int(dtype.kind == "f"), lowest, min(highest, INT64_MAX)
-            device.each("decode_integers", (work,), values.size, *inputs, *rest, *out, self._misfit)
+            device.launch("decode_integers", (work,), grid, *inputs, *rest, *out, self._misfit)
         else:
             scale = float(rule.step), float(rule.divisor), float(rule.cutoff), float(rule.cap)
-            device.each("decode_reals", (work,), values.size, *inputs, *scale, *out, self._misfit)
+            device.launch("decode_reals", (work,), grid, *inputs, *scale, *out, self._misfit)

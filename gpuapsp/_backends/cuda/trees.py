@@ -1,9 +1,12 @@
 """Launches of the kernels that make predecessors: from finished rows, and by PST."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from gpuapsp._backends.block import PARENTS, Block
-from gpuapsp._backends.cuda.device import Device
+from gpuapsp._backends.cuda import tiles
+from gpuapsp._backends.cuda.device import Device, transpose
 from gpuapsp._backends.cuda.staging import StagingBuffer
 from gpuapsp._backends.interface import Forest, Growth, Host
 from gpuapsp._core.numbers import Array, infinity
@@ -16,26 +19,43 @@ _LEVEL_PASSES = 32
 def predecessors(
     device: Device, host: Host, forward: CSR, backward: CSR, distances: Array, block: Block
 ) -> None:
-    cupy, types, graph = device.cupy, (distances.dtype,), device.arcs(backward)
-    parents, open_rows = cupy.empty(distances.shape, _UINT32), cupy.zeros(len(distances), np.uint8)
-    rest = *distances.shape, *graph, parents, open_rows
-    device.each(
-        "take_nearer", types, distances.size, distances, device.upload(block.sources), *rest
-    )
+    # No position reaches this limit, so it lets small graphs send their parents in few bytes.
+    block, work = block._replace(decoding=replace(PARENTS, limit=forward.n)), distances.dtype
+    columns = None if block.columns is None else device.upload(block.columns)
+    group, source_bytes = tiles.GROUP_BYTES // work.itemsize, forward.n * work.itemsize
+    with StagingBuffer(device, host, block, _UINT32) as staging:
+        for slots in tiles.passes(device, len(distances), group, source_bytes):
+            parents = _parents(
+                device, host, forward, backward, distances[slots], block.sources[slots]
+            )
+            staging.send(slots, parents.T, columns=columns)
+            del parents
+
+
+def _parents(
+    device: Device, host: Host, forward: CSR, backward: CSR, distances: Array, sources: np.ndarray
+) -> Array:
+    """A tile, with a lane for each row of distances."""
+    n, work, count = forward.n, distances.dtype, len(sources)
+    tile = tiles.new_tile(device, n, count, work)
+    parents = tiles.new_tile(device, n, count, np.dtype(f"u{work.itemsize}"))
+    transpose(device, tile[:, :count], distances)
+    open_lanes = device.cupy.zeros(count, np.uint8)
+    arguments = (work,), tile, slice(0, n), tile, parents, *device.arcs(backward), open_lanes
+    tiles.visit(device, "take_nearer", *arguments, tiles.padded_sources(device, tile, sources))
     for _ in range(_LEVEL_PASSES):
-        if not open_rows.get().any():
-            break
-        open_rows.fill(0)
-        device.each("take_level", types, distances.size, distances, *rest)
+        if not open_lanes.get().any():
+            return parents
+        open_lanes.fill(0)
+        tiles.visit(device, "take_level", *arguments)
     # Long chains of weightless arcs, and rare effects of rounding, are left to the host.
-    for row in np.flatnonzero(open_rows.get()).tolist():
-        tree = np.empty((1, forward.n), np.int32)
-        alone = Block(block.sources[row : row + 1], np.zeros(1, np.int64), None, tree, PARENTS)
-        host.predecessors(forward, backward, distances[row : row + 1].get(), alone)
-        parents[row].set(np.minimum(tree[0].view(_UINT32), infinity(_UINT32)))
-    with StagingBuffer(device, host, block._replace(decoding=PARENTS), _UINT32) as staging:
-        columns = device.upload(block.column_vertices())
-        staging.gather(slice(0, len(parents)), parents, np.arange(len(parents)), columns)
+    for lane in np.flatnonzero(open_lanes.get()).tolist():
+        tree = np.empty((1, n), np.int32)
+        alone = Block(sources[lane : lane + 1], np.zeros(1, np.int64), None, tree, PARENTS)
+        host.predecessors(forward, backward, distances[lane : lane + 1].get(), alone)
+        found = np.minimum(tree.view(_UINT32), infinity(_UINT32)).astype(parents.dtype)
+        transpose(device, parents[:, lane : lane + 1], device.upload(found))
+    return parents
 
 
 class CudaForest(Forest):

@@ -10,7 +10,7 @@ import numpy as np
 from gpuapsp._backends.numpy import NumpyBackend
 from gpuapsp._core.errors import GraphError
 from gpuapsp._core.machine import available_memory, too_large
-from gpuapsp._core.numbers import RESULT_TYPES, namespace
+from gpuapsp._core.numbers import RESULT_TYPES, namespace, to_namespace
 from gpuapsp._core.options import Options
 from gpuapsp._core.planes import DISTANCES, Cells, cell_bytes, planes_of
 from gpuapsp._core.progress import progress_bar
@@ -141,7 +141,7 @@ def gather_into(
         stream = Stream(query)
         for rows, block in stream.blocks(progress):
             for name, array in cells.items():
-                array[rows] = xp.asarray(block[name])
+                array[rows] = to_namespace(xp, block[name])
     # Predecessors belong to the rows as they were found, which a cutoff can make unsymmetric.
     if isinstance(out, np.ndarray) and selection.symmetric and not (others and options.cutoff):
         NumpyBackend().mirror(out)

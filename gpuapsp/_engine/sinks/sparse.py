@@ -5,13 +5,13 @@ from collections.abc import Iterator
 import numpy as np
 
 from gpuapsp._backends.block import Block
+from gpuapsp._backends.interface import Backend
 from gpuapsp._core.machine import require_memory
-from gpuapsp._core.numbers import row_spans, unreachable
-from gpuapsp._core.planes import DISTANCES
+from gpuapsp._core.numbers import Array
 from gpuapsp._core.progress import Progress, progress_bar
 from gpuapsp._engine.query import Query
 from gpuapsp._engine.stream import Stream, with_settled_type
-from gpuapsp._graph.csr import CSR, columns_by_vertex, offsets_of, stacked
+from gpuapsp._graph.csr import CSR, columns_by_vertex, stacked
 from gpuapsp._planning.budget import MemoryBudget
 from gpuapsp._planning.methods import EXTRACTED_ARC_BYTES
 
@@ -87,9 +87,12 @@ def _with_diagonal(found: CSR, own: CSR, width: int) -> CSR:
 
 
 def _filtered(query: Query, progress: Progress) -> Iterator[CSR]:
-    for _, cells in Stream(query, 64 << 20).blocks(progress):
-        distances = cells[DISTANCES]
-        for rows in row_spans(distances):
-            within = distances[rows] != unreachable(query.dtype)
-            columns = np.nonzero(within)[1].astype(np.int32)
-            yield CSR(offsets_of(within.sum(axis=1)), columns, distances[rows][within])
+    def reachable(backend: Backend, rows: np.ndarray, cells: Array) -> tuple[np.ndarray, CSR]:
+        return rows, backend.reachable_cells(cells)
+
+    for parts in Stream(query, 64 << 20).reduced(reachable, progress, in_order=True):
+        rows, found = zip(*parts, strict=True)
+        # Devices that each hold a stripe of the sources return their rows in another order.
+        yield (
+            found[0] if len(parts) == 1 else stacked([*found]).rows(np.concatenate(rows).argsort())
+        )

@@ -138,8 +138,8 @@ def _echoes(top: list[str], body: list[Row], skip: int, may_be_numbers: bool) ->
 
 
 def _echoes_on_the_right(cells: list[str], body: list[Row]) -> bool:
-    echoes = {row.cells[-1] for row in body[:_CORNER] if not _is_text(row.cells[:-1])}
-    return len(echoes & set(cells)) >= max(3, 0.6 * len(body[:_CORNER]))
+    echoes = {label_key(row.cells[-1]) for row in body[:_CORNER] if not _is_text(row.cells[:-1])}
+    return len(echoes & set(map(label_key, cells))) >= max(3, 0.6 * len(body[:_CORNER]))
 
 
 def _unlabelled(table: Table, first: int, header: bool | None, certain: bool) -> Layout | None:

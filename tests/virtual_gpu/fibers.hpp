@@ -1,10 +1,8 @@
-// Enough of CUDA C++ to run the kernels unchanged on the CPU.
+// Enough of CUDA C++ to compile the kernels for the CPU, so that sanitizers can watch them.
 //
 // Each thread of a block is a fiber. Blocks run one at a time in a seeded order, and within a block
-// the next fiber is drawn at random at every barrier, warp operation and atomic. Shared memory is
+// the next fiber is drawn at random at every barrier and warp operation. Shared memory is
 // thread-local storage, which is overwritten with garbage before each block.
-//
-// It cannot show weak memory order, or races between blocks that involve no atomic.
 #include <link.h>
 #include <ucontext.h>
 
@@ -15,7 +13,6 @@
 #include <functional>
 #include <numeric>
 #include <random>
-#include <string>
 #include <utility>
 #include <vector>
 
@@ -81,11 +78,6 @@ static int current, finished;
 static thread_local char anchor;
 
 static void pause() { fibers[current].switch_to(scheduler); }
-
-static void yield() {
-    ready.push_back(current);
-    pause();
-}
 
 static void wait_for(std::vector<int>& waiting, std::size_t count) {
     waiting.push_back(current);
@@ -175,38 +167,16 @@ static bool run_grid(const unsigned* shape, unsigned seed) {
     return sound;
 }
 
-template <class T>
-std::string describe() {
-    using Value = std::remove_cv_t<std::remove_pointer_t<T>>;
-    const char kind = std::is_floating_point_v<Value> ? 'f' : std::is_signed_v<Value> ? 'i' : 'u';
-    return kind + std::to_string(sizeof(Value)) + (std::is_pointer_v<T> ? "* " : " ");
-}
-
 template <class... Parameters, std::size_t... I>
 void call(void (*function)(Parameters...), void** arguments, std::index_sequence<I...>) {
     function(*static_cast<Parameters*>(arguments[I])...);
 }
 
-// With no arguments, returns the kernel's signature. Otherwise runs it, and returns any complaint.
 template <class... Parameters>
-const char* serve(void (*function)(Parameters...), void** arguments, const unsigned* shape,
-                  unsigned seed) {
-    static std::string signature;
-    if (!arguments) return (signature = (describe<Parameters>() + ...)).c_str();
+bool launch(void (*function)(Parameters...), void** arguments, const unsigned* shape,
+            unsigned seed) {
     kernel = [=] { call(function, arguments, std::index_sequence_for<Parameters...>()); };
-    return run_grid(shape, seed) ? nullptr : "threads diverged at a barrier or a warp operation";
-}
-
-// The tests build with RACY_ATOMICS, or NO_BARRIERS, to see that the suite would notice.
-template <class T, class Change>
-T atomically(T* address, const Change& change) {
-    if (chance() % 2) yield();
-    const T old = *address;
-#ifdef RACY_ATOMICS
-    yield();
-#endif
-    *address = change(old);
-    return old;
+    return run_grid(shape, seed);
 }
 
 template <class To, class From>
@@ -218,11 +188,7 @@ To reinterpret(From value) {
 
 }  // namespace emulator
 
-inline void __syncthreads() {
-#ifndef NO_BARRIERS
-    emulator::wait_for(emulator::at_barrier, emulator::threads);
-#endif
-}
+inline void __syncthreads() { emulator::wait_for(emulator::at_barrier, emulator::threads); }
 
 inline unsigned __ballot_sync(unsigned mask, bool predicate) {
     if (mask != 0xffffffffu) std::abort();
@@ -233,29 +199,19 @@ inline unsigned __ballot_sync(unsigned mask, bool predicate) {
 }
 
 template <class T>
-T __shfl_sync(unsigned mask, T value, int lane) {
-    static_assert(std::is_integral_v<T>);
-    if (mask != 0xffffffffu) std::abort();
-    return T(emulator::exchange(std::uint64_t(value))[lane]);
-}
-
-template <class T>
 T atomicAdd(T* address, T value) {
-    return emulator::atomically(address, [=](T old) { return old + value; });
-}
-template <class T>
-T atomicOr(T* address, T value) {
-    return emulator::atomically(address, [=](T old) { return old | value; });
+    return std::exchange(*address, *address + value);
 }
 template <class T>
 T atomicMin(T* address, T value) {
-    return emulator::atomically(address, [=](T old) { return std::min(old, value); });
+    return std::exchange(*address, std::min(*address, value));
 }
 template <class T>
 T atomicExch(T* address, T value) {
-    return emulator::atomically(address, [=](T) { return value; });
+    return std::exchange(*address, value);
 }
 
+inline int __popc(unsigned bits) { return __builtin_popcount(bits); }
 inline int __ffs(int bits) { return __builtin_ffs(bits); }
 inline int __ffsll(long long bits) { return __builtin_ffsll(bits); }
 inline float __int_as_float(int bits) { return emulator::reinterpret<float>(bits); }

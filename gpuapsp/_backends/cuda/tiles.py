@@ -1,0 +1,106 @@
+"""Tiles with a row per vertex and a lane per source, and the grids of kernels/cuda/lanes.cuh."""
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+
+from gpuapsp._backends.cuda.device import MOST_GRID_ROWS, THREADS, Device
+from gpuapsp._core.numbers import Array, spans
+from gpuapsp._graph.csr import CSR
+
+VECTOR_BYTES, WARP = 16, 32
+GROUP_BYTES = WARP * VECTOR_BYTES
+PASS_BYTES = 1 << 30
+_SECTOR_BYTES = 32
+# The host asks whether a search has ended only this often, so that launches can queue up.
+_CHECK_EVERY = 8
+
+
+def passes(device: Device, sources: int, group: int, source_bytes: float) -> Iterator[slice]:
+    """As many sources at once as memory holds. A group of a tile has `group` of them."""
+    fitting = int(min(PASS_BYTES, device.free_bytes() / 3) / max(source_bytes, 1))
+    # Rows are padded to a power of two, or to whole groups, so a pass is cut to such a size.
+    unit = min(1 << max(fitting, 1).bit_length() - 1, group)
+    whole = fitting // unit * unit if unit == group else unit
+    return spans(sources, min(whole, MOST_GRID_ROWS * WARP))
+
+
+def new_tile(device: Device, rows: int, lanes: int, dtype: np.dtype, zeroed: bool = False) -> Array:
+    size = max(lanes * dtype.itemsize, _SECTOR_BYTES)
+    size = 1 << (size - 1).bit_length() if size < GROUP_BYTES else size + -size % GROUP_BYTES
+    allocate = device.cupy.zeros if zeroed else device.cupy.empty
+    return allocate((rows, size // dtype.itemsize), dtype)
+
+
+def padded_sources(device: Device, tile: Array, sources: np.ndarray) -> Array:
+    """One for each lane of the tile, and -1 for the lanes that only pad it."""
+    padding = np.full(tile.shape[1] - len(sources), -1, np.int32)
+    return device.upload(np.concatenate([sources, padding], dtype=np.int32))
+
+
+def _shape(tile: Array) -> tuple[int, int, int]:
+    """The vectors of a row, the groups, and the teams of a block."""
+    vectors = tile.shape[1] * tile.itemsize // VECTOR_BYTES
+    return vectors, -(-vectors // WARP), THREADS // min(vectors, WARP)
+
+
+def each_row(device: Device, name: str, tile: Array, *arguments: Any) -> None:
+    vectors, groups, teams = _shape(tile)
+    blocks = min(-(-len(tile) // teams), -(-device.full_grid // groups))
+    device.launch(name, (tile.dtype,), (blocks, groups), tile, len(tile), vectors, *arguments)
+
+
+def visit(
+    device: Device,
+    name: str,
+    types: tuple[np.dtype, ...],
+    tile: Array,
+    rows: slice,
+    *arguments: Any,
+) -> None:
+    """A block takes many vertices, unless that would leave the device short of blocks."""
+    (vectors, groups, teams), count = _shape(tile), rows.stop - rows.start
+    chunk = min(max(count * groups // device.full_grid, teams, WARP * (count > THREADS)), THREADS)
+    chunk -= chunk % teams
+    grid = -(-count // chunk), groups
+    device.launch(name, types, grid, rows.start, count, chunk, vectors, *arguments)
+
+
+class Marks:
+    """For each group of a tile, the vertices that are due in this wave and in the next."""
+
+    def __init__(self, device: Device, tile: Array) -> None:
+        self._device, self._n, self._groups = device, len(tile), _shape(tile)[1]
+        self._now = self._new()
+        self._last_change = device.cupy.zeros(1, np.int64)
+
+    def _new(self) -> Array:
+        return self._device.cupy.zeros(self._groups * self._n, np.uint8)
+
+    def mark_successors(self, sources: Array, group_size: int, arcs: CSR) -> None:
+        place = group_size.bit_length() - 1, *self._device.pattern(arcs), self._now, self._n
+        self._device.each("mark_successors", (), WARP * len(sources), sources, len(sources), *place)
+
+    def in_place(self, arcs: CSR) -> tuple[Any, ...]:
+        """The arguments of a wave whose arcs lead only to vertices of later waves."""
+        return self._now, self._now, self._n, *self._device.pattern(arcs), 0, self._last_change
+
+    def run_waves(
+        self,
+        arcs: CSR,
+        launch: Callable[[int, tuple[Any, ...]], None],
+        most: float,
+        all_due: bool = False,
+    ) -> int:
+        """Launches waves from 1 on, until one changes nothing. Returns the last that did."""
+        now, following, wave = self._now, self._new(), 0
+        graph = self._n, *self._device.pattern(arcs)
+        while wave < most:
+            wave += 1
+            due = None if all_due and wave == 1 else now
+            launch(wave, (due, following, *graph, wave, self._last_change))
+            now, following = following, now
+            if wave % _CHECK_EVERY == 0 and (last := int(self._last_change.get()[0])) < wave:
+                return last
+        return int(self._last_change.get()[0])

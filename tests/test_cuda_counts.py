@@ -1,0 +1,144 @@
+"""What the CUDA backend launches and moves. Without a GPU, these counts stand for its speed."""
+
+import math
+
+import numpy as np
+import pytest
+
+import gpuapsp
+from gpuapsp._algorithms import floyd_warshall
+from gpuapsp._backends.cuda import transfers
+from tests.oracle import Case, assert_distances, assert_trees, grid_case, random_case
+from tests.test_cuda import new_backend
+
+pytestmark = pytest.mark.cuda_emulated
+
+
+def social_case(n, kind="unit"):
+    """Few hops, and some hubs."""
+    rng = np.random.default_rng(0)
+    tails, heads = np.arange(1, n).repeat(2), np.arange(1, n).repeat(2) * rng.random(2 * n - 2) ** 3
+    weights = np.ones(len(tails)) if kind == "unit" else rng.integers(1, 99, len(tails)) + 0.0
+    return Case(n, tails, heads.astype(int), weights, directed=False)
+
+
+@pytest.mark.parametrize("kind", ["unit", "reals"])
+def test_reductions_send_what_they_return_and_little_more(emulate, kind):
+    machine, case = emulate(), grid_case(1, 20, kind)
+    summary = gpuapsp.summarize(case.graph, backend="cuda")
+    assert summary.diameter == pytest.approx(case.distances.max())
+    assert machine.downloaded < 80 * 400
+    machine.reset_counts()
+    near = gpuapsp.solve_within(case.graph, summary.diameter / 8, backend="cuda")
+    assert machine.downloaded < 12 * near.nnz + 8 * 400 < 4 * 400**2
+
+
+@pytest.mark.parametrize("method", ["bfs", "relax", "elimination", "floyd-warshall"])
+def test_hop_counts_cross_in_the_narrowest_type(emulate, method):
+    path = Case(300, np.arange(299), np.arange(1, 300), np.ones(299), directed=False)
+    for case, size in ((social_case(300), 1), (path, 2)):
+        machine = emulate()
+        assert_distances(gpuapsp.solve(case.graph, method=method, backend="cuda"), case.distances)
+        assert machine.downloaded // 300**2 == size
+
+
+@pytest.mark.parametrize("symmetric", [False, True])
+def test_floyd_warshall_prepares_each_panel_during_the_update(emulate, symmetric):
+    machine, backend = emulate(executes=False), new_backend()
+    floyd_warshall.close(backend.empty((2048, 2048), np.dtype("f4")), backend, symmetric)
+    assert machine.waits == 0
+    assert len(machine.log) <= (6 + symmetric) * 2048 / 256
+    first, *others = (launch.stream for launch in machine.log if launch.name == "close_tile")
+    assert first.kind == "legacy" and {stream.kind for stream in others} == {"non-blocking"}
+
+
+@pytest.mark.parametrize("eager", [False, True])
+@pytest.mark.parametrize("directed", [False, True])
+def test_the_two_streams_of_floyd_warshall_may_run_in_either_order(emulate, eager, directed):
+    emulate(eager=eager)
+    case = random_case(2, 530, 2, "integers", directed)
+    assert_distances(
+        gpuapsp.solve(case.graph, method="floyd-warshall", backend="cuda"), case.distances
+    )
+
+
+def test_the_product_moves_whole_sectors(emulate):
+    machine = emulate(traced=True)
+    a, b = np.random.default_rng(0).random((2, 256, 256), np.float32)
+    np.testing.assert_array_equal(gpuapsp.minplus(a, b, backend="cuda"), gpuapsp.minplus(a, b))
+    for kind in ("load", "store"):
+        packing, product = machine.total(kind, "pack"), machine.total(kind, "product")
+        assert packing["sectors"] == 4 * packing["requests"]
+        assert product["bytes"] == 32 * product["sectors"] == 32 * 16 * product["requests"]
+
+
+@pytest.mark.parametrize("sources", [512, 1500])
+def test_bfs_uses_what_it_fetches_and_has_no_atomics(emulate, sources):
+    machine, case = emulate(traced=True), social_case(1500)
+    found = gpuapsp.solve(case.graph, sources=range(sources), method="bfs", backend="cuda")
+    assert_distances(found, case.distances[:sources])
+    assert machine.share_used() > 0.8
+    assert not machine.total("atomic")
+
+
+@pytest.mark.parametrize("method", ["relax", "elimination"])
+def test_lanes_use_what_they_fetch(emulate, method):
+    machine, case = emulate(traced=True), social_case(500, "integers")
+    found = gpuapsp.solve(case.graph, method=method, backend="cuda", predecessors=True)
+    assert_distances(found, case.distances)
+    assert_trees(case, found)
+    for kernel in ("relax_wave", "take_nearer", *["sweep_level"] * (method == "elimination")):
+        assert machine.share_used(kernel) > 0.8, kernel
+
+
+def test_predecessors_take_one_pass_whatever_the_hosts_scratch(emulate):
+    machine, graph = emulate(), gpuapsp.Graph.from_edges([0, 1], [1, 2], [np.pi, 1], n=4000)
+    gpuapsp.solve(
+        graph,
+        sources=range(200),
+        predecessors=True,
+        method="relax",
+        backend="cuda",
+        memory_limit="12MB",
+    )
+    assert machine.launches["take_nearer"] == machine.launches["start_tile"] == 1
+
+
+def test_paging_is_pinned_and_bounded(emulate, monkeypatch):
+    monkeypatch.setattr(transfers, "SMALL_BYTES", 1 << 10)
+    monkeypatch.setattr(transfers, "BUFFER_BYTES", 1 << 13)
+    machine, case = emulate(memory=900_000), random_case(2, 330, 3, "reals")
+    found = gpuapsp.solve(case.graph, method="floyd-warshall", backend="cuda")
+    assert_distances(found, case.distances)
+    assert min(machine.uploaded, machine.downloaded) > 3 * found.distances.nbytes
+    assert machine.pageable == 0
+    assert machine.peak_pinned == 2 * transfers.BUFFER_BYTES
+
+
+def test_an_upload_pins_nothing(emulate):
+    machine = emulate(executes=False)
+    new_backend().upload(np.zeros(1 << 23))
+    assert (machine.uploaded, machine.peak_pinned) == (1 << 26, 0)
+
+
+@pytest.mark.parametrize("shape", ["grid", "unit", "integers"])
+def test_a_solver_keeps_its_graph_on_the_device(emulate, shape):
+    machine = emulate()
+    case = grid_case(3, 30, "integers") if shape == "grid" else social_case(900, shape)
+    solver, rng = gpuapsp.prepare(case.graph, backend="cuda"), np.random.default_rng(0)
+    for query in range(3):
+        machine.reset_counts()
+        sources, targets = rng.integers(900, size=600), rng.integers(900, size=300)
+        found = solver.solve(sources=sources, targets=targets)
+        assert found.plan.backend == "cuda"
+        assert_distances(found, case.distances[np.ix_(sources, targets)])
+        assert machine.uploaded <= (4 * (900 + 256) if query else math.inf)
+
+
+@pytest.mark.thorough
+def test_the_benchmark_runs(emulate, capsys):
+    from bench import gpu
+
+    emulate()
+    gpu.kernels(70)  # it verifies its own results; a virtual GPU's times mean nothing
+    assert capsys.readouterr().out.count("%") == 3
