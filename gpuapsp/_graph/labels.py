@@ -155,10 +155,9 @@ def label_array(items: list[Any]) -> np.ndarray:
         except OverflowError:
             pass
     # A fixed-width array would drop trailing NULs, and pad every label to the longest.
-    elif all(issubclass(kind, str) for kind in kinds) and not any(
-        len(item) > 256 or item.endswith("\0") for item in items
-    ):
-        return np.array(items, str)
+    elif all(issubclass(kind, str) for kind in kinds):
+        fits = max(map(len, items)) <= 256 and "\0" not in "".join(items)
+        return np.array(items, str) if fits else np.fromiter(items, object, len(items))
     return np.fromiter(items, object, len(items))
 
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from gpuapsp._graph.labels import Labels
+from gpuapsp._graph.labels import Labels, label_array
 
 _INTEGER = re.compile(r"0|-?[1-9][0-9]{0,99}")
 _DIGITS = re.compile(r"[+-]?[0-9]{1,100}")
@@ -53,21 +53,26 @@ def sort_names(names: list[str], notes: list[str]) -> tuple[Labels, np.ndarray]:
     """The labels of distinct ids in sorted order, and the position of each id."""
     labels = ids_as_labels(names)
     labels = ids_as_labels(_one_spelling(names)) if labels is names else labels
-    distinct = sorted(set(labels))
-    if distinct and isinstance(distinct[0], str):
-        if all(map(_DIGITS.fullmatch, distinct)):
-            distinct.sort(key=int)
-        notes += look_alikes(list(dict.fromkeys(labels)))
+    order = sorted(range(len(labels)), key=labels.__getitem__)
+    if labels and isinstance(labels[0], str):
+        if all(map(_DIGITS.fullmatch, labels)):
+            order.sort(key=lambda i: int(labels[i]))
+        notes += look_alikes(labels)
     for found in filter(None, map(_EXPONENT_FORM.fullmatch, names)):
         if len(found[1]) < int(found[2]):
             notes.append(f"ids such as {found[0]} may have been rounded, and merged with others")
             break
-    index = {label: position for position, label in enumerate(distinct)}
-    return Labels.of(distinct), np.fromiter(map(index.__getitem__, labels), np.int32, len(labels))
+    ranked, positions = label_array(labels)[order], np.empty(len(labels), np.int32)
+    is_new = np.ones(len(ranked), bool)
+    is_new[1:] = ranked[1:] != ranked[:-1]
+    positions[order] = np.cumsum(is_new) - 1
+    return Labels(ranked[is_new]), positions
 
 
 def likeness(name: str) -> str:
     """Equal for names that differ only in case, spacing, a final point or padding with zeros."""
+    if name.isascii() and name.isalnum() and name[0] > "9":  # the usual name, and a quick one
+        return name.lower()
     plain = " ".join(unicodedata.normalize("NFKC", name).casefold().split()).rstrip(".")
     number = plain[:1].isdigit() and len(plain) < 100 and _PADDED.fullmatch(plain)
     return number[1] + (number[2] or "") if number else plain
@@ -75,6 +80,8 @@ def likeness(name: str) -> str:
 
 def look_alikes(names: list[str]) -> list[str]:
     """A note, since they may be slips of typing or may be different ids."""
+    if len(set(map(likeness, names))) == len(names):
+        return []
     seen: dict[str, str] = {}
     for name in names:
         if (other := seen.setdefault(likeness(name), name)) != name:
