@@ -46,7 +46,7 @@ endfunction()
 
 add_kernels(graph SOURCES bind_graph.cpp bind_hierarchy.cpp)
 
-set(vector_sources bind_dense.cpp bind_sparse.cpp bind_other.cpp convert.cpp)
+set(vector_sources bind_dense.cpp bind_sparse.cpp bind_routes.cpp bind_other.cpp convert.cpp)
 include(CheckCXXSymbolExists)
 check_cxx_symbol_exists(__x86_64__ "" is_x86)
 check_cxx_symbol_exists(__aarch64__ "" is_arm)

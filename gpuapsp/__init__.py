@@ -6,8 +6,10 @@ import typing as _typing
 if _typing.TYPE_CHECKING:
     from gpuapsp import csgraph as csgraph
     from gpuapsp._api.batch import solve_batch
+    from gpuapsp._api.betweenness import Betweenness, betweenness
     from gpuapsp._api.closure import transitive_closure
     from gpuapsp._api.graph import Graph, read_graph
+    from gpuapsp._api.loads import edge_loads
     from gpuapsp._api.minplus import minplus
     from gpuapsp._api.reach import Reach
     from gpuapsp._api.result import Result, load
@@ -28,6 +30,7 @@ if _typing.TYPE_CHECKING:
 __version__ = "0.1.0"
 __all__ = [
     "BackendError",
+    "Betweenness",
     "Error",
     "Graph",
     "GraphError",
@@ -39,6 +42,8 @@ __all__ = [
     "Solver",
     "Summary",
     "TooLargeError",
+    "betweenness",
+    "edge_loads",
     "iter_rows",
     "load",
     "minplus",
@@ -54,6 +59,8 @@ __all__ = [
 # Names load on first use, because NetworkX imports this package whenever it is itself imported.
 _HOMES = {
     "_api.batch": ("solve_batch",),
+    "_api.betweenness": ("Betweenness", "betweenness"),
+    "_api.loads": ("edge_loads",),
     "_api.closure": ("transitive_closure",),
     "_api.graph": ("Graph", "read_graph"),
     "_api.minplus": ("minplus",),

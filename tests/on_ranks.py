@@ -15,7 +15,10 @@ from gpuapsp._io.npy import FileMatrix
 from gpuapsp._io.stores.zarr_group import ZarrStore
 from gpuapsp._stripes import floyd_warshall, mpi
 from tests.oracle import Case, assert_distances, assert_trees, random_case
+from tests.test_along import assert_sums, with_heights
+from tests.test_betweenness import assert_scores
 from tests.test_closure import expected
+from tests.test_loads import assert_assignment, routed_demand
 from tests.virtual_gpu import session
 
 assert session.install() is None
@@ -68,6 +71,21 @@ for method in ("auto", "floyd-warshall", "elimination", "dijkstra"):
     np.testing.assert_array_equal(together.histogram.counts, alone.histogram.counts)
     np.testing.assert_array_equal(together.closeness, alone.closeness)
 assert_distances(whole(gpuapsp.solve([[0]], comm=comm)), np.zeros((1, 1)))
+
+# Along the routes.
+graph, climbs = with_heights(case)
+demand, alone = routed_demand(truth), gpuapsp.betweenness(case.graph)
+for method in ("auto", "floyd-warshall"):
+    options = {"comm": comm, "method": method}
+    stored = gpuapsp.solve(graph, along=["climb", "cost"], out=folder / "s.npz", **options)
+    assert_sums(stored, truth, climbs)
+    assert_assignment(case, gpuapsp.edge_loads(graph, demand, **options), demand, truth)
+    assert_scores(gpuapsp.betweenness(graph, **options), alone.vertices, alone.edges)
+fringed = random_case(4, 90, 1.1, "unit", directed=False).graph
+alone = gpuapsp.betweenness(fringed)
+assert_scores(gpuapsp.betweenness(fringed, comm=comm), alone.vertices, alone.edges)
+with pytest.raises(gpuapsp.GraphError, match="differ in their demand"):
+    gpuapsp.edge_loads(graph, demand * (1 + last), comm=comm)
 
 # A dense file stays on disk, and is read a part at a time.
 dense, parts, read = random_case(2, 1600, 40, "integers"), [], FileMatrix.__getitem__

@@ -25,8 +25,12 @@ class Case:
 
     @property
     def graph(self):
+        return self.graph_with()
+
+    def graph_with(self, **attributes):
+        ends = self.tails, self.heads, self.weights
         return gpuapsp.Graph.from_edges(
-            self.tails, self.heads, self.weights, n=self.n, directed=self.directed
+            *ends, n=self.n, directed=self.directed, attributes=attributes or None
         )
 
     def reweighted(self, weights, closed=False):
@@ -52,6 +56,31 @@ class Case:
         for k in range(self.n):
             distances = np.minimum(distances, distances[:, k, None] + distances[k])
         return distances
+
+
+def shortest_routes(case, zones=0):
+    """For each pair, all its shortest routes as tuples of edges, from trying every simple path."""
+    weights = np.ones(len(case.tails)) if case.weights is None else case.weights
+    leaving = [[] for _ in range(case.n)]
+    for edge, (tail, head) in enumerate(zip(case.tails.tolist(), case.heads.tolist(), strict=True)):
+        leaving[tail].append((head, edge))
+        if not case.directed:
+            leaving[head].append((tail, edge))
+    found = {(u, v): [] for u in range(case.n) for v in range(case.n)}
+
+    def extend(path, route, length):
+        found[path[0], path[-1]].append((length, route))
+        for head, edge in leaving[path[-1]] if not route or path[-1] >= zones else ():
+            if head not in path:
+                extend((*path, head), (*route, edge), length + weights[edge])
+
+    for source in range(case.n):
+        extend((source,), (), 0)
+    least = {pair: min(routes, default=[0])[0] for pair, routes in found.items()}
+    return {
+        pair: [route for length, route in routes if length <= least[pair] + 1e-12]
+        for pair, routes in found.items()
+    }
 
 
 def draw_weights(rng, kind, size):

@@ -306,3 +306,40 @@ def test_pairs_are_checked_and_labels_stay_text(run):
     assert "is the input" in run("path", "g.csv", "--pairs", "r.csv", "-o", "r.csv", status=1)
     for arguments in ([], ["Leeds"], ["Leeds", "York", "--pairs", "r.csv"]):
         assert "either FROM and TO" in run("path", "towns.csv", *arguments, status=2)
+
+
+def test_skims_loads_and_betweenness(run):
+    network, trips = ROOT / "examples/town_net.tntp", ROOT / "examples/town_trips.tntp"
+    run("solve", network, "--sources", "zones", "--targets", "3", "--along", "length,hops")
+    sums = gpuapsp.load("town_net.apsp.npz").along
+    np.testing.assert_allclose(sums["length"][:, 0], [6.4, 3.3, 0])
+    assert sums["hops"][:, 0].tolist() == [4, 3, 0]
+    assert "no attribute 'toll'" in run("solve", network, "--along", "toll", status=1)
+
+    matrix = "0,300,500\n200,0,100\n400,0,0\n"
+    files = {
+        "table.csv": "origin,destination,trips\n"
+        "1,2,300\n1,3,450\n1,3,50\n2,1,200\n2,3,100\n3,1,400\n",
+        "plain.csv": matrix,
+        "labelled.csv": ",3,1,2\n3,0,400,0\n1,500,0,300\n2,100,200,0\n",
+    }
+    for name, text in files.items():
+        Path(name).write_text(text)
+    np.save("trips.npy", np.loadtxt("plain.csv", delimiter=","))
+    for demand in (trips, "table.csv", "labelled.csv", "plain.csv", "trips.npy"):
+        told = ["--demand-format", "matrix"] * (demand == "plain.csv")
+        assert run("loads", network, demand, *told, "-o", "links.csv", "--json")["demand"] == 1500
+        links = np.loadtxt("links.csv", delimiter=",", skiprows=1)
+        assert links[:, 2].tolist() == [800, 600, 200, 300, 100, 0, 400, 600, 500, 400, 600, 400]
+    assert "--demand-format matrix" in run("loads", network, "plain.csv", status=1)
+    Path("cut.tntp").write_text(trips.read_text().partition("Origin 3")[0])
+    assert "cut off" in run("loads", network, "cut.tntp", status=1)
+    assert "would overwrite" in run("loads", network, "table.csv", "-o", "table.csv", status=1)
+    Path("lost.csv").write_text("from,to,trips\nYork,Leeds,7\nLeeds,York,1\n")
+    assert "7 trips have no route" in run("loads", "towns.csv", "lost.csv")
+    assert "'Leeds'" in run("loads", network, "lost.csv", status=1)
+
+    report = run("betweenness", "towns.csv", "-o", "v.csv", "--edges", "e.csv", "--json")
+    assert dict(zip(report["labels"], report["vertices"], strict=True))["York"] == 1
+    assert Path("v.csv").read_text().splitlines()[-1] == "York,1"
+    assert Path("e.csv").read_text().splitlines()[2:4] == ["York,St Albans,0", "York,St Albans,2"]

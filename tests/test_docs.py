@@ -81,6 +81,7 @@ def test_links_lead_somewhere():
     [
         ("isomap", "correlation of 0.99"),
         ("travel_times", "13.0 minutes, by [1, 4, 5, 6, 3]"),
+        ("traffic_assignment", "Converged"),
         ("hop_encodings", "shape (256, 40, 40), with indices 0 to 9"),
     ],
 )

@@ -67,6 +67,7 @@ def test_networkxs_own_tests(tmp_path):
             for name in ("dense", "dense_numpy", "generic", "unweighted", "weighted")
         ),
         *(f"centrality.tests.test_{name}_centrality" for name in ("closeness", "harmonic")),
+        *(f"centrality.tests.test_betweenness_centrality{kind}" for kind in ("", "_subset")),
         *(f"tests.test_{name}" for name in ("dag", "distance_measures", "wiener")),
     ]
     environment = {"NETWORKX_TEST_BACKEND": "gpuapsp", "NETWORKX_FALLBACK_TO_NX": "True"}
@@ -199,14 +200,20 @@ def test_results_equal_networkxs_own(name, kernels, monkeypatch):
             ("u", 0),
             ("nbunch", [0, 2]),
             ("sources", [0, 4]),
+            ("normalized", name.endswith("subset")),
         )
         if key in parameters
     ]
+    if name.endswith("subset"):
+        # With fewer targets the edge scores may be declined; see docs/ecosystem.md.
+        targets = next(some_graphs()) if name.startswith("edge") else [2, 4, 6, (1, "x")]
+        variants = [{"sources": [0, 2, 8], "targets": list(targets)} | more for more in variants]
     for graph in some_graphs():
         if name == "all_pairs_bellman_ford_path" and type(graph) is not nx.DiGraph:
             continue  # its ties follow the order of a queue
         for options in variants:
-            if name == "all_pairs_all_shortest_paths" and options and graph.is_multigraph():
+            counts_paths = name == "all_pairs_all_shortest_paths" or "betweenness" in name
+            if counts_paths and "weight" in options and graph.is_multigraph():
                 with pytest.raises(NotImplementedError):  # some of its edges weigh nothing
                     outcome(name, graph, backend="gpuapsp", **options)
                 continue

@@ -15,12 +15,13 @@ DATA = Path(__file__).parent / "data"
 INF = math.inf
 
 
-@pytest.fixture(scope="module", params=range(1, FORMAT_VERSION + 1), ids="format-{}".format)
-def folder(request, tmp_path_factory):
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
     """Results written by the release that brought in their format. Never write them again."""
-    copy = tmp_path_factory.mktemp("stored") / "results"
-    shutil.copytree(DATA / f"format-{request.param}", copy)
-    shutil.unpack_archive(copy / "zarr-stores.zip", copy)
+    copy = tmp_path_factory.mktemp("stored")
+    for version in range(1, FORMAT_VERSION + 1):
+        shutil.copytree(DATA / f"format-{version}", copy, dirs_exist_ok=True)
+        shutil.unpack_archive(copy / "zarr-stores.zip", copy)
     return copy
 
 
@@ -67,6 +68,13 @@ class TestStoredResults:
     def test_zones_stay_closed_to_through_traffic(self, folder, suffix):
         result = gpuapsp.load(folder / f"zones{suffix}")
         assert (result.distance(1, 3), result.path(1, 3)) == (10, [1, 4, 3])
+
+    def test_sums_along_routes(self, folder, suffix):
+        result = gpuapsp.load(folder / f"skims{suffix}")
+        assert list(result.along) == ["toll €", "hops"] and result.path("a", "c") == ["a", "b", "c"]
+        np.testing.assert_array_equal(result.distances[:], [[0, 1, 3], [INF, 0, 2]])
+        np.testing.assert_array_equal(result.along["toll €"][:], [[0, 0.5, -1.5], [INF, 0, -2]])
+        np.testing.assert_array_equal(result.along["hops"][:], [[0, 1, 2], [INF, 0, 1]])
 
 
 def test_a_stored_closure(folder):

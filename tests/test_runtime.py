@@ -9,6 +9,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
+from scipy import sparse
 
 import gpuapsp
 from gpuapsp._core import machine, native
@@ -103,19 +104,7 @@ def test_limits_of_the_process_count(tmp_path, monkeypatch, limit, used):
         gpuapsp.solve(gpuapsp.Graph.from_edges([0], [1], n=4000))
 
 
-@pytest.mark.parametrize(
-    ("method", "backend"),
-    [
-        *((method, "cpu") for method in ("squaring", "bfs", "relax", "dijkstra")),
-        *((method, "numpy") for method in ("floyd-warshall", "bfs", "dijkstra")),
-    ],
-)
-def test_ctrl_c_ends_a_call_and_the_next_one_works(compiled, method, backend):
-    dense = method in ("squaring", "floyd-warshall")
-    grid = generators.grid(*((70, 70) if dense else (600, 600)))
-    weights = None if method == "bfs" else np.random.default_rng(0).random(len(grid.tails))
-    graph = gpuapsp.Graph.from_edges(grid.tails, grid.heads, weights, directed=False)
-    chosen = {} if dense else {"sources": range(0, grid.n, 19), "targets": range(0, grid.n, 53)}
+def assert_ctrl_c_ends(call):
     # The clock is the process's own, so that neither a busy machine nor a fast one changes the
     # outcome: the job takes many times as long as the wait before the signal.
     sent, started, over = [], time.process_time(), threading.Event()
@@ -132,14 +121,37 @@ def test_ctrl_c_ends_a_call_and_the_next_one_works(compiled, method, backend):
     timer.start()
     try:
         with pytest.raises(KeyboardInterrupt):
-            gpuapsp.solve(graph, method=method, backend=backend, **chosen)
+            call()
     finally:
         over.set()
         timer.join()
         signal.signal(signal.SIGINT, previous)
     assert time.process_time() - sent[0] < 4
+
+
+@pytest.mark.parametrize(
+    ("method", "backend"),
+    [
+        *((method, "cpu") for method in ("squaring", "bfs", "relax", "dijkstra")),
+        *((method, "numpy") for method in ("floyd-warshall", "bfs", "dijkstra")),
+    ],
+)
+def test_ctrl_c_ends_a_call_and_the_next_one_works(compiled, method, backend):
+    dense = method in ("squaring", "floyd-warshall")
+    grid = generators.grid(*((70, 70) if dense else (600, 600)))
+    weights = None if method == "bfs" else np.random.default_rng(0).random(len(grid.tails))
+    graph = gpuapsp.Graph.from_edges(grid.tails, grid.heads, weights, directed=False)
+    chosen = {} if dense else {"sources": range(0, grid.n, 19), "targets": range(0, grid.n, 53)}
+    assert_ctrl_c_ends(lambda: gpuapsp.solve(graph, method=method, backend=backend, **chosen))
     case = random_case(2, 200, 3, "unit")
     assert_distances(gpuapsp.solve(case.graph, method=method, backend=backend), case.distances)
+
+
+def test_ctrl_c_ends_betweenness_and_loads(compiled):
+    grid = generators.grid(250, 250)
+    graph = gpuapsp.Graph.from_edges(grid.tails, grid.heads, directed=False)
+    assert_ctrl_c_ends(lambda: gpuapsp.betweenness(graph))
+    assert_ctrl_c_ends(lambda: gpuapsp.edge_loads(graph, sparse.eye_array(graph.n, k=9)))
 
 
 def test_a_failed_pass_of_a_triangle_frees_those_that_wait_for_it(compiled):
@@ -174,6 +186,10 @@ def test_progress_goes_to_standard_error(capsys):
     assert_distances(gpuapsp.solve(case.graph, progress=True), case.distances)
     out, error = capsys.readouterr()
     assert (out, "solving" in error) == ("", True)
+    gpuapsp.betweenness(case.graph, progress=True)
+    assert "solving" in capsys.readouterr().err
+    gpuapsp.edge_loads(case.graph, case.distances, progress=True)
+    assert "solving" in capsys.readouterr().err
 
 
 @pytest.mark.parametrize(("n", "count"), [(32_769, 50), (65_536, 200_000), (70_001, 1_100_000)])

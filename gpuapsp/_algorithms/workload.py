@@ -30,6 +30,8 @@ class Workload:
     parts: int = 1  # the devices or ranks that share the work
     triangle: bool = False  # a whole symmetric matrix will be asked for at once, on the host
     hierarchy: Hierarchy | None = None  # one that is already built, and worth using
+    # Two methods may round a tie between routes apart, so this plan must not follow the threads.
+    steady: bool = False
 
 
 @dataclass(frozen=True, eq=False)

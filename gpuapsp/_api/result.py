@@ -13,7 +13,7 @@ from gpuapsp._api.reach import Reach
 from gpuapsp._core.errors import GraphError
 from gpuapsp._core.numbers import to_host
 from gpuapsp._core.plan import Plan
-from gpuapsp._core.planes import DISTANCES, PREDECESSORS, Cells
+from gpuapsp._core.planes import DISTANCES, PREDECESSORS, Cells, along_plane
 from gpuapsp._engine.pairs import Router, walk_back
 from gpuapsp._engine.prepared import PreparedGraph
 from gpuapsp._engine.reachability import Reachability
@@ -28,6 +28,7 @@ class Result:
         distances: A row for each source and a column for each target.
         predecessors: For each cell, the position in the graph of the vertex before the target,
             or -1; None unless they were asked for.
+        along: For each attribute that was asked for, its sum along each route; inf without one.
     """
 
     __module__ = "gpuapsp"
@@ -38,6 +39,9 @@ class Result:
         self._header, self._prepared = _header, _prepared
         self.distances: Any = _cells[DISTANCES]
         self.predecessors: Any = _cells.get(PREDECESSORS.name)
+        self.along: dict[str, Any] = {
+            name: _cells[along_plane(i).name] for i, name in enumerate(_header.along)
+        }
 
     @cached_property
     def sources(self) -> np.ndarray:
@@ -91,7 +95,10 @@ class Result:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Writes an .npz, .npy, .zarr or .csv. `gpuapsp.load` opens all but the last."""
-        cells = {plane.name: getattr(self, plane.name) for plane in self._header.planes}
+        cells = {DISTANCES: self.distances, PREDECESSORS.name: self.predecessors}
+        cells |= {
+            along_plane(i).name: self.along[name] for i, name in enumerate(self._header.along)
+        }
         results.save(path, self._header, cells)
 
     @cached_property

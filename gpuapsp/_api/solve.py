@@ -1,6 +1,6 @@
 """`solve` and `iter_rows`."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -27,6 +27,7 @@ def solve(
     unweighted: bool = False,
     cutoff: float | None = None,
     predecessors: bool = False,
+    along: str | Iterable[str] | None = None,
     dtype: Any = None,
     method: str = "auto",
     backend: str = "auto",
@@ -41,7 +42,7 @@ def solve(
 
     Args:
         graph: A Graph, the path of a graph file, a NumPy or CuPy matrix, a SciPy sparse matrix,
-            a square pandas table, or a NetworkX graph.
+            a table of edges or a square one, or a NetworkX graph.
         sources, targets: The labels of the rows and the columns, in order; all by default.
             Routes use the whole graph either way.
         weight: The name of the attribute or column that holds the weights.
@@ -49,6 +50,8 @@ def solve(
         unweighted: Counts edges instead of adding their weights.
         cutoff: Longer distances count as unreachable.
         predecessors: Also gives the vertex before the target on each path.
+        along: Attributes to add up along each shortest route, into `Result.along`. Every graph has
+            "hops". All sums of one pair follow the same route.
         dtype: The result type, or "compact" for the smallest exact one. The default is float64,
             or float32 for float32 weights.
         method, backend: See docs/methods.md. One that is named and cannot run is an error.
@@ -78,6 +81,7 @@ def solve(
         unweighted=unweighted,
         cutoff=cutoff,
         predecessors=predecessors,
+        along=along,
         dtype=dtype,
         method=method,
         backend=backend,
@@ -114,6 +118,7 @@ def iter_rows(
     unweighted: bool = False,
     cutoff: float | None = None,
     predecessors: bool = False,
+    along: str | Iterable[str] | None = None,
     dtype: Any = None,
     method: str = "auto",
     backend: str = "auto",
@@ -133,6 +138,7 @@ def iter_rows(
         unweighted=unweighted,
         cutoff=cutoff,
         predecessors=predecessors,
+        along=along,
         dtype=dtype,
         method=method,
         backend=backend,

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from gpuapsp._api.graph import as_graph_data
+from gpuapsp._api.loads import loads_with_warning
 from gpuapsp._api.result import Result
 from gpuapsp._core.options import Options, check_count
 from gpuapsp._core.progress import progress_bar
@@ -15,6 +16,7 @@ from gpuapsp._engine import dispatch, nearest, pairs
 from gpuapsp._engine.prepared import PreparedGraph, SharedPattern
 from gpuapsp._graph.inputs import as_column
 from gpuapsp._graph.selection import Selection, paired_positions
+from gpuapsp._io.demand import demand_of
 from gpuapsp._planning.backends import check_method
 from gpuapsp._stripes.mpi import joined
 
@@ -109,6 +111,7 @@ class Solver:
         targets: Any = None,
         cutoff: float | None = None,
         predecessors: bool = False,
+        along: str | Iterable[str] | None = None,
         dtype: Any = None,
         method: str = "auto",
         comm: Any = None,
@@ -120,7 +123,7 @@ class Solver:
 
         Parameters
         ----------
-        sources, targets, cutoff, predecessors, dtype, method, comm, out, progress
+        sources, targets, cutoff, predecessors, along, dtype, method, comm, out, progress
             As in `gpuapsp.solve`. Predecessors need whole rows, so with them the time follows the
             size of the graph; for a few routes, `paths` is much faster.
         memory_limit : int or str, optional
@@ -147,11 +150,12 @@ class Solver:
         prepared, options = self._prepared, self._options
         unset = cutoff is None and dtype is None and comm is None and memory_limit is None
         # Checking options takes longer than a small table does.
-        if not unset or predecessors or progress or method != "auto":
+        if not unset or predecessors or along is not None or progress or method != "auto":
             options = replace(
                 options,
                 cutoff=cutoff,
                 predecessors=predecessors,
+                along=along,
                 dtype=dtype,
                 method=method,
                 comm=comm,
@@ -264,6 +268,43 @@ class Solver:
         selection = Selection.of(self._prepared.graph, sources, targets)
         options = replace(self._options, cutoff=cutoff)
         return nearest.nearest(self._prepared, selection, options, int(k))
+
+    def edge_loads(
+        self,
+        demand: Any,
+        *,
+        sources: Any = None,
+        targets: Any = None,
+        comm: Any = None,
+        progress: bool = False,
+    ) -> np.ndarray:
+        """The traffic on each edge when all demand takes shortest routes.
+
+        Parameters
+        ----------
+        demand, sources, targets, comm, progress
+            As in `gpuapsp.edge_loads`.
+
+        Returns
+        -------
+        ndarray
+            One float64 per edge, in the order of `Graph.edges`.
+
+        Raises
+        ------
+        GraphError
+            If a label is unknown, or the demand has the wrong shape or a NaN.
+
+        Examples
+        --------
+        >>> import gpuapsp
+        >>> solver = gpuapsp.prepare(gpuapsp.Graph.from_edges([1, 2], [2, 3], [4, 5]))
+        >>> solver.edge_loads([[10, 3]], sources=[1], targets=[2, 3])
+        array([13.,  3.])
+        """
+        with joined(replace(self._options, comm=comm, progress=progress)) as options:
+            trips = demand_of(self._prepared.graph, demand, sources, targets)
+            return loads_with_warning(self._prepared, *trips, options)
 
     def with_weights(self, weights: Any) -> "Solver":
         """A new Solver for the same edges with other weights.

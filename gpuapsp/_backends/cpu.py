@@ -12,6 +12,7 @@ import numpy as np
 from gpuapsp._backends.block import Block
 from gpuapsp._backends.hierarchy import Hierarchy, Pattern, Round, Routes, Shortcuts
 from gpuapsp._backends.interface import Forest, Growth, Host, Probe, RowTotals, Tree
+from gpuapsp._backends.routes import Dependencies, Loads, RouteHierarchy, RouteSelection, Sums
 from gpuapsp._core import native
 from gpuapsp._core.errors import BackendError, misfit
 from gpuapsp._core.numbers import Array, to_host
@@ -161,6 +162,39 @@ class CpuBackend(Host):
 
     def pass_size(self, work: np.dtype | None) -> int:
         return 8 * LANE_BYTES if work is None else LANE_BYTES // work.itemsize
+
+    def follow_predecessors(self, arcs: CSR, parents: np.ndarray, task: Sums | Loads) -> None:
+        self._vector.follow_predecessors(self._pool, arcs, parents, task)
+
+    def add_dependencies(self, backward: CSR, distances: np.ndarray, task: Dependencies) -> None:
+        self._vector.add_dependencies(self._pool, backward, distances, task)
+
+    # The next four do the work of `follow_predecessors` faster. No other backend has them.
+
+    def route_hierarchy(
+        self, hierarchy: Hierarchy, shortcuts: Shortcuts, graph: CSR
+    ) -> RouteHierarchy:
+        core = hierarchy.core
+        middles = self.reverse(core.with_weights(shortcuts.core.view(np.uint32))).weights
+        middles = np.concatenate([shortcuts.up, shortcuts.down, middles.view(np.int32)])
+        legs = np.empty((len(middles), 2), np.int32)
+        routes = RouteHierarchy(hierarchy, self.reverse(core), legs)
+        self._vector.find_legs(self._pool, routes, middles, shortcuts.vertices, graph)
+        return routes
+
+    def sum_over_legs(self, routes: RouteHierarchy, values: np.ndarray) -> np.ndarray:
+        sums = np.empty((len(routes.legs), values.shape[1]))
+        self._vector.sum_over_legs(routes, values, sums)
+        return sums
+
+    def push_to_legs(
+        self, routes: RouteHierarchy, on_shortcuts: np.ndarray, loads: np.ndarray
+    ) -> None:
+        self._vector.push_to_legs(routes, on_shortcuts, loads)
+
+    def follow_hierarchy(self, selection: RouteSelection, task: Sums | Loads) -> None:
+        """The task numbers its vertices and arcs as the selection does."""
+        self._vector.follow_hierarchy(self._pool, selection, task)
 
     def bellman_ford(self, arcs: CSR, source: int, slack: float) -> Tree:
         return Tree(*self._graph.bellman_ford(self._pool, arcs, source, slack))

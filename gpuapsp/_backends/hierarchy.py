@@ -79,12 +79,17 @@ class Hierarchy:
         """A view whose sweeps descend only to these vertices of the graph, as in RPHAST."""
         if 2 * len(columns) >= len(self.order):
             return self
-        down, marked = self.down, np.zeros(len(self.order), bool)
-        marked[self.order[columns]] = True
-        for last, first in pairwise(self.levels[::-1]):
-            marked[down.heads[down.leaving(first + np.flatnonzero(marked[first:last]))[0]]] = True
+        marked = self.ancestors(self.down, columns)
         needed, schedule = (part[marked[part]] for part in (self.needed, self.schedule))
         return replace(self, needed=needed, schedule=schedule)
+
+    def ancestors(self, arcs: CSR, vertices: np.ndarray) -> np.ndarray:
+        """Marks, by number, all that `up` or `down` leads to from these vertices of the graph."""
+        marked = np.zeros(len(self.order), bool)
+        marked[self.order[vertices]] = True
+        for last, first in pairwise(self.levels[::-1]):
+            marked[arcs.heads[arcs.leaving(first + np.flatnonzero(marked[first:last]))[0]]] = True
+        return marked
 
 
 class Shortcuts(NamedTuple):

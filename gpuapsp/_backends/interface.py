@@ -14,6 +14,7 @@ import numpy as np
 
 from gpuapsp._backends.block import Block
 from gpuapsp._backends.hierarchy import Hierarchy, Pattern, Round, Routes, Shortcuts
+from gpuapsp._backends.routes import Dependencies, Loads, Sums
 from gpuapsp._core.machine import available_memory
 from gpuapsp._core.numbers import Array, row_spans, to_host, unreachable
 from gpuapsp._graph.csr import CSR, offsets_of, stacked
@@ -341,6 +342,17 @@ class Host(Backend):
     @abstractmethod
     def close_acyclic(self, arcs: CSR, bits: np.ndarray) -> None:
         """Fills zeroed rows with the closure of a graph whose arcs all lead to lower vertices."""
+
+    @abstractmethod
+    def follow_predecessors(self, arcs: CSR, parents: np.ndarray, task: Sums | Loads) -> None:
+        """parents[i] is the whole tree of task.sources[i]. The rows of `arcs` are sorted."""
+
+    @abstractmethod
+    def add_dependencies(self, backward: CSR, distances: np.ndarray, task: Dependencies) -> None:
+        """For positive weights in uint32, uint64 or float64; distances[i] is from task.sources[i].
+
+        Arcs are numbered as in `backward`. It raises ValueError if a vertex has no tight arc.
+        """
 
     @abstractmethod
     def bellman_ford(self, arcs: CSR, source: int, slack: float) -> Tree:

@@ -19,6 +19,8 @@ COMMANDS = {
     "solve": "Find the distances between all pairs, and store them.",
     "path": "Print shortest routes, and their lengths.",
     "stats": "Print the diameter, centralities and more, without storing distances.",
+    "loads": "Put demand on shortest routes, and store the load of each link.",
+    "betweenness": "Find how many shortest paths pass each vertex and edge.",
     "closure": "Find which vertices reach which, one bit a pair.",
     "generate": "Write a synthetic graph.",
     "doctor": "Report the backends and devices, and test their kernels.",

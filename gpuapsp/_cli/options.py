@@ -88,10 +88,9 @@ reading_options = together(
     click.option("--decimal", type=click.Choice([".", ","]), help="A table's decimal mark."),
 )
 
-solving_options = together(
+routing_options = together(
     click.option("--sources", metavar="LIST", help="Labels with commas between, @file, or zones."),
     click.option("--targets", metavar="LIST", help="Likewise, for the columns."),
-    click.option("--cutoff", type=_cutoff, metavar="X", help="Longer paths count as none."),
     click.option(
         "--method",
         type=click.Choice(["auto", *METHODS]),
@@ -101,6 +100,10 @@ solving_options = together(
     ),
     machine_options,
     click.option("--memory-limit", type=parse_size, metavar="SIZE", help="Such as 2GB."),
+)
+solving_options = together(
+    click.option("--cutoff", type=_cutoff, metavar="X", help="Longer paths count as none."),
+    routing_options,
 )
 
 
@@ -126,10 +129,10 @@ def meaning(given: dict[str, Any]) -> Options:
 
 
 def solving(given: dict[str, Any]) -> Options:
-    """From `solving_options` too."""
+    """From `routing_options` or `solving_options` too."""
     return dataclasses.replace(
         meaning(given),
-        cutoff=given["cutoff"],
+        cutoff=given.get("cutoff"),
         method=given["method"],
         memory_limit=given["memory_limit"],
     )
@@ -154,8 +157,12 @@ def running(options: Options, given: dict[str, Any]) -> Iterator[Options]:
         yield options
 
 
+def chosen_labels(data: GraphData, given: dict[str, Any]) -> tuple[Any, Any]:
+    return _labels(data, given["sources"]), _labels(data, given["targets"])
+
+
 def make_selection(data: GraphData, given: dict[str, Any]) -> Selection:
-    return Selection.of(data, _labels(data, given["sources"]), _labels(data, given["targets"]))
+    return Selection.of(data, *chosen_labels(data, given))
 
 
 def _labels(data: GraphData, text: str | None) -> Any:

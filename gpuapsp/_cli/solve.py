@@ -21,6 +21,7 @@ from gpuapsp._core.numbers import RESULT_TYPES
 from gpuapsp._engine import dispatch
 from gpuapsp._io.reading import stem
 from gpuapsp._io.results import STORES
+from gpuapsp._io.table import split_cells
 
 _TYPE_NAMES = ["compact", *(dtype.name for dtype in RESULT_TYPES)]
 
@@ -35,6 +36,7 @@ _TYPE_NAMES = ["compact", *(dtype.name for dtype in RESULT_TYPES)]
     help="Such as float32 or uint16; compact is the smallest exact one.",
 )
 @click.option("--predecessors", is_flag=True, help="Also store the vertex before each target.")
+@click.option("--along", metavar="A,B", help="Also store the sums of these attributes, or hops.")
 @solving_options
 @reading_options
 @json_option
@@ -48,11 +50,15 @@ def solve(graph: str, output: str | None, as_json: bool, **given: Any) -> None:
       gpuapsp solve graph.npz
       gpuapsp solve friends.txt --undirected --dtype compact -o hops.npy
       gpuapsp solve city_net.tntp --sources zones --targets zones -o skim.csv
+      gpuapsp solve city_net.tntp --sources zones --targets zones --along length,toll
       gpuapsp solve mesh.graph --memory-limit 2GB -o distances.zarr
       mpiexec -n 4 gpuapsp solve graph.npz --mpi -o distances.zarr
     """
     report, output = Report(as_json), output or f"{stem(graph)}.apsp.npz"
-    asked = replace(solving(given), dtype=given["dtype"], predecessors=given["predecessors"])
+    along = given["along"] and split_cells(given["along"], ",")
+    asked = replace(
+        solving(given), dtype=given["dtype"], predecessors=given["predecessors"], along=along
+    )
     with running(asked, given) as options:
         data = read_input(graph, given, options)
         report.graph(graph, data, options.unweighted)
@@ -61,6 +67,7 @@ def solve(graph: str, output: str | None, as_json: bool, **given: Any) -> None:
     report.plan(header.plan, time.perf_counter() - started)
     shape, dtype = header.selection.shape, header.dtype.name
     extra = ", with predecessors" * options.predecessors
+    extra += f", with sums of {', '.join(options.along)}" * bool(options.along)
     text = f"{output}: {shape[0]:,} x {shape[1]:,} {dtype}{extra}"
-    report.add("result", text, output=output, shape=shape, dtype=dtype)
+    report.add("result", text, output=output, shape=shape, dtype=dtype, along=options.along)
     report.close()

@@ -8,7 +8,7 @@ from typing import Any
 
 import networkx as nx
 
-from gpuapsp._compat import networkx_measures, networkx_paths
+from gpuapsp._compat import networkx_betweenness, networkx_measures, networkx_paths
 from gpuapsp._compat.networkx_graphs import Wrapped
 from gpuapsp._compat.networkx_info import FUNCTIONS
 
@@ -41,7 +41,7 @@ def _unwrapping(function: Callable[..., Any]) -> Callable[..., Any]:
 
 
 _ABSENT = object()
-_DEFINED = vars(networkx_paths) | vars(networkx_measures)
+_DEFINED = vars(networkx_paths) | vars(networkx_measures) | vars(networkx_betweenness)
 backend = SimpleNamespace(
     convert_from_nx=convert_from_nx,
     convert_to_nx=convert_to_nx,

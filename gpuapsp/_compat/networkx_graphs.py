@@ -49,7 +49,7 @@ class Weighted:
     def of(graph: Any, weight: Any, negative: bool = False) -> "Weighted":
         nodes = list(graph)
         index = {node: position for position, node in enumerate(nodes)}
-        measure = _measure(graph, weight)
+        measure = edge_measure(graph, weight)
         heads: list[int] = []
         degrees, weights = [], []
         for tail, neighbours in graph._adj.items():
@@ -143,7 +143,7 @@ def ordered_trees(arcs: CSR, sources: Any, cutoff: float) -> Iterator[tuple[CSR,
         yield host.ordered_trees(arcs, starts[few], cutoff)
 
 
-def _measure(graph: Any, weight: Any) -> Callable[[Any, Any, Any], Any]:
+def edge_measure(graph: Any, weight: Any) -> Callable[[Any, Any, Any], Any]:
     if callable(weight):
         return weight
     if weight is None:

@@ -2,6 +2,7 @@
 
 import math
 import numbers
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -42,6 +43,7 @@ class Options:
     # What is asked of it.
     cutoff: Any = None
     predecessors: bool = False
+    along: Any = ()
     dtype: Any = None
     # How it is run.
     method: str = "auto"
@@ -56,6 +58,7 @@ class Options:
         self.directed = check_direction(self.directed)
         self.unweighted = _flag("unweighted", self.unweighted)
         self.predecessors = _flag("predecessors", self.predecessors)
+        self.along = () if self.along is None else _names(self.along)
         check_choice("backend", self.backend, BACKENDS)
         check_count("threads", self.threads)
         if self.cutoff is not None:
@@ -76,7 +79,11 @@ class Options:
     @property
     def distances_on_host(self) -> bool:
         """Only distances are asked for, from this process, and no method or GPU is named."""
-        return self.method == "auto" and not (self.predecessors or self.on_gpu or self.comm)
+        return self.method == "auto" and not (self.needs_trees or self.on_gpu or self.comm)
+
+    @property
+    def needs_trees(self) -> bool:
+        return self.predecessors or bool(self.along)
 
     @property
     def copy_limit(self) -> float:
@@ -97,6 +104,15 @@ def _flag(name: str, value: Any) -> bool:
     if isinstance(value, str) and value.casefold() in ("false", "no", "off", "0"):
         raise GraphError(f"{name} must be True or False, not {value!r}")
     return bool(value)
+
+
+def _names(along: Any) -> tuple[str, ...]:
+    if type(along) is tuple and not along:
+        return along
+    names = [along] if isinstance(along, str) or not isinstance(along, Iterable) else list(along)
+    if isinstance(along, Mapping) or not all(isinstance(name, str) for name in names):
+        raise GraphError(f"along must list the names of attributes, not {along!r:.80}")
+    return tuple(dict.fromkeys(map(str, names)))
 
 
 def _cutoff(cutoff: Any) -> int | float | None:

@@ -1,11 +1,12 @@
 """The outputs of a query. Each is a plane: a named matrix with a cell for each pair."""
 
+import math
 from functools import cache
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from gpuapsp._core.numbers import Array, unreachable
+from gpuapsp._core.numbers import FLOAT64, Array, unreachable
 
 
 class Plane(NamedTuple):
@@ -21,10 +22,15 @@ DISTANCES = "distances"
 PREDECESSORS = Plane("predecessors", np.dtype(np.int32), -1)
 
 
+def along_plane(index: int) -> Plane:
+    """Named by its place in `along`, since an attribute's name may not suit a file."""
+    return Plane(f"along_{index}", FLOAT64, math.inf)
+
+
 @cache
-def planes_of(dtype: np.dtype, predecessors: bool = False) -> tuple[Plane, ...]:
+def planes_of(dtype: np.dtype, predecessors: bool = False, sums: int = 0) -> tuple[Plane, ...]:
     distances = Plane(DISTANCES, dtype, unreachable(dtype))
-    return (distances, PREDECESSORS) if predecessors else (distances,)
+    return (distances, *[PREDECESSORS] * predecessors, *map(along_plane, range(sums)))
 
 
 def cell_bytes(planes: tuple[Plane, ...]) -> int:

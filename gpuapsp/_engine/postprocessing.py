@@ -10,6 +10,7 @@ from gpuapsp._backends.interface import Backend
 from gpuapsp._backends.numpy.convert import write_cells
 from gpuapsp._core.numbers import namespace, row_spans, unreachable
 from gpuapsp._core.planes import DISTANCES, PREDECESSORS, Cells
+from gpuapsp._engine.along import RouteSums
 from gpuapsp._graph.selection import Selection
 from gpuapsp._problem.encoded import EncodedGraph
 from gpuapsp._problem.precision import Precision
@@ -40,11 +41,16 @@ def needs_host(encoded: EncodedGraph, predecessors: bool) -> bool:
 
 
 def finish_rows(
-    encoded: EncodedGraph, precision: Precision, rows: Selection, cells: Cells, owner: Backend
+    encoded: EncodedGraph,
+    precision: Precision,
+    rows: Selection,
+    cells: Cells,
+    owner: Backend,
+    sums: RouteSums | None = None,
 ) -> None:
     distances, parents = cells[DISTANCES], cells.get(PREDECESSORS.name)
     if may_cancel(encoded):
-        _redo_cancelled(encoded, precision, rows, cells)
+        _redo_cancelled(encoded, precision, rows, cells, sums)
     # Trees can reach past the cutoff: a signed distance may fall again along a path, and real
     # ones are followed a little further than they are kept.
     beyond = encoded.potentials is not None or precision.horizon != precision.limit
@@ -54,6 +60,8 @@ def finish_rows(
             parents[few] = namespace(parents).where(distances[few] == none, -1, parents[few])
     if rows.graph.zones:
         _join_zones(precision, rows, cells, owner)
+    if sums:
+        sums.finish(rows, cells)
 
 
 def _join_zones(precision: Precision, rows: Selection, cells: Cells, owner: Backend) -> None:
@@ -71,7 +79,11 @@ def _join_zones(precision: Precision, rows: Selection, cells: Cells, owner: Back
 
 
 def _redo_cancelled(
-    encoded: EncodedGraph, precision: Precision, rows: Selection, cells: Cells
+    encoded: EncodedGraph,
+    precision: Precision,
+    rows: Selection,
+    cells: Cells,
+    sums: RouteSums | None,
 ) -> None:
     """Such rows are found again by Bellman-Ford, on the weights as they were given."""
     potentials, distances, parents = (
@@ -90,3 +102,6 @@ def _redo_cancelled(
             write_cells(tree.distances[None, rows.targets], block)
             if parents is not None:
                 parents[row] = tree.parents[rows.targets]
+            if sums:
+                trees = tree.parents[None].astype(np.int32)
+                sums.from_predecessors(block.sources, block.rows, trees, cells)

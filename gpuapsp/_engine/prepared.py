@@ -1,7 +1,8 @@
 """The prepared graph: everything that holds for all queries."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 
@@ -59,6 +60,8 @@ class PreparedGraph:
 
     encoded: EncodedGraph
     hierarchy: Hierarchy | None = None  # on the host, with a sorted core
+    # What layers above derive from it once, for all its queries.
+    kept: dict[str, Any] = field(default_factory=dict, init=False)
 
     @staticmethod
     def of(graph: GraphData, options: Options, host: Host | None = None) -> "PreparedGraph":

@@ -6,7 +6,8 @@ from functools import partial
 
 import numpy as np
 
-from gpuapsp._algorithms.workload import Workload
+from gpuapsp._algorithms.workload import RowSolver, Workload
+from gpuapsp._backends.block import Block
 from gpuapsp._backends.interface import Backend, Value
 from gpuapsp._core.errors import DeviceError
 from gpuapsp._core.numbers import Array, on_device, spans
@@ -15,9 +16,12 @@ from gpuapsp._core.plan import Plan
 from gpuapsp._core.planes import DISTANCES, Cells, Plane, cell_bytes, planes_of
 from gpuapsp._core.progress import SILENT, Progress
 from gpuapsp._engine import postprocessing, strategies
+from gpuapsp._engine.along import RouteSums
 from gpuapsp._engine.prepared import PreparedGraph
 from gpuapsp._engine.ranks import Ranks
+from gpuapsp._engine.route_hierarchy import with_routes
 from gpuapsp._engine.strategies import Rows, Strategy
+from gpuapsp._graph.digest import digest
 from gpuapsp._graph.selection import Selection
 from gpuapsp._io.header import Header
 from gpuapsp._planning.backends import choose
@@ -31,6 +35,8 @@ from gpuapsp._stripes.group import SolverGroup
 _ROWS_TO_CONVERT = 512
 # Gets a backend, some rows of the result, and their distances, which it may change.
 Reducer = Callable[[Backend, np.ndarray, Array], Value]
+# Gets a method at work, and a block that only names sources and their rows.
+Visitor = Callable[[Strategy, Workload, RowSolver, Block, Progress], Value]
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,24 +48,30 @@ class Query:
     options: Options
     precision: Precision
     planes: tuple[Plane, ...]
+    sums: RouteSums | None = None
 
     @staticmethod
     def of(prepared: PreparedGraph | None, selection: Selection, options: Options) -> "Query":
+        attributes = [*map(selection.graph.values_along, options.along)]
         Ranks(options.comm).require_same(
             selection.graph,
+            attributes=[*map(digest, attributes)] if options.comm else None,
             sources=selection.sources,
             targets=selection.targets,
             options=(
                 options.unweighted,
                 options.cutoff,
                 options.predecessors,
+                options.along,
                 str(options.dtype),
                 selection.graph.single,
             ),
         )
-        return Query._settled(
-            prepared or PreparedGraph.of(selection.graph, options), selection, options
-        )
+        prepared, sums = prepared or PreparedGraph.of(selection.graph, options), None
+        if options.along:
+            prepared, routes = with_routes(prepared, options, len(selection.sources))
+            sums = RouteSums(prepared.encoded, options.along, selection, routes)
+        return replace(Query._settled(prepared, selection, options), sums=sums)
 
     @staticmethod
     def _settled(prepared: PreparedGraph, selection: Selection, options: Options) -> "Query":
@@ -72,11 +84,12 @@ class Query:
         keeps_its_type = few or options.on_gpu  # a device holds the hierarchy as it is
         if hierarchy and (keeps_its_type or precision.work.itemsize > hierarchy.work.itemsize):
             precision = precision.in_type(hierarchy.work)
-        planes = planes_of(precision.result, options.predecessors)
+        planes = planes_of(precision.result, options.predecessors, len(options.along))
         return Query(prepared, selection, options, precision, planes)
 
     def with_options(self, options: Options) -> "Query":
-        return Query._settled(self.prepared, self.selection, options)
+        sums = self.sums if options.along else None
+        return replace(Query._settled(self.prepared, self.selection, options), sums=sums)
 
     @property
     def height(self) -> int:
@@ -101,7 +114,9 @@ class Query:
     def header(self, plan: Plan | None = None) -> Header:
         options = self.options
         plan = plan or Plan(options.method, options.backend, self.precision.work, "not yet planned")
-        return Header(self.selection, self.planes, options.unweighted, options.cutoff, plan)
+        return Header(
+            self.selection, self.planes, options.unweighted, options.cutoff, plan, options.along
+        )
 
     def allocate(self, rows: int, on_device: bool = True, given: Cells | None = None) -> Cells:
         """The planes that are not given: on the input's device, if it has one and that is asked."""
@@ -118,14 +133,18 @@ class Query:
         at_once: bool = False,
         reusable: bool = False,
         free: float | None = None,
+        steady: bool = False,
     ) -> "PlannedQuery":
         """Chooses the strategy and the method, given how much of the result is in memory at once.
 
         With `at_once`, one `fill` will ask for all rows. With `reusable`, the caller would take
-        `finished_matrix` in place of an array of its own.
+        `finished_matrix` in place of an array of its own. With `steady`, the plan is the same for
+        any number of threads.
         """
         options, precision = self.options, self.precision
-        strategy = strategies.choose(self.prepared, self.selection, options, precision, at_once)
+        strategy = strategies.choose(
+            self.prepared, self.selection, options, precision, at_once, self.sums
+        )
         searched = strategy.prepared
         workload = Workload(
             searched.encoded,
@@ -137,6 +156,7 @@ class Query:
             self.ranks.size,
             strategy.wants_triangle,
             searched.hierarchy,
+            steady or (bool(options.along) and not searched.encoded.encoding.integer),
         )
         budget = MemoryBudget(
             held_bytes, options.memory_limit, reusable and strategy.is_plain, free
@@ -258,7 +278,28 @@ class Execution:
     @property
     def _needs_host(self) -> bool:
         encoded, predecessors = self.query.prepared.encoded, self.query.options.predecessors
-        return self._planned.strategy.needs_host or postprocessing.needs_host(encoded, predecessors)
+        on_host = self._planned.strategy.needs_host or self.query.sums is not None
+        return on_host or postprocessing.needs_host(encoded, predecessors)
+
+    def visit(self, rows: np.ndarray, visitor: Visitor[Value], progress: Progress) -> list[Value]:
+        """Calls the visitor on parts of these rows, in this order, on the backends that make them.
+
+        A visitor must only return values, since it may run again after a device has failed.
+        """
+        strategy, nowhere = self._planned.strategy, np.empty((0, 0))
+
+        def work(alone: SolverGroup, slots: np.ndarray, progress: Progress) -> Value:
+            own = rows[slots]
+            block = Block(strategy.starts[own], own, None, nowhere, self.query.precision.rule)
+            return visitor(strategy, alone.workloads[0], alone.solvers[0], block, progress)
+
+        if self._group is None or not len(rows):
+            return []
+        try:
+            return self._group.deal(strategy.starts[rows], work, progress)
+        except DeviceError as error:
+            self._fall_back(error)
+            return self._group.deal(strategy.starts[rows], work, SILENT)
 
     def _fill_anywhere(self, rows: Rows, cells: Cells, progress: Progress) -> None:
         group, distances, staged = self._group, cells[DISTANCES], cells
@@ -274,6 +315,5 @@ class Execution:
         query, encoded = self.query, self.query.prepared.encoded
         self._planned.strategy.fill(group, rows, cells, progress)
         owner = group.workloads[0].backend if on_device(cells[DISTANCES]) else encoded.host
-        postprocessing.finish_rows(
-            encoded, query.precision, query.selection.rows(rows), cells, owner
-        )
+        selected = query.selection.rows(rows)
+        postprocessing.finish_rows(encoded, query.precision, selected, cells, owner, query.sums)

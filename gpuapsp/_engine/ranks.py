@@ -39,6 +39,11 @@ class Ranks:
         """Everyone's value, by rank. No rank returns before all have called."""
         return self.comm.gather(value) if self.comm else [value]
 
+    def total(self, own: Any) -> Any:
+        """The sum of everyone's array or number, added in the same order on all ranks."""
+        first, *others = self.gather(own)
+        return sum(others, first)
+
     def share(self, height: int, multiple: int = 1) -> slice:
         """This rank's rows, when they are dealt in multiples of so many."""
         return partition(height, self.size, multiple)[self.rank]

@@ -1,6 +1,7 @@
 """The three ways in which searches cover a query's cells. A query picks one, once."""
 
 import math
+from collections.abc import Iterator
 from functools import partial
 from typing import TypeAlias
 
@@ -12,6 +13,7 @@ from gpuapsp._core.numbers import Array, on_device, spans
 from gpuapsp._core.options import Options
 from gpuapsp._core.planes import DISTANCES, PREDECESSORS, Cells
 from gpuapsp._core.progress import Progress
+from gpuapsp._engine.along import RouteSums
 from gpuapsp._engine.prepared import PreparedGraph
 from gpuapsp._graph.selection import Selection
 from gpuapsp._problem.encoded import EncodedGraph
@@ -27,7 +29,7 @@ Rows: TypeAlias = slice | np.ndarray
 def _is_reversed(encoded: EncodedGraph, selection: Selection, options: Options) -> bool:
     height, width = selection.shape
     few_targets = height > _REVERSAL_RATIO * width
-    return few_targets and not (encoded.dense or options.predecessors or options.comm)
+    return few_targets and not (encoded.dense or options.needs_trees or options.comm)
 
 
 def search_count(encoded: EncodedGraph, selection: Selection, options: Options) -> int:
@@ -40,21 +42,26 @@ def choose(
     options: Options,
     precision: Precision,
     at_once: bool,
+    sums: RouteSums | None,
 ) -> "Strategy":
     encoded, kind = prepared.encoded, Strategy
     if _is_reversed(encoded, selection, options):
         kind = Reversed
     # Integer sums are the same both ways, and moving their cells would cost more than the search.
-    elif at_once and not encoded.encoding.integer:
+    elif at_once and not (encoded.encoding.integer or options.along):
         whole = selection.everything and not selection.graph.on_device
         kind = Symmetric if selection.symmetric or (whole and encoded.symmetric) else Strategy
-    return kind(prepared, selection, options, precision)
+    strategy = kind(prepared, selection, options, precision)
+    if sums and not sums.routes:
+        strategy.sums, strategy.columns = sums, None
+    return strategy
 
 
 class Strategy:
     """Forward: one search from each source."""
 
     needs_host = False  # it cannot write to arrays on a device
+    sums: RouteSums | None = None  # if they are to be made from predecessors
 
     def __init__(
         self, prepared: PreparedGraph, selection: Selection, options: Options, precision: Precision
@@ -86,7 +93,7 @@ class Strategy:
     def is_plain(self) -> bool:
         """Whether a matrix of all work values is the whole result."""
         options = self._options
-        return self._cells_are_work_values and not (options.predecessors or options.comm)
+        return self._cells_are_work_values and not (options.needs_trees or options.comm)
 
     def finished_matrix(self, group: SolverGroup) -> Array | None:
         matrix = group.solvers[0].matrix
@@ -105,25 +112,20 @@ class Strategy:
         self, group: SolverGroup, rows: Rows, cells: Cells, progress: Progress, lower: bool
     ) -> None:
         block = _block(group, self._sources[rows], self._targets, cells[DISTANCES], self._decoding)
-        parents = cells.get(PREDECESSORS.name)
-        fill = _distances if parents is None else partial(self._trees, parents)
+        fill = (
+            partial(self._trees, cells) if PREDECESSORS.name in cells or self.sums else _distances
+        )
         group.fill(block._replace(lower=lower), fill, progress)
 
     def _scratch_bytes(self) -> float:
         return min(_SCRATCH_BYTES, (self._options.memory_limit or math.inf) / 4)
 
-    def _trees(
-        self,
-        parents: Array,
-        workload: Workload,
-        solver: RowSolver,
-        block: Block,
-        progress: Progress,
-    ) -> None:
-        """Predecessors need whole rows of work values, so those are made first, a few at a time."""
+    def raw_rows(
+        self, workload: Workload, solver: RowSolver, block: Block, progress: Progress
+    ) -> Iterator[tuple[Block, Array]]:
+        """Each part of the block with its whole rows of work values, which the next overwrites."""
         backend, n, count = workload.backend, workload.encoded.n, len(block.sources)
         wide, undecoded = self._precision.raw()
-        arcs = None if solver.parents else workload.encoded.work_arcs(wide)
         free = backend.free_bytes() / 8 if count * n > 1 << 12 else math.inf  # asking takes time
         most = min(backend.scratch_bytes(self._scratch_bytes()), free)
         size = max(int(most) // (n * wide.itemsize), 1)
@@ -131,16 +133,45 @@ class Strategy:
         scratch = backend.empty((size, n), wide)
         for slots in spans(count, size):
             part = block.part(slots)
-            rows = np.arange(len(part.sources))
-            raw = scratch[: len(rows)]
-            solver.fill(Block(part.sources, rows, None, raw, undecoded))
-            backend.write_rows(raw, rows, part)
-            part = part._replace(out=parents, decoding=PARENTS, lower=False)
-            if arcs:
-                backend.predecessors(*arcs, raw, part)
-            elif solver.parents:
-                solver.parents(part)
-            progress.advance(len(rows) / count)
+            raw = scratch[: len(part.sources)]
+            solver.fill(Block(part.sources, np.arange(len(raw)), None, raw, undecoded))
+            yield part, raw
+            progress.advance(len(raw) / count)
+
+    def whole_trees(
+        self, workload: Workload, solver: RowSolver, sources: np.ndarray, raw: Array
+    ) -> Iterator[tuple[slice, np.ndarray]]:
+        """The predecessors of these raw rows on the host, a few rows at a time."""
+        n = workload.encoded.n
+        for few in spans(len(sources), int(self._scratch_bytes()) // (4 * n)):
+            trees = np.empty((few.stop - few.start, n), np.int32)
+            whole = Block(sources[few], np.arange(len(trees)), None, trees, PARENTS)
+            _parents(workload, solver, raw[few], whole)
+            yield few, trees
+
+    def _trees(
+        self, cells: Cells, workload: Workload, solver: RowSolver, block: Block, progress: Progress
+    ) -> None:
+        """Predecessors need whole rows of work values, so those are made first."""
+        parents = cells.get(PREDECESSORS.name)
+        for part, raw in self.raw_rows(workload, solver, block, progress):
+            workload.backend.write_rows(raw, np.arange(len(raw)), part)
+            if not self.sums:
+                _parents(
+                    workload, solver, raw, part._replace(out=parents, decoding=PARENTS, lower=False)
+                )
+                continue
+            for few, trees in self.whole_trees(workload, solver, part.sources, raw):
+                self.sums.from_predecessors(part.sources[few], part.rows[few], trees, cells)
+                if parents is not None:
+                    parents[part.rows[few]] = trees[:, self._selection.targets]
+
+
+def _parents(workload: Workload, solver: RowSolver, raw: Array, block: Block) -> None:
+    if solver.parents:
+        solver.parents(block)
+    else:
+        workload.backend.predecessors(*workload.encoded.work_arcs(raw.dtype), raw, block)
 
 
 class Reversed(Strategy):

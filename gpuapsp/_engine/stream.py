@@ -100,7 +100,9 @@ def with_settled_type(query: Query) -> Query:
     extremes = Extremes(query.dtype)
     if not query.options.compact or extremes.settled:
         return query
-    for _, cells in Stream(query.with_options(replace(query.options, predecessors=False))).blocks():
+    for _, cells in Stream(
+        query.with_options(replace(query.options, predecessors=False, along=()))
+    ).blocks():
         extremes.see(cells[DISTANCES])
         if extremes.settled:
             break

@@ -149,13 +149,31 @@ class GraphData:
         weights = edges.weights.astype(np.float32) if self.single else edges.weights
         return replace(self, given=replace(edges, attributes={name: weights, **edges.attributes}))
 
+    def values_along(self, name: str) -> np.ndarray:
+        """One finite number per open edge. "hops" counts edges, and "weight" is their own."""
+        edges, alike = self.edges, self._alike(name)
+        own = np.ones(len(edges)) if edges.weights is None else edges.weights
+        if alike is None and name not in ("hops", "weight"):
+            choices = ", ".join(map(repr, dict.fromkeys([*self.attributes, "hops", "weight"])))
+            raise GraphError(f"there is no attribute {name!r}; the choices are: {choices}")
+        values = self.attributes[alike] if alike else own if name == "weight" else np.ones(len(own))
+        for edge in np.flatnonzero(~np.isfinite(values) & (own < math.inf))[:1]:
+            ends = f"from {self.labels[edges.tails[edge]]!r} to {self.labels[edges.heads[edge]]!r}"
+            value = "NaN" if np.isnan(values[edge]) else values[edge]
+            raise GraphError(f"attribute {name!r} is {value} on the edge {ends}")
+        return values
+
+    def _alike(self, name: str) -> str | None:
+        """The attribute with this name, or else the only one that differs from it in case."""
+        alike = [known for known in self.attributes if known.casefold() == name.casefold()]
+        return name if name in alike else alike[0] if len(alike) == 1 else None
+
     def weighted_by(self, name: Any) -> "GraphData":
         """With an attribute for weights. "weight" also names its own, and "none" none at all."""
         if not isinstance(name, str):
             raise GraphError(f"weight must be the name of an attribute, not {name!r}")
-        alike = [known for known in self.attributes if known.casefold() == name.casefold()]
-        if name in alike or len(alike) == 1:
-            name = name if name in alike else alike[0]
+        if (alike := self._alike(name)) is not None:
+            name = alike
             try:
                 return self.with_weights(self.attributes[name], f"attribute {name!r}")
             except GraphError as error:

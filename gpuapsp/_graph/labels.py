@@ -40,6 +40,11 @@ class Labels:
         array.flags.writeable = False
         return array
 
+    @property
+    def are_positions(self) -> bool:
+        """Whether they only count from 0, and were not spelled out."""
+        return isinstance(self._values, range) and self._values.start == 0
+
     def take(self, positions: np.ndarray) -> np.ndarray:
         values = self._values
         return (

@@ -15,6 +15,7 @@ class Header(NamedTuple):
     unweighted: bool
     cutoff: float | None
     plan: Plan
+    along: tuple[str, ...] = ()  # the attribute of each plane of sums
 
     @property
     def dtype(self) -> np.dtype:

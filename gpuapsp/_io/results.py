@@ -86,7 +86,7 @@ def abandoning(store: Store, owned: bool = True) -> Iterator[None]:
 def save(path: str | os.PathLike[str], header: Header, cells: Cells) -> None:
     destination = check_destination(path, header.selection.graph)
     if destination.suffix.lower() == ".csv":
-        header = header._replace(planes=header.planes[:1])
+        header = header._replace(planes=header.planes[:1], along=())
     with writing_alone(destination):
         fill_store(new_store(destination, header), header, cells)
 

@@ -74,6 +74,8 @@ class Costs:
         self.rates = self._rates_of(self._card) if self._card else RATES[backend.name]
         self.host_rates = RATES[backend.host.name]
         self.host_workers = backend.host.workers
+        if workload.steady:
+            self.workers, self.host_workers = (2 if backend is backend.host else 1), 2
         if vector_bytes := getattr(backend, "vector_bytes", None):
             self.rates = replace(self.rates, update=self.rates.update * (64 / vector_bytes) ** 0.75)
 

@@ -146,6 +146,15 @@ class EncodedGraph:
         return bounds.count_up_to(self.dense, self._heaviest_useful())
 
     @cached_property
+    def arc_edges(self) -> np.ndarray:
+        """For each of `arcs`, the number of the edge that it stands for."""
+        every = self.graph.zones.split(self.graph.arcs.with_weights(self.graph.arc_edges))
+        if every.size == self.arcs.size:
+            return every.weights
+        keys = [arcs.tails.astype(np.int64) * self.n + arcs.heads for arcs in (every, self.arcs)]
+        return every.weights[keys[0].searchsorted(keys[1])]
+
+    @cached_property
     def float_arcs(self) -> CSR:
         arcs = self.arcs
         return arcs if arcs.weights.dtype.kind == "f" else arcs.with_weights(arcs.weights + 0.0)

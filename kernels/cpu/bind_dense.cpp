@@ -79,4 +79,5 @@ GPUAPSP_MODULE(GPUAPSP_ISA, module) {
     gpuapsp::bind_dense(module);
     gpuapsp::bind_sparse(module);
     gpuapsp::bind_other(module);
+    gpuapsp::bind_routes(module);
 }

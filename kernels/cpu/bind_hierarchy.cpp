@@ -9,11 +9,6 @@
 namespace gpuapsp {
 namespace {
 
-template <class T>
-T* writable(nb::handle array) {
-    return const_cast<T*>(data_of<T>(array));
-}
-
 void bind_contraction(nb::module_& module) {
     module.def("eliminate", [](ThreadPool& pool, nb::handle forward, nb::handle backward,
                                Vector<Vertex> names, Index most, nb::handle limit, bool prune) {

@@ -82,6 +82,7 @@ inline Block block_of(nb::handle source) {
 
 void bind_dense(nb::module_& module);
 void bind_sparse(nb::module_& module);
+void bind_routes(nb::module_& module);
 void bind_other(nb::module_& module);
 
 }  // namespace gpuapsp

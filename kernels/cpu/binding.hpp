@@ -61,6 +61,11 @@ const T* data_of(nb::handle array) {
     return array.is_none() ? nullptr : span_of<T>(array).first;
 }
 
+template <class T>
+T* writable(nb::handle array) {
+    return const_cast<T*>(data_of<T>(array));
+}
+
 inline AnyArray any_array(nb::handle array) { return nb::cast<AnyArray>(array, false); }
 
 template <class T>

@@ -86,6 +86,60 @@ GPUAPSP_INLINE bool any(Bits bits) {
 #endif
 }
 
+// The next four convert between the lanes of a vector and the low bits of an integer.
+template <class T, class Comparison>
+GPUAPSP_INLINE std::uint32_t true_lanes(Comparison holds) {
+#if defined(__AVX512BW__)
+    if constexpr (sizeof(T) == 4) return _mm512_movepi32_mask(__m512i(holds));
+    else return _mm512_movepi64_mask(__m512i(holds));
+#elif defined(__AVX2__)
+    return sizeof(T) == 4 ? _mm256_movemask_ps(__m256(holds)) : _mm256_movemask_pd(__m256d(holds));
+#elif defined(__x86_64__)
+    return sizeof(T) == 4 ? _mm_movemask_ps(__m128(holds)) : _mm_movemask_pd(__m128d(holds));
+#else
+    std::uint32_t lanes = 0;
+    for (int i = 0; i < kWidth<T>; ++i) lanes |= (holds[i] & 1) << i;
+    return lanes;
+#endif
+}
+
+template <class T>
+GPUAPSP_INLINE std::uint32_t equal_lanes(Vec<T> a, Vec<T> b) {
+#if defined(__AVX512BW__)
+    if constexpr (sizeof(T) == 4) return _mm512_cmpeq_epi32_mask(__m512i(a), __m512i(b));
+#endif
+    return true_lanes<T>(a == b);
+}
+
+GPUAPSP_INLINE std::uint32_t less_lanes(Vec<double> a, Vec<double> b) {
+#if defined(__AVX512BW__)
+    return _mm512_cmp_pd_mask(a, b, _CMP_LT_OQ);
+#else
+    return true_lanes<double>(a < b);
+#endif
+}
+
+// Zero in the other lanes.
+GPUAPSP_INLINE Vec<double> keep_lanes(std::uint32_t lanes, Vec<double> values) {
+#if defined(__AVX512BW__)
+    return _mm512_maskz_mov_pd(__mmask8(lanes), values);
+#else
+    Bits own{};
+    for (int i = 0; i < kWidth<double>; ++i) own[i] = 1u << i;
+    return (splat(std::uint64_t(lanes)) & own) == own ? values : Vec<double>{};
+#endif
+}
+
+GPUAPSP_INLINE double lane_sum(Vec<double> values) {
+    typedef double Two __attribute__((vector_size(16)));
+    Two pairs[kVectorBytes / 16];
+    std::memcpy(pairs, &values, sizeof values);
+    GPUAPSP_UNROLL
+    for (int half = kVectorBytes / 32; half > 0; half /= 2)
+        for (int i = 0; i < half; ++i) pairs[i] += pairs[i + half];
+    return pairs[0][0] + pairs[0][1];
+}
+
 // Interleaves the low (Half = 0) or high halves of every `Group` lanes of a and b.
 template <class T, int Group, int Half, std::size_t... I>
 GPUAPSP_INLINE Vec<T> interleave(Vec<T> a, Vec<T> b, std::index_sequence<I...>) {

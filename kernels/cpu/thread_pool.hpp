@@ -297,6 +297,12 @@ class PerWorker {
         return *item;
     }
 
+    template <class Body>
+    void for_each(const Body& body) const {
+        for (const std::unique_ptr<T>& item : items_)
+            if (item) body(*item);
+    }
+
   private:
     std::vector<std::unique_ptr<T>> items_;
 };

@@ -5,6 +5,7 @@ import numpy as np
 from gpuapsp._backends.interface import Host
 from gpuapsp._backends.numpy import (
     bellman_ford,
+    betweenness,
     bfs,
     convert,
     customize,
@@ -20,6 +21,7 @@ from gpuapsp._backends.numpy import (
     statistics,
     summary,
     sweep,
+    trees,
     triangle,
     warshall,
 )
@@ -53,6 +55,8 @@ class NumpyBackend(Host):
     total_rows = staticmethod(summary.total_rows)
     count_cells = staticmethod(summary.count_cells)
     predecessors = staticmethod(predecessors.predecessors)
+    follow_predecessors = staticmethod(trees.follow_predecessors)
+    add_dependencies = staticmethod(betweenness.add_dependencies)
     bellman_ford = staticmethod(bellman_ford.bellman_ford)
     eliminate = staticmethod(elimination.eliminate)
     stack_rows = staticmethod(elimination.stack_rows)

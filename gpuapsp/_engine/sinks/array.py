@@ -44,7 +44,9 @@ def least_bytes(selection: Selection, options: Options) -> int:
     return (
         height
         * width
-        * cell_bytes(planes_of(_known_type(selection, options), options.predecessors))
+        * cell_bytes(
+            planes_of(_known_type(selection, options), options.predecessors, len(options.along))
+        )
     )
 
 
@@ -101,7 +103,7 @@ def gather(
     if not options.compact:
         return execution.header, cells
     cells[DISTANCES] = compact.narrowest(cells[DISTANCES])
-    planes = planes_of(cells[DISTANCES].dtype, options.predecessors)
+    planes = planes_of(cells[DISTANCES].dtype, options.predecessors, len(options.along))
     return execution.header._replace(planes=planes), cells
 
 

@@ -15,6 +15,7 @@ from gpuapsp._engine.prepared import PreparedGraph
 from gpuapsp._engine.query import Query
 from gpuapsp._engine.sinks.array import gather, least_bytes
 from gpuapsp._engine.stream import Stream, with_settled_type
+from gpuapsp._graph.digest import digest
 from gpuapsp._graph.selection import Selection
 from gpuapsp._io import results
 from gpuapsp._io.header import Header
@@ -29,8 +30,9 @@ _HELD_BYTES = 2 << 30
 
 def destination(out: str | os.PathLike[str], selection: Selection, options: Options) -> Path:
     path = results.check_destination(out, selection.graph)
-    if options.predecessors and path.suffix.lower() == ".csv":
-        raise GraphError("a .csv has no room for predecessors; write an .npz or .zarr")
+    if options.needs_trees and path.suffix.lower() == ".csv":
+        what = "predecessors" if options.predecessors else "the sums of along"
+        raise GraphError(f"a .csv has no room for {what}; write an .npz or .zarr")
     return path
 
 
@@ -83,6 +85,8 @@ def _pour(path: Path, stream: Stream) -> None:
             store = results.new_store(interim, header)
     # Beside the graph and the header, this is what can change the last bits of a result.
     settings = f"{options.method} {options.backend}"
+    for name in options.along:
+        settings += f" {digest(header.selection.graph.values_along(name))} {options.predecessors}"
     try:
         with results.abandoning(store, first), progress_bar(options.progress) as progress:
             runs = store.begin(header, block_rows, settings) if first else []

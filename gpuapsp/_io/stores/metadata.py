@@ -1,6 +1,7 @@
 """A result's header as plain arrays, and back. docs/results.md describes the format."""
 
 import json
+import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
@@ -20,7 +21,12 @@ from gpuapsp._graph.selection import Selection
 from gpuapsp._graph.zones import Zones
 from gpuapsp._io.header import Header
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+
+
+def version_of(header: Header) -> int:
+    """The lowest that holds the result, so that earlier releases can open as many as possible."""
+    return 2 if header.along else 1
 
 
 def _text(value: Any) -> np.ndarray:
@@ -78,12 +84,15 @@ def identity(header: Header) -> dict[str, np.ndarray]:
         "unweighted": header.unweighted,
         "cutoff": header.cutoff,
     }
+    arrays |= {"along_json": _text(header.along)} if header.along else {}
     return arrays | {"options_json": _text(options)}
 
 
 def pack(header: Header) -> dict[str, np.ndarray]:
     plan = vars(header.plan) | {"dtype": header.plan.dtype.name}
-    return {"format_version": np.array(FORMAT_VERSION), "plan_json": _text(plan)} | identity(header)
+    return {"format_version": np.array(version_of(header)), "plan_json": _text(plan)} | identity(
+        header
+    )
 
 
 @contextmanager
@@ -102,7 +111,11 @@ def reading(arrays: Mapping[str, Any]) -> Iterator[None]:
 
 def further_planes(arrays: Mapping[str, Any]) -> Cells:
     """The stored planes other than the distances."""
-    return {name: arrays[name] for name in (PREDECESSORS.name,) if name in arrays}
+    return {name: arrays[name] for name in arrays if is_plane(name) and name != DISTANCES}
+
+
+def is_plane(name: str) -> bool:
+    return name in (DISTANCES, PREDECESSORS.name) or bool(re.fullmatch(r"along_\d+", name))
 
 
 def unpack(arrays: Mapping[str, Any], cells: Cells) -> Header:
@@ -129,12 +142,17 @@ def _unpack(arrays: Mapping[str, Any], cells: Cells) -> Header:
     shapes, distances = {array.shape for array in cells.values()}, cells[DISTANCES]
     if shapes != {selection.shape} or distances.dtype not in RESULT_TYPES:
         raise GraphError("its distances do not match its sources and targets")
+    along = tuple(json.loads(bytes(arrays["along_json"][:]))) if "along_json" in arrays else ()
+    planes = planes_of(np.dtype(distances.dtype), PREDECESSORS.name in cells, len(along))
+    if {plane.name for plane in planes} != cells.keys():
+        raise GraphError("its sums along routes do not match their names")
     return Header(
         selection,
-        planes_of(np.dtype(distances.dtype), PREDECESSORS.name in cells),
+        planes,
         options["unweighted"],
         options["cutoff"],
         Plan(**plan | {"dtype": np.dtype(plan["dtype"])}),
+        along,
     )
 
 

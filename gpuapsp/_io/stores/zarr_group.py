@@ -17,7 +17,7 @@ import numpy as np
 from gpuapsp._core import machine
 from gpuapsp._core.errors import Error, GraphError
 from gpuapsp._core.numbers import row_spans, spans, unreachable
-from gpuapsp._core.planes import DISTANCES, PREDECESSORS, Cells
+from gpuapsp._core.planes import DISTANCES, Cells
 from gpuapsp._io.header import Header
 from gpuapsp._io.stores import metadata
 from gpuapsp._io.stores.store import Store, draft_path
@@ -177,7 +177,7 @@ class ZarrStore(Store):
                 fill_value=np.nan if dtype.kind == "f" else unreachable(dtype),
             )
         attributes = {
-            "format_version": metadata.FORMAT_VERSION,
+            "format_version": metadata.version_of(header),
             "gpuapsp": self._state | {"complete": True},
         }
         _write_atomically(self._folder / ".zattrs", json.dumps(attributes).encode())
@@ -200,7 +200,7 @@ def open_zarr(path: Path) -> tuple[Header, Cells]:
     zarr = _libraries()[0]
     from gpuapsp._io.stores.zarr_reader import FinishedStore
 
-    store = FinishedStore(path, (DISTANCES, PREDECESSORS.name))
+    store = FinishedStore(path, tuple(filter(metadata.is_plane, os.listdir(path))))
     group = zarr.open_group(store, mode="r", zarr_format=2)
     arrays = dict(group.arrays())
     cells = {DISTANCES: arrays.get(DISTANCES)} | metadata.further_planes(arrays)

@@ -1,0 +1,94 @@
+"""What the kernels that work along routes are given, and where they put their results."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from gpuapsp._backends.hierarchy import Hierarchy
+from gpuapsp._graph.csr import CSR, offsets_of
+
+
+class Sums(NamedTuple):
+    """Sums of values[arc, k] over the route from sources[i] to targets[j].
+
+    Each goes to out[k][rows[i], j], and is inf where there is no route.
+    """
+
+    sources: np.ndarray  # int32
+    rows: np.ndarray  # int64
+    targets: np.ndarray  # int32
+    values: np.ndarray
+    out: list[np.ndarray]
+
+
+class Loads(NamedTuple):
+    """Row i of `demand` travels from sources[i] to targets[j], for each j that the row lists."""
+
+    sources: np.ndarray
+    targets: np.ndarray
+    demand: CSR
+    loads: np.ndarray  # by arc; they are added to
+    unrouted: np.ndarray  # by source: its demand that has no route
+
+
+class Dependencies(NamedTuple):
+    """The shares of shortest paths that pass each vertex and arc are added to the scores."""
+
+    sources: np.ndarray
+    origins: np.ndarray  # the vertex that each source stands for, which is none of its targets
+    source_counts: np.ndarray  # float64: each source counts as this many
+    target_counts: np.ndarray  # likewise by vertex; 0 for one that is no target
+    tolerance: float  # real lengths that differ by less than this share are tied
+    vertex_scores: np.ndarray
+    arc_scores: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class RouteHierarchy:
+    """A hierarchy with what its arcs stand for. See kernels/cpu/shortcut_legs.hpp."""
+
+    hierarchy: Hierarchy
+    into_core: CSR
+    legs: np.ndarray  # by numbered arc: those of `up`, of `down`, and of `into_core`
+
+    def between(self, starts: np.ndarray, targets: np.ndarray) -> "RouteSelection":
+        """What routes between these vertices of the graph can use, as in RPHAST's selection."""
+        hierarchy, core = self.hierarchy, self.into_core
+        climbed = hierarchy.ancestors(hierarchy.up, starts)
+        needed = hierarchy.ancestors(hierarchy.down, targets)
+        kept = climbed | needed
+        kept[: core.n] = True
+        vertices, numbers = np.flatnonzero(kept), np.cumsum(kept, dtype=np.int32) - 1
+
+        def rows_of(arcs: CSR, wanted: np.ndarray) -> tuple[CSR, np.ndarray]:
+            counts = np.zeros(len(vertices), np.int64)
+            own, counts[wanted[vertices]] = arcs.leaving(np.flatnonzero(wanted))
+            return CSR(offsets_of(counts), numbers[arcs.heads[own]], arcs.weights[own]), own
+
+        (up, ups), (down, downs) = rows_of(hierarchy.up, climbed), rows_of(hierarchy.down, needed)
+        first_core = hierarchy.up.size + hierarchy.down.size
+        arcs = np.concatenate([ups, hierarchy.up.size + downs, first_core + np.arange(core.size)])
+        tails = np.concatenate([up.tails, down.heads, core.heads])
+        schedule = numbers[core.n :][needed[core.n :]]
+        return RouteSelection(
+            up, down, hierarchy.core, core, tails, schedule, arcs, hierarchy.order, numbers
+        )
+
+
+class RouteSelection(NamedTuple):
+    """A part of a route hierarchy. It has numbers of its own, so that its lanes fit the cache."""
+
+    up: CSR
+    down: CSR
+    core: CSR
+    into_core: CSR
+    tails: np.ndarray
+    schedule: np.ndarray  # the vertices outside the core that the sweep descends to, ascending
+    arcs: np.ndarray  # the number that each arc has in the whole hierarchy
+    order: np.ndarray
+    numbers: np.ndarray
+
+    def number(self, vertices: np.ndarray) -> np.ndarray:
+        """Of vertices of the graph."""
+        return self.numbers[self.order[vertices]]

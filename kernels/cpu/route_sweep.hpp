@@ -1,0 +1,205 @@
+// Shortest path trees on a contraction hierarchy, for sums along routes and for link loads.
+//
+// This is the sweep of PHAST with a lane per source, in which each lane also keeps the arc that
+// gave its minimum. The trees consist of shortcuts, so they are far smaller than those of the
+// graph. Each shortcut carries the sums of the path that it stands for, and its load is pushed down
+// to its two legs once, at the end. The graph must have no cycle of weight zero, which a shortcut
+// could hide.
+//
+// Buchhold, Sanders and Wagner, "Real-time traffic assignment using engineered customizable
+// contraction hierarchies" (2019).
+#pragma once
+
+#include "sweep.hpp"
+#include "trees.hpp"
+
+namespace gpuapsp {
+
+// The arcs of a hierarchy are numbered: first those of `up`, then `down`, then the reversed core.
+template <class W>
+struct NumberedArcs {
+    Csr<W> up, down, core, into_core;
+    const Vertex* tails;
+
+    Index first_down() const { return up.size(); }
+    Index first_core() const { return first_down() + down.size(); }
+};
+
+template <class W>
+class TreeSweeper {
+    using Arc = IntLike<W>;
+
+  public:
+    TreeSweeper(const NumberedArcs<W>& arcs, Schedule schedule)
+        : arcs_(arcs),
+          schedule_(schedule),
+          tile_(arcs.up.n),
+          parents_(tile_.size()),
+          climbed_(ceil_div(tile_.size(), 64)),
+          entered_(arcs.into_core.n),
+          relaxer_(arcs.core) {}
+
+    void run(const Vertex* sources, Index count, const Worker& worker) {
+        climbed_.fill(0);
+        for (Index lane = 0; lane < count; ++lane) climb_to(sources[lane]).values()[lane] = 0;
+        ascend();
+        cross_core(worker);
+        const Csr<W> down = arcs_.down;
+        for (Index i = 0; i < schedule_.size; ++i) {
+            const Vertex v = schedule_.vertices[i];
+            if (!climbed(v)) clear(v);
+            tile_[v] = pull(v, tile_[v], down, arcs_.first_down());
+        }
+    }
+
+    Step step_to(Vertex v, Index lane) const {
+        const Vertex arc = Vertex(parents_[v].values()[lane]);
+        return {arc < 0 ? -1 : arcs_.tails[arc], arc};
+    }
+
+    // Demand runs up the arcs of the downward sweep in all lanes at once. What is then left, in the
+    // core and where the searches climbed, has another order in each lane, and is walked.
+    void load(const RouteTask& task, Index first, Index count, TreeWalker& walker) {
+        if (!flows_.size()) flows_ = Buffer<Flows>(tile_.size(), Flows{});
+        const Csr<double> demand = task.demand;
+        for (Index lane = 0; lane < count; ++lane)
+            for (Index e = demand.begin(first + lane); e < demand.end(first + lane); ++e)
+                flows_[task.targets[demand.heads[e]]].values()[lane] += demand.weights[e];
+        left_.clear();
+        for (Index i = schedule_.size - 1; i >= 0; --i)
+            if (pass_up(schedule_.vertices[i], walker.loads().data()))
+                left_.push_back(schedule_.vertices[i]);
+        for (Vertex v = 0; v < entered_.size(); ++v)
+            if (lanes_with_flow(v)) left_.push_back(v);
+        for (Index lane = 0; lane < count; ++lane) {
+            walker.load(
+                first + lane, [&](Vertex v) { return step_to(v, lane); },
+                [&](const auto& deliver) {
+                    for (Vertex v : left_) deliver(v, std::exchange(flows_[v].values()[lane], 0));
+                });
+        }
+    }
+
+  private:
+    static constexpr int kFlowParts = Lanes<W>::count / kWidth<double>;
+    struct Flows {
+        Vec<double> part[kFlowParts];
+        double* values() { return reinterpret_cast<double*>(part); }
+    };
+
+    GPUAPSP_INLINE std::uint32_t lanes_with_flow(Vertex v) const {
+        std::uint32_t lanes = 0;
+        for (int k = 0; k < kFlowParts; ++k)
+            lanes |= less_lanes(Vec<double>{}, flows_[v].part[k]) << k * kWidth<double>;
+        return lanes;
+    }
+
+    // Moves the flow of v along its arcs in `down`, and returns whether some flow is left.
+    GPUAPSP_INLINE bool pass_up(Vertex v, double* loads) {
+        std::uint32_t waiting = lanes_with_flow(v);
+        while (waiting) {
+            const Arc arc = parents_[v].values()[__builtin_ctz(waiting)];
+            std::uint32_t lanes = 0;
+            for (int k = 0; k < Lanes<Arc>::parts; ++k)
+                lanes |= equal_lanes<Arc>(parents_[v].part[k], splat(arc)) << k * kWidth<Arc>;
+            waiting &= ~lanes;
+            if (arc < arcs_.first_down()) continue;
+            Vec<double> total = {};
+            for (int k = 0; k < kFlowParts; ++k) {
+                const Vec<double> moved =
+                    keep_lanes(lanes >> k * kWidth<double>, flows_[v].part[k]);
+                flows_[arcs_.tails[arc]].part[k] += moved, flows_[v].part[k] -= moved,
+                    total += moved;
+            }
+            loads[arc] += lane_sum(total);
+        }
+        return lanes_with_flow(v);
+    }
+
+    bool climbed(Index v) const { return climbed_[v / 64] >> v % 64 & 1; }
+
+    GPUAPSP_INLINE void clear(Vertex v) {
+        tile_[v] = Lanes<W>::all(infinity<W>());
+        parents_[v] = Lanes<Arc>::all(-1);
+    }
+
+    Lanes<W>& climb_to(Vertex v) {
+        if (!climbed(v)) clear(v);
+        climbed_[v / 64] |= std::uint64_t(1) << v % 64;
+        return tile_[v];
+    }
+
+    // Only a strictly shorter sum takes over, so the first of equal arcs stays.
+    static GPUAPSP_INLINE void offer(Lanes<W>& best, Lanes<Arc>& parent, const Lanes<W>& from,
+                                     W weight, Index arc) {
+        GPUAPSP_UNROLL
+        for (int k = 0; k < Lanes<W>::parts; ++k) {
+            const Vec<W> sum = from.part[k] + weight;
+            parent.part[k] = sum < best.part[k] ? splat(Arc(arc)) : parent.part[k];
+            best.part[k] = lesser(best.part[k], sum);
+        }
+    }
+
+    GPUAPSP_INLINE Lanes<W> pull(Vertex v, Lanes<W> best, Csr<W> into, Index first_arc) {
+        Lanes<Arc> parent = parents_[v];
+        for (Index e = into.begin(v), end = into.end(v); e < end; ++e)
+            offer(best, parent, tile_[into.heads[e]], into.weights[e], first_arc + e);
+        parents_[v] = parent;
+        return best;
+    }
+
+    void ascend() {
+        const Csr<W> up = arcs_.up;
+        for (Index word = climbed_.size() - 1; word >= 0; --word) {
+            for (std::uint64_t below = ~0ull; climbed_[word] & below;) {
+                const int bit = 63 - __builtin_clzll(climbed_[word] & below);
+                below = (std::uint64_t(1) << bit) - 1;
+                const Vertex v = Vertex(64 * word + bit);
+                for (Index e = up.begin(v), end = up.end(v); e < end; ++e)
+                    offer(climb_to(up.heads[e]), parents_[up.heads[e]], tile_[v], up.weights[e], e);
+            }
+        }
+    }
+
+    // The order in which the core is relaxed depends on all lanes. Parents are chosen afterwards,
+    // so that a source's routes do not depend on the sources that share its pass.
+    void cross_core(const Worker& worker) {
+        for (Vertex v = 0; v < entered_.size(); ++v) {
+            if (climbed(v)) relaxer_.mark(v);
+            else clear(v);
+            entered_[v] = tile_[v];
+        }
+        relaxer_.run(tile_.data(), worker);
+        for (Vertex v = 0; v < entered_.size(); ++v)
+            pull(v, entered_[v], arcs_.into_core, arcs_.first_core());
+    }
+
+    const NumberedArcs<W> arcs_;
+    const Schedule schedule_;
+    Buffer<Lanes<W>> tile_;
+    Buffer<Lanes<Arc>> parents_;
+    Buffer<std::uint64_t> climbed_;
+    Buffer<Lanes<W>> entered_;
+    Relaxer<W> relaxer_;
+    Buffer<Flows> flows_;  // all zero between passes
+    std::vector<Vertex> left_;
+};
+
+template <class W>
+void follow_hierarchy(ThreadPool& pool, const NumberedArcs<W>& arcs, Schedule schedule,
+                      const RouteTask& task) {
+    PerWorker<TreeSweeper<W>> sweepers(pool);
+    PerWorker<TreeWalker> walkers(pool);
+    pool.run_ranges(
+        task.count, Lanes<W>::count, [&](Index first, Index last, const Worker& worker) {
+            TreeSweeper<W>& sweeper = sweepers.get(worker, arcs, schedule);
+            TreeWalker& walker = walkers.get(worker, task, arcs.up.n);
+            sweeper.run(task.sources + first, last - first, worker);
+            if (task.demand.offsets) return sweeper.load(task, first, last - first, walker);
+            for (Index i = first; i < last; ++i)
+                walker.serve(i, [&](Vertex v) { return sweeper.step_to(v, i - first); });
+        });
+    add_up_loads(walkers, task);
+}
+
+}  // namespace gpuapsp
