@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import click
 
-from bench import dense, everyday, gpu, large, papers, prepared, sparse
+from bench import dense, everyday, gpu, large, papers, prepared, routes, sparse
 from bench.harness import describe_machine
 
 
@@ -17,8 +17,8 @@ def main(parts: tuple[str, ...], only: str, peers: bool, chart: str | None) -> N
     """Verifies, then times. Real graphs are read from the folder $GPUAPSP_GRAPHS.
 
     PARTS are any of dense, sparse, methods, predecessors, awkward, threads, growth, prepared,
-    papers, large, ranks, reading and ecosystem, which all run by default; and gpu, which gives
-    times on a GPU, and counts without one.
+    assignment, betweenness, papers, large, ranks, reading and ecosystem, which all run by default;
+    and gpu, which gives times on a GPU, and counts without one.
     """
     known: dict[str, Callable[[], None]] = {
         "dense": lambda: dense.run(peers),
@@ -29,6 +29,8 @@ def main(parts: tuple[str, ...], only: str, peers: bool, chart: str | None) -> N
         "threads": lambda: sparse.threads(only),
         "growth": sparse.growth,
         "prepared": lambda: prepared.run(only),
+        "assignment": lambda: routes.assignment(only, peers),
+        "betweenness": lambda: routes.betweenness(only, peers),
         "papers": lambda: papers.run(peers),
         "large": lambda: large.run(only),
         "ranks": large.ranks,

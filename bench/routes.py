@@ -1,0 +1,165 @@
+"""Skims and link loads beside AequilibraE, and betweenness beside the network libraries."""
+
+import math
+import os
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+import gpuapsp
+from bench import graphs
+from bench.graphs import Workload
+from bench.harness import (
+    CORES,
+    Table,
+    geometric_mean,
+    seconds,
+    timed,
+    times_faster,
+    verify,
+)
+from bench.prepared import Roads
+from bench.sparse import chosen
+
+ZONES = 1000
+
+
+class Aequilibrae:
+    """Building and compressing its graph is not timed."""
+
+    def __init__(self, roads: Roads, columns: dict[str, np.ndarray], zones: np.ndarray) -> None:
+        os.environ["AEQ_SHOW_PROGRESS"] = "FALSE"
+        import pandas
+        from aequilibrae import paths
+
+        self._paths, self._graph, self._zones = paths, paths.Graph(), zones + 1
+        links = {"link_id": np.arange(len(roads.tails)) + 1, "direction": 1}
+        ends = {"a_node": roads.tails + 1, "b_node": roads.heads + 1}
+        self._graph.network = pandas.DataFrame(links | ends | columns)
+        self._graph.prepare_graph(self._zones)
+        self._graph.set_graph("time")
+        self._graph.set_blocked_centroid_flows(False)
+
+    def skims(self, names: list[str]) -> Callable[[], Any]:
+        self._graph.set_skimming(names)
+        skimming = self._paths.NetworkSkimming(self._graph)
+        skimming.set_cores(CORES)
+        return lambda: (skimming.execute(), skimming.results.skims)[1]
+
+    def loads(self, demand: np.ndarray) -> Callable[[], np.ndarray]:
+        from aequilibrae.matrix import AequilibraeMatrix
+        from aequilibrae.paths.all_or_nothing import allOrNothing
+
+        self._graph.set_skimming([])
+        matrix, results = AequilibraeMatrix(), self._paths.AssignmentResults()
+        matrix.create_empty(zones=len(demand), matrix_names=["trips"], memory_only=True)
+        matrix.index[:], matrix.matrices[:, :, 0] = self._zones, demand
+        matrix.computational_view(["trips"])
+        results.set_cores(CORES)
+        results.prepare(self._graph, matrix)
+        assignment = allOrNothing("cars", matrix, self._graph, results)
+        return lambda: (assignment.execute(), results.link_loads[:, 0])[1]
+
+
+def _assignment(name: str, table: Table, with_peers: bool) -> None:
+    roads, rng = Roads.read(name), np.random.default_rng(0)
+    # Any route from u to v climbs heights[v] - heights[u], so ties cannot hide a wrong skim.
+    heights, time = rng.random(roads.n), roads.weights.astype(float)
+    columns = {
+        "time": time,
+        "cost": 2.5 * time,
+        "climb": heights[roads.heads] - heights[roads.tails],
+    }
+    zones = np.sort(rng.choice(np.intersect1d(roads.tails, roads.heads), ZONES, replace=False))
+    sides: dict[str, Any] = {"sources": zones, "targets": zones}
+
+    def fresh() -> gpuapsp.Graph:
+        ends = roads.tails, roads.heads, roads.weights
+        return gpuapsp.Graph.from_edges(*ends, n=roads.n, attributes=columns)
+
+    distances = gpuapsp.solve(fresh(), **sides).distances
+    routed = np.isfinite(distances)
+    climbs = np.where(routed, heights[zones] - heights[zones, None], math.inf)
+    demand = rng.integers(1, 20, distances.shape) * routed.astype(float)
+    peer = Aequilibrae(roads, columns, zones) if with_peers else None
+
+    ours, result = timed(partial(gpuapsp.solve, fresh(), along=["cost", "climb"], **sides))
+    verify(result.along["cost"], 2.5 * distances)
+    verify(result.along["climb"], climbs, atol=1e-9)
+    theirs = math.nan
+    if peer:
+        theirs, skims = timed(peer.skims(list(columns)))
+        times = np.nan_to_num(skims.matrix["time"], nan=math.inf, posinf=math.inf)
+        np.fill_diagonal(times, 0)  # it leaves out the zones that it removes as dead ends
+        verify(distances, times)
+    table.row(
+        name, "Time and two skims", seconds(ours), seconds(theirs), times_faster(theirs, ours)
+    )
+
+    cost = np.array([demand[routed] @ distances[routed]])
+    if peer:
+        theirs, loads = timed(peer.loads(demand))
+        verify(loads[None] @ time, cost)
+    solver = gpuapsp.prepare(fresh())
+    weights = time * rng.uniform(1, 2, len(time))
+    solver.with_weights(weights)
+    for job, call in (
+        ("Loads", partial(gpuapsp.edge_loads, fresh())),
+        ("Loads, prepared: first call", solver.edge_loads),
+        ("Loads, prepared: later calls", solver.edge_loads),
+    ):
+        ours, loads = timed(partial(call, demand, **sides))
+        verify(loads[None] @ time, cost)
+        surplus = np.bincount(roads.tails, loads, roads.n) - np.bincount(
+            roads.heads, loads, roads.n
+        )
+        verify(surplus[zones], demand.sum(axis=1) - demand.sum(axis=0))
+        table.row(name, job, seconds(ours), seconds(theirs), times_faster(theirs, ours))
+    ours, loads = timed(lambda: solver.with_weights(weights).edge_loads(demand, **sides))
+    changed = gpuapsp.solve(replace(roads, weights=weights).graph(), **sides).distances
+    verify(loads[None] @ weights, np.array([demand[routed] @ changed[routed]]))
+    table.row(
+        name,
+        "New real weights, then loads",
+        seconds(ours),
+        seconds(theirs),
+        times_faster(theirs, ours),
+    )
+
+
+def assignment(only: str, with_peers: bool) -> None:
+    """Each side runs once."""
+    table = Table(f"{ZONES:,} zones", "Graph", "Job", "gpuapsp", "AequilibraE", "Ratio")
+    for name in ("luxembourg-car.npz", "new-york.npz"):
+        if only.lower() in name:
+            _assignment(name, table, with_peers)
+
+
+def _positive(work: Workload) -> Workload:
+    """Betweenness refuses edges of weight 0. Decimals become integers, so that peers see ties."""
+    matrix = work.matrix.copy()
+    if np.array_equal(matrix.data.round(6), matrix.data) and not work.unit:
+        matrix.data = np.rint(matrix.data * (1 if (matrix.data % 1 == 0).all() else 1e6))
+    matrix.data[matrix.data == 0] = matrix.data[matrix.data > 0].min()
+    return Workload(matrix, work.directed)
+
+
+def betweenness(only: str, with_peers: bool) -> None:
+    """Each side runs once."""
+    from bench.peers import BETWEENNESS
+
+    table, ratios = Table("Betweenness", "Graph", "gpuapsp", *BETWEENNESS, "Over the fastest"), []
+    for name, work in chosen(graphs.SUITE | graphs.NEAR_FLOOR, only):
+        work, times = _positive(work), dict.fromkeys(BETWEENNESS, math.nan)
+        ours, scores = timed(partial(gpuapsp.betweenness, work.matrix, directed=work.directed))
+        for peer, prepare in BETWEENNESS.items() if with_peers else ():
+            if call := prepare(work):
+                times[peer], theirs = timed(call)
+                if not np.allclose(scores.vertices, theirs, rtol=1e-6):
+                    raise AssertionError(f"{peer} gives other scores on {name}")
+        ratios.append(np.fmin.reduce(list(times.values())) / ours)
+        table.row(name, seconds(ours), *map(seconds, times.values()), times_faster(ratios[-1], 1))
+    print(f"\nGeometric mean: {times_faster(geometric_mean(ratios), 1)}")
