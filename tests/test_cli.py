@@ -334,12 +334,12 @@ def test_skims_loads_and_betweenness(run):
     assert "--demand-format matrix" in run("loads", network, "plain.csv", status=1)
     Path("cut.tntp").write_text(trips.read_text().partition("Origin 3")[0])
     assert "cut off" in run("loads", network, "cut.tntp", status=1)
-    assert "would overwrite" in run("loads", network, "table.csv", "-o", "table.csv", status=1)
+    assert "is the input" in run("loads", network, "table.csv", "-o", "table.csv", status=1)
     Path("lost.csv").write_text("from,to,trips\nYork,Leeds,7\nLeeds,York,1\n")
     assert "7 trips have no route" in run("loads", "towns.csv", "lost.csv")
     assert "'Leeds'" in run("loads", network, "lost.csv", status=1)
 
     report = run("betweenness", "towns.csv", "-o", "v.csv", "--edges", "e.csv", "--json")
     assert dict(zip(report["labels"], report["vertices"], strict=True))["York"] == 1
-    assert Path("v.csv").read_text().splitlines()[-1] == "York,1"
-    assert Path("e.csv").read_text().splitlines()[2:4] == ["York,St Albans,0", "York,St Albans,2"]
+    assert Path("v.csv").read_text().splitlines()[-1] == '"York",1'
+    assert Path("e.csv").read_text().splitlines()[2:4] == [f'"York","St Albans",{score}' for score in (0, 2)]

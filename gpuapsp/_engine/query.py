@@ -19,7 +19,7 @@ from gpuapsp._engine import postprocessing, strategies
 from gpuapsp._engine.along import RouteSums
 from gpuapsp._engine.prepared import PreparedGraph
 from gpuapsp._engine.ranks import Ranks
-from gpuapsp._engine.route_hierarchy import with_routes
+from gpuapsp._engine.route_hierarchy import contracted, with_routes
 from gpuapsp._engine.strategies import Rows, Strategy
 from gpuapsp._graph.digest import digest
 from gpuapsp._graph.selection import Selection
@@ -70,6 +70,8 @@ class Query:
         prepared, sums = prepared or PreparedGraph.of(selection.graph, options), None
         if options.along:
             prepared, routes = with_routes(prepared, options, len(selection.sources))
+            if routes and prepared.hierarchy is None:
+                prepared = contracted(prepared.encoded)
             sums = RouteSums(prepared.encoded, options.along, selection, routes)
         return replace(Query._settled(prepared, selection, options), sums=sums)
 
@@ -79,7 +81,8 @@ class Query:
         rows = strategies.search_count(encoded, selection, options)
         if hierarchy and not is_worth_reusing(hierarchy, encoded.unit, rows):
             prepared, hierarchy = PreparedGraph(encoded), None
-        few = hierarchy is not None and rows < _ROWS_TO_CONVERT
+        # With sums along routes, the distances are too small a part of the time.
+        few = hierarchy is not None and (rows < _ROWS_TO_CONVERT or bool(options.along))
         precision = choose_precision(encoded, options, 0 if few else rows)
         keeps_its_type = few or options.on_gpu  # a device holds the hierarchy as it is
         if hierarchy and (keeps_its_type or precision.work.itemsize > hierarchy.work.itemsize):

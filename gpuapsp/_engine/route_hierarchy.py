@@ -45,8 +45,8 @@ def with_routes(
         _ = prepared.default_precision  # refuses weights whose sums could overflow
         loop_free = _without_weightless_cycles(encoded)
         if loop_free is encoded and prepared.hierarchy is None:
-            prepared = _contracted(encoded)
-        own = prepared if loop_free is encoded else loop_free and _contracted(loop_free)
+            prepared = contracted(encoded)
+        own = prepared if loop_free is encoded else loop_free and contracted(loop_free)
         assert isinstance(host, CpuBackend)
         prepared.kept["routes"] = (
             own
@@ -56,7 +56,7 @@ def with_routes(
     return prepared, prepared.kept["routes"]
 
 
-def _contracted(encoded: EncodedGraph) -> PreparedGraph:
+def contracted(encoded: EncodedGraph) -> PreparedGraph:
     host, start = encoded.host, Contraction.start(encoded)
     contraction = contract_to(core_size(encoded.n, False), start, host, MemoryBudget(0))
     build = partial(contraction.with_sorted_core(host).hierarchy, host)
