@@ -1,6 +1,7 @@
 """A digest of a graph that is the same in every process."""
 
 import hashlib
+import zlib
 from collections.abc import Set
 from typing import Any
 
@@ -17,7 +18,9 @@ def digest(*arrays: Any) -> str:
     for array in arrays:
         state.update(f"{array.dtype} {array.shape}".encode())
         for rows in row_spans(array):
-            state.update(np.ascontiguousarray(to_host(array[rows])).view(np.uint8).data)
+            # A checksum is many times faster than a hash, and the differences are accidents.
+            block = np.ascontiguousarray(to_host(array[rows])).view(np.uint8)
+            state.update(zlib.crc32(block.data).to_bytes(4))
     return state.hexdigest()
 
 
