@@ -18,8 +18,9 @@ import numpy as np
 
 from gpuapsp._algorithms.workload import RowSolver, Workload, matrix_solver
 from gpuapsp._backends.block import PARENTS, Block
-from gpuapsp._core.numbers import Array, infinity, row_spans
+from gpuapsp._core.numbers import Array, infinity
 from gpuapsp._core.progress import SILENT, Progress
+from gpuapsp._graph.csr import CSR
 
 
 def _blank(workload: Workload) -> tuple[Array, Array]:
@@ -28,9 +29,9 @@ def _blank(workload: Workload) -> tuple[Array, Array]:
         workload.backend.empty((n, n), kind) for kind in (workload.work, np.dtype(np.uint32))
     )
     for matrix in (distances, parents):
-        for rows in row_spans(matrix):
-            matrix[rows] = infinity(matrix.dtype)
-    distances.reshape(-1)[:: n + 1] = 0
+        none = CSR(np.zeros(n + 1, np.int64), np.zeros(0, np.int32), np.zeros(0, matrix.dtype))
+        workload.backend.scatter(matrix, none)
+    parents.reshape(-1)[:: n + 1] = infinity(parents.dtype)
     return distances, parents
 
 

@@ -3,6 +3,8 @@
 // vertex is the one with the lowest.
 #pragma once
 
+#include <cstring>
+
 #include "thread_pool.hpp"
 
 namespace gpuapsp {
@@ -12,66 +14,124 @@ struct Growth {
 };
 
 class Forest {
-    struct Node {
-        Vertex vertex, hop;
-        Vertex twin;  // the same vertex among the hop's nodes of the level before
-    };
+    // The nodes of one level of one tree. Those of the source's arc r end at run_ends[r].
     struct Level {
-        std::vector<Node> nodes;
-        std::vector<Vertex> children;  // those of the last level's node i start at children[i]
+        RawVector<Vertex> vertices, run_ends;
+        RawVector<Vertex> twins;     // the same vertex among the first hop's nodes, a level earlier
+        RawVector<Vertex> children;  // those of the last level's node i start at children[i]
+    };
+    static constexpr int kBurst = 4;
+    typedef Vertex Burst __attribute__((vector_size(kBurst * sizeof(Vertex))));
+    struct Scratch {
+        explicit Scratch(Index n)
+            : offered(n + kBurst),
+              offerers(n + kBurst),
+              vertices(n + 1),
+              twins(n + 1),
+              above(n + 1),
+              is_new(n) {}
+        Buffer<Vertex> offered, offerers, vertices, twins, above, is_new;
     };
 
   public:
-    explicit Forest(Index n) : levels_(n), missing_(n, n - 1) {}
+    explicit Forest(Index n) : levels_(n), next_(n), missing_(n, n - 1) {}
 
     // Both matrices are infinity where nothing is known yet.
     template <class W>
     Growth grow(ThreadPool& pool, Adjacency arcs, Index depth, Matrix<W> distances,
                 Matrix<std::uint32_t> parents) {
-        std::vector<Level> next(arcs.n);
         std::atomic<Index> found{0}, accesses{0};
-        PerWorker<Buffer<Node>> scratch(pool);
+        PerWorker<Scratch> scratch(pool);
         pool.run_ranges(arcs.n, 32, [&](Index first, Index last, const Worker& worker) {
-            Node* const nodes = scratch.get(worker, arcs.n).data();
-            Growth sum;
             for (Index source = first; source < last; ++source) {
                 W* const row = distances.row(source);
-                std::uint32_t* const parent = parents.row(source);
-                const Index missing = missing_[source];
-                Index count = 0;
-                const auto claim = [&](Vertex from, Node node) {
-                    ++sum.accesses;
-                    if (row[node.vertex] != infinity<W>()) return;
-                    row[node.vertex] = W(depth);
-                    parent[node.vertex] = from;
-                    nodes[count++] = node;
-                };
-                std::vector<Vertex>& children = next[source].children;
-                children.reserve(levels_[source].nodes.size() + 2);
-                for (Index e = arcs.begin(source); depth == 1 && e < arcs.end(source); ++e)
-                    claim(Vertex(source), {arcs.heads[e], arcs.heads[e], 0});
-                if (depth == 1) children.push_back(0);
-                for (const Node& node : levels_[source].nodes) {
-                    children.push_back(Vertex(count));
-                    const Level& guide = levels_[node.hop];
-                    const Vertex end = guide.children[node.twin + 1];
-                    for (Vertex i = guide.children[node.twin]; i < end && count < missing; ++i)
-                        claim(node.vertex, {guide.nodes[i].vertex, node.hop, i});
-                }
-                children.push_back(Vertex(count));
-                next[source].nodes.assign(nodes, nodes + count);
-                missing_[source] -= count;
-                sum.found += count;
+                accesses += depth == 1 ? plant(arcs, Vertex(source), row, parents.row(source))
+                                       : extend(arcs, source, W(depth), row, parents.row(source),
+                                                scratch.get(worker, arcs.n));
+                found += Index(next_[source].vertices.size());
+                missing_[source] -= Index(next_[source].vertices.size());
             }
-            found += sum.found;
-            accesses += sum.accesses;
         });
-        levels_.swap(next);
+        levels_.swap(next_);
         return {found, accesses};
     }
 
   private:
-    std::vector<Level> levels_;
+    template <class W>
+    Index plant(Adjacency arcs, Vertex source, W* row, std::uint32_t* parents) {
+        Level& next = next_[source];
+        const Vertex degree = Vertex(arcs.degree(source));
+        next.vertices.assign(arcs.heads + arcs.begin(source), arcs.heads + arcs.end(source));
+        next.twins.assign(degree, 0);
+        next.children = {0, degree};
+        next.run_ends.resize(degree);
+        std::iota(next.run_ends.begin(), next.run_ends.end(), 1);
+        for (Vertex v : next.vertices) row[v] = 1, parents[v] = source;
+        return degree;
+    }
+
+    // Most nodes have no child or few, and half of the claims fail, so a branch on either would
+    // often be mispredicted. Children are therefore listed in bursts, and claimed without branches.
+    template <class W>
+    Index extend(Adjacency arcs, Index source, W depth, W* __restrict row, std::uint32_t* parents,
+                 Scratch& scratch) {
+        const Level& own = levels_[source];
+        Level& next = next_[source];
+        Vertex* __restrict const offered = scratch.offered.data(), * __restrict const offerers =
+                                                                       scratch.offerers.data();
+        Vertex* __restrict const vertices = scratch.vertices.data(), * __restrict const twins =
+                                                                         scratch.twins.data();
+        Vertex* __restrict const above = scratch.above.data();
+        Vertex* __restrict const is_new = scratch.is_new.data();
+        const Index missing = missing_[source], runs = arcs.degree(source);
+        const Vertex* const own_twins = own.twins.data();
+        Index count = 0, accesses = 0;
+        next.run_ends.resize(runs);
+        if (32 * Index(own.vertices.size()) > arcs.n && missing)
+            for (Index v = 0; v < arcs.n; v += 16)
+                __builtin_prefetch(row + v, 1), __builtin_prefetch(parents + v, 1, 2);
+        for (Vertex run = 0, node = 0; run < runs; ++run) {
+            const Level& guide = levels_[arcs.heads[arcs.begin(source) + run]];
+            const Vertex *const children = guide.children.data(), *const found =
+                                                                      guide.vertices.data();
+            Index size = 0, used = 0;
+            for (const Vertex end = count < missing ? own.run_ends[run] : 0; node < end; ++node) {
+                const Vertex begin = children[own_twins[node]],
+                             many = children[own_twins[node] + 1] - begin;
+                Vertex done = 0;
+                do {
+                    const Burst numbers = Burst{0, 1, 2, 3} + (begin + done), same = Burst{} + node;
+                    std::memcpy(offered + size + done, &numbers, sizeof numbers);
+                    std::memcpy(offerers + size + done, &same, sizeof same);
+                } while ((done += kBurst) < many);
+                size += many;
+            }
+            // The offers of one run are distinct vertices, so all can be tested before any is
+            // taken.
+            const Index before = count;
+            for (Index i = 0; i < size; ++i) is_new[i] = row[found[offered[i]]] == infinity<W>();
+            for (; used < size && count < missing; ++used) {
+                twins[count] = offered[used], above[count] = offerers[used];
+                count += is_new[used];
+            }
+            for (Index i = before; i < count; ++i) row[vertices[i] = found[twins[i]]] = depth;
+            accesses += used;
+            next.run_ends[run] = Vertex(count);
+        }
+        next.vertices.assign(vertices, vertices + count);
+        next.twins.assign(twins, twins + count);
+        next.children.assign(own.vertices.size() + 1, 0);
+        Vertex* const ends = next.children.data() + 1;
+        for (Index i = 0; i < count; ++i) {
+            parents[vertices[i]] = own.vertices[above[i]];
+            ends[above[i]] = Vertex(i + 1);
+        }
+        Vertex most = 0;
+        for (Vertex& end : next.children) end = most = std::max(most, end);
+        return accesses;
+    }
+
+    std::vector<Level> levels_, next_;
     std::vector<Index> missing_;
 };
 
