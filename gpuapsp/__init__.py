@@ -8,6 +8,7 @@ if _typing.TYPE_CHECKING:
     from gpuapsp._api.batch import solve_batch
     from gpuapsp._api.betweenness import Betweenness, betweenness
     from gpuapsp._api.closure import transitive_closure
+    from gpuapsp._api.extremes import diameter, radius
     from gpuapsp._api.graph import Graph, read_graph
     from gpuapsp._api.loads import edge_loads
     from gpuapsp._api.minplus import minplus
@@ -43,11 +44,13 @@ __all__ = [
     "Summary",
     "TooLargeError",
     "betweenness",
+    "diameter",
     "edge_loads",
     "iter_rows",
     "load",
     "minplus",
     "prepare",
+    "radius",
     "read_graph",
     "solve",
     "solve_batch",
@@ -62,6 +65,7 @@ _HOMES = {
     "_api.betweenness": ("Betweenness", "betweenness"),
     "_api.loads": ("edge_loads",),
     "_api.closure": ("transitive_closure",),
+    "_api.extremes": ("diameter", "radius"),
     "_api.graph": ("Graph", "read_graph"),
     "_api.minplus": ("minplus",),
     "_api.reach": ("Reach",),

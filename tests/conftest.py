@@ -15,7 +15,6 @@ from gpuapsp._planning import backends
 from gpuapsp._planning.methods import METHODS
 from tests.virtual_gpu import session
 
-SHARED = Path(__file__).parents[2] / "shared" / "graphs"
 SETS = native.instruction_sets()
 HOSTS = ["numpy", *(f"cpu-{name}" for name in SETS)]
 BACKENDS = [*HOSTS, "cuda-emulated", "cuda-gpu"]
@@ -183,9 +182,9 @@ def uncompiled(monkeypatch):
 
 @pytest.fixture
 def shared():
-    if not SHARED.is_dir():
-        pytest.skip("needs the real graphs in ../shared/graphs")
-    return SHARED
+    if not os.environ.get("GPUAPSP_GRAPHS"):
+        pytest.skip("needs the real graphs, in the folder $GPUAPSP_GRAPHS")
+    return Path(os.environ["GPUAPSP_GRAPHS"])
 
 
 @pytest.fixture(params=["compiled", "python"])

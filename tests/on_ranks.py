@@ -81,6 +81,9 @@ for method in ("auto", "floyd-warshall"):
     assert_sums(stored, truth, climbs)
     assert_assignment(case, gpuapsp.edge_loads(graph, demand, **options), demand, truth)
     assert_scores(gpuapsp.betweenness(graph, **options), alone.vertices, alone.edges)
+assert gpuapsp.diameter(graph, comm=comm) == truth[truth < np.inf].max()
+ring = gpuapsp.Graph.from_edges(range(99), np.roll(range(99), 1))
+assert gpuapsp.radius(ring, comm=comm) == 98
 fringed = random_case(4, 90, 1.1, "unit", directed=False).graph
 alone = gpuapsp.betweenness(fringed)
 assert_scores(gpuapsp.betweenness(fringed, comm=comm), alone.vertices, alone.edges)

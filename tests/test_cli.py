@@ -342,4 +342,13 @@ def test_skims_loads_and_betweenness(run):
     report = run("betweenness", "towns.csv", "-o", "v.csv", "--edges", "e.csv", "--json")
     assert dict(zip(report["labels"], report["vertices"], strict=True))["York"] == 1
     assert Path("v.csv").read_text().splitlines()[-1] == '"York",1'
-    assert Path("e.csv").read_text().splitlines()[2:4] == [f'"York","St Albans",{score}' for score in (0, 2)]
+    assert Path("e.csv").read_text().splitlines()[2:4] == [
+        f'"York","St Albans",{score}' for score in (0, 2)
+    ]
+
+
+def test_diameter(run):
+    report = run("diameter", "towns.csv", "--json")
+    assert (report["diameter"], report["diameter_source"]) == (165, "Leeds")
+    assert (report["radius"], report["radius_source"]) == (140, "York")
+    assert "diameter  2, from " in run("diameter", "towns.csv", "--undirected", "--unweighted")

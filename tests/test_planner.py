@@ -85,3 +85,14 @@ def test_decimal_weights_come_back_as_they_were_given(backend):
     )
     assert result.plan.dtype.kind == "u"
     np.testing.assert_array_equal(result.distances[0, 1:], weights)
+
+
+@pytest.mark.parametrize("threads", [1, 8, 32, 128])
+def test_the_choice_stays_sane_for_any_number_of_threads(compiled, threads):
+    for case, methods in (
+        (grid_case(0, 70), {"elimination", "relax"}),
+        (path_case(4000, "integers"), {"elimination", "dijkstra"}),
+        (random_case(0, 3000, 15, "unit"), {"bfs", "relax"}),
+        (expander(2500), {"relax"}),
+    ):
+        assert gpuapsp.solve(case.graph, threads=threads).plan.method in methods

@@ -347,6 +347,8 @@ def test_fuzzing_finds_only_graph_errors(read):
 
 @pytest.mark.filterwarnings("ignore::gpuapsp.GraphWarning")
 def test_every_real_file_reads_to_its_listed_counts(shared):
+    if not (shared / "SOURCES.md").exists():
+        pytest.skip("needs a SOURCES.md in $GPUAPSP_GRAPHS, with a table of files and their counts")
     rows = re.findall(
         r"^\| `(.+?)` \|.*?\|.*?\|.*?\| (.*?) \| (.*?) \|",
         (shared / "SOURCES.md").read_text(),

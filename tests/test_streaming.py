@@ -198,7 +198,7 @@ def test_damaged_and_future_files_are_refused(tmp_path):
     solve(CASE.graph, out=tmp_path / "d.npz")
     solve(CASE.graph, out=tmp_path / "d.zarr")
     with np.load(tmp_path / "d.npz") as arrays:
-        np.savez(tmp_path / "new.npz", **dict(arrays) | {"format_version": 2})
+        np.savez(tmp_path / "new.npz", **dict(arrays) | {"format_version": 99})
         np.savez(
             tmp_path / "wild.npz", **dict(arrays) | {"graph_heads": arrays["graph_heads"] + 99}
         )

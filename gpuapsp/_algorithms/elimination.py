@@ -58,6 +58,7 @@ def _sweeps(workload: Workload, hierarchy: Hierarchy) -> RowSolver:
     return RowSolver(
         partial(backend.sweep, hierarchy),
         backend.pass_size(workload.work) * backend.workers,
+        tallies=backend.tallies,
         toward=lambda columns: partial(backend.sweep, backend.toward(hierarchy, columns)),
     )
 

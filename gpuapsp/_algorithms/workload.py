@@ -32,6 +32,7 @@ class Workload:
     hierarchy: Hierarchy | None = None  # one that is already built, and worth using
     # Two methods may round a tie between routes apart, so this plan must not follow the threads.
     steady: bool = False
+    summarized: bool = False  # the rows will be reduced to totals, and not kept
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +45,7 @@ class RowSolver:
     matrix: Array | None = None  # all distances as work values, if the method holds them
     parents: Callable[[Block], None] | None = None  # if the method has trees of its own
     triangle: Callable[[Block, Progress], None] | None = None  # fills a whole symmetric matrix
+    tallies: bool = False  # `fill` takes a block with a tally
     # Given the columns that all blocks will have, it returns a faster `fill` for them.
     toward: Callable[[np.ndarray], Callable[[Block], None]] | None = None
 
@@ -73,4 +75,9 @@ def source_order(workload: Workload, size: int) -> np.ndarray | None:
 
 
 def clustered(workload: Workload, fill: Callable[[Block], None], size: int) -> RowSolver:
-    return RowSolver(fill, size * workload.backend.workers, source_order(workload, size))
+    return RowSolver(
+        fill,
+        size * workload.backend.workers,
+        source_order(workload, size),
+        tallies=workload.backend.tallies,
+    )

@@ -10,6 +10,7 @@ from gpuapsp._api.solve import select
 from gpuapsp._backends.interface import RowTotals
 from gpuapsp._core.options import Options
 from gpuapsp._core.plan import Plan
+from gpuapsp._engine.prepared import PreparedGraph
 from gpuapsp._engine.sinks.reduction import reduce_rows
 from gpuapsp._graph.selection import Selection
 from gpuapsp._stripes.mpi import joined
@@ -96,7 +97,8 @@ def summarize(
 
 def summarize_selection(selection: Selection, options: Options, sketch_side: int = 0) -> Summary:
     """A sketch of the matrix, for a plot, keeps up to `sketch_side` rows and columns."""
-    totals, bins, sketch, plan = reduce_rows(selection, options, sketch_side)
+    prepared = PreparedGraph.of(selection.graph, options)
+    totals, bins, sketch, plan = reduce_rows(prepared, selection, options, sketch_side)
     reached, sums, farthest = totals.reached, totals.sums, totals.greatest
     others = selection.other_targets()
     active, pairs = farthest[reached > 0], int(reached.astype(np.int64).sum())

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gpuapsp._core.numbers import Array, infinity, unreachable
+from gpuapsp._graph.csr import CSR
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +41,25 @@ class Decoding:
 PARENTS = Decoding(infinity(np.dtype(np.uint32)), raw=True)
 
 
+class Tally(NamedTuple):
+    """In place of rows: their totals and a histogram, both without each source's own vertex."""
+
+    totals: np.ndarray  # row rows[i] gets the five RowTotals of sources[i]
+    bin_width: float  # a power of two
+    first_bin: int
+    counts: np.ndarray  # they are added to; a distance outside the bins goes to the nearest
+
+
+class Within(NamedTuple):
+    """Sparse rows. places[i] gets the size of row i; or with `heads`, the row is written there."""
+
+    sources: np.ndarray
+    columns: CSR  # row v lists the columns that show vertex v
+    targets: np.ndarray  # the vertex of each column
+    places: np.ndarray
+    heads: np.ndarray | None = None
+
+
 class Block(NamedTuple):
     """Row rows[i] of `out` gets the distances from sources[i]."""
 
@@ -49,6 +69,9 @@ class Block(NamedTuple):
     out: Array
     decoding: Decoding
     lower: bool = False  # cells right of the diagonal may be left unwritten
+    tally: Tally | None = (
+        None  # only for a RowSolver that `tallies`; `out` then gives just the width
+    )
 
     @property
     def width(self) -> int:

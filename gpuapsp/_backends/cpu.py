@@ -9,14 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from gpuapsp._backends.block import Block
+from gpuapsp._backends.block import Block, Within
 from gpuapsp._backends.hierarchy import Hierarchy, Pattern, Round, Routes, Shortcuts
-from gpuapsp._backends.interface import Forest, Growth, Host, Probe, RowTotals, Tree
+from gpuapsp._backends.interface import Forest, Growth, Host, Probe, RowTotals, SmallGraphs, Tree
 from gpuapsp._backends.routes import Dependencies, Loads, RouteHierarchy, RouteSelection, Sums
 from gpuapsp._core import native
 from gpuapsp._core.errors import BackendError, misfit
 from gpuapsp._core.numbers import Array, to_host
-from gpuapsp._graph.csr import CSR
+from gpuapsp._graph.csr import CSR, offsets_of
 
 NOT_COMPILED = (
     "the compiled kernels are missing; reinstall gpuapsp with GCC or Clang and the Python headers"
@@ -35,6 +35,7 @@ class _Forest(Forest):
 
 class CpuBackend(Host):
     name = "cpu"
+    tallies = True
 
     def __init__(self, threads: int) -> None:
         graph = native.graph_kernels()
@@ -92,6 +93,12 @@ class CpuBackend(Host):
     def close_many(self, cells: np.ndarray, starts: np.ndarray, sizes: np.ndarray) -> None:
         self._vector.close_many(self._pool, cells, starts, sizes)
 
+    def close_graphs(self, given: SmallGraphs) -> np.ndarray:
+        starts = offsets_of(given.sizes * given.sizes)
+        cells, firsts = np.empty(starts[-1]), given.graphs.searchsorted(np.arange(len(starts)))
+        self._vector.close_graphs(self._pool, given, firsts, starts, cells)
+        return cells
+
     def copy_transposed(self, out: Array, matrix: Array) -> None:
         bits = f"u{out.itemsize}"
         self._vector.copy_transposed(self._pool, out.view(bits), matrix.view(bits))
@@ -124,6 +131,10 @@ class CpuBackend(Host):
 
     def reach_within(self, arcs: CSR, limit: Any, sources: np.ndarray, columns: CSR) -> CSR:
         return CSR(*self._vector.reach_within(self._pool, arcs, limit, sources, columns))
+
+    def relax_within(self, arcs: CSR, task: Within, block: Block) -> None:
+        """A faster `reach_within` for sources that lie close together. The block has one row."""
+        self._write(self._vector.relax_within, arcs, task, block)
 
     def ordered_trees(
         self, arcs: CSR, sources: np.ndarray, cutoff: float

@@ -17,7 +17,7 @@ from gpuapsp._backends.hierarchy import Hierarchy, Pattern, Round, Routes, Short
 from gpuapsp._backends.routes import Dependencies, Loads, Sums
 from gpuapsp._core.machine import available_memory
 from gpuapsp._core.numbers import Array, row_spans, to_host, unreachable
-from gpuapsp._graph.csr import CSR, offsets_of, stacked
+from gpuapsp._graph.csr import CSR, offsets_of, ranges, stacked
 
 # The largest tile that a host closes at once, and the depth at which a product runs best.
 TILE, PANEL = 64, 256
@@ -55,6 +55,17 @@ class RowTotals(NamedTuple):
     greatest: np.ndarray
 
 
+class SmallGraphs(NamedTuple):
+    """Graphs of at most TILE vertices each, and their edges, one graph after another."""
+
+    sizes: np.ndarray  # all these are int64, and the weights float64
+    graphs: np.ndarray  # the graph of each edge
+    tails: np.ndarray
+    heads: np.ndarray
+    weights: np.ndarray
+    both_ways: bool
+
+
 class Growth(NamedTuple):
     found: int
     accesses: int | None  # of neighbours; None where they are not counted
@@ -73,6 +84,7 @@ class Backend(ABC):
     host: "Host"  # does the scalar passes, and any work on host arrays
     workers = 1
     largest_tile = TILE  # for close_tile
+    tallies = False  # whether bfs, relax and sweep take a block with a tally
 
     def run(self, work: Callable[[], Value]) -> Value:
         """The backend and its arrays may be used within `work`. All is done when this returns."""
@@ -166,6 +178,18 @@ class Backend(ABC):
     @abstractmethod
     def close_many(self, cells: np.ndarray, starts: np.ndarray, sizes: np.ndarray) -> None:
         """Likewise for squares of sizes[i] <= TILE rows from starts[i], in float64 on the host."""
+
+    def close_graphs(self, given: SmallGraphs) -> np.ndarray:
+        """Their distance matrices in float64 on the host, flat and one after another."""
+        sizes, graphs, tails, heads, weights, both_ways = given
+        starts = offsets_of(sizes * sizes)
+        cells = np.full(starts[-1], np.inf)
+        for a, b in [(tails, heads), (heads, tails)][: 1 + both_ways]:
+            np.minimum.at(cells, starts[graphs] + a * sizes[graphs] + b, weights)
+        vertices = ranges(np.zeros_like(sizes), sizes)
+        cells[starts[:-1].repeat(sizes) + vertices * (sizes + 1).repeat(sizes)] = 0
+        self.close_many(cells, starts[:-1], sizes)
+        return cells
 
     @abstractmethod
     def copy_transposed(self, out: Array, matrix: Array) -> None: ...

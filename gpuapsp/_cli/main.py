@@ -19,6 +19,7 @@ COMMANDS = {
     "solve": "Find the distances between all pairs, and store them.",
     "path": "Print shortest routes, and their lengths.",
     "stats": "Print the diameter, centralities and more, without storing distances.",
+    "diameter": "Print the diameter and the radius, from as few searches as possible.",
     "loads": "Put demand on shortest routes, and store the load of each link.",
     "betweenness": "Find how many shortest paths pass each vertex and edge.",
     "closure": "Find which vertices reach which, one bit a pair.",

@@ -10,6 +10,10 @@ from gpuapsp._api.solve import iter_rows
 from gpuapsp._api.summary import Summary, summarize
 from gpuapsp._compat.networkx_graphs import Weighted, networkx_errors, ordered_trees
 from gpuapsp._core.numbers import EXACT_FLOAT64, row_spans
+from gpuapsp._core.options import Options
+from gpuapsp._engine.extremes import extreme_eccentricity
+from gpuapsp._graph.selection import Selection
+from gpuapsp._planning.backends import host_backend
 
 _METHODS = ("unweighted", "dijkstra", "bellman-ford", "floyd-warshall", "floyd-warshall-numpy")
 
@@ -87,18 +91,26 @@ def eccentricity(G: Any, v: Any = None, sp: Any = None, weight: Any = None) -> A
     return values[v] if v in G else values
 
 
-def _eccentricities(G: Any, e: Any, usebounds: bool, weight: Any) -> Any:
+def _extreme(G: Any, e: Any, usebounds: bool, weight: Any, greatest: bool) -> Any:
     if e is None and usebounds and not (len(G) and G.is_directed()) and not nx.is_connected(G):
         raise nx.NetworkXError("Cannot compute metric because graph is not connected.")
-    return (eccentricity(G, weight=weight) if e is None else e).values()
+    if e is None and len(G) > 1:
+        graph = Weighted.of(G, weight)
+        data = graph.graph()._data
+        if not host_backend().strong_components(data.arcs).any():
+            found = extreme_eccentricity(Selection.of(data, None, None), Options(), greatest)
+            # A real distance is added up again, to be rounded as `eccentricity` rounds it.
+            value = found.value if graph.whole else _farthest(graph, [max(found.witness, 0)])[0][0]
+            return graph.plain(value)
+    return (max if greatest else min)((eccentricity(G, weight=weight) if e is None else e).values())
 
 
 def diameter(G: Any, e: Any = None, usebounds: bool = False, weight: Any = None) -> Any:
-    return max(_eccentricities(G, e, usebounds, weight))
+    return _extreme(G, e, usebounds, weight, greatest=True)
 
 
 def radius(G: Any, e: Any = None, usebounds: bool = False, weight: Any = None) -> Any:
-    return min(_eccentricities(G, e, usebounds, weight))
+    return _extreme(G, e, usebounds, weight, greatest=False)
 
 
 def closeness_centrality(

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gpuapsp._backends.block import Block
-from gpuapsp._backends.interface import TILE, Backend
+from gpuapsp._backends.interface import TILE, Backend, SmallGraphs
 from gpuapsp._core.errors import Error, GraphError, NegativeCycleError, misfit
 from gpuapsp._core.machine import require_memory
 from gpuapsp._core.numbers import (
@@ -47,7 +47,9 @@ from gpuapsp._problem.encoding import (
 )
 from gpuapsp._problem.precision import choose_precision
 
-_GROUP = 512
+# The graphs that are handled together. The cells of dense ones should stay in the cache.
+_GROUP = {"dense": 512, "csr": 8192, "coo": 8192}
+_TILE_SHAPES = {(n, n) for n in range(TILE + 1)}
 
 
 class _Edges(NamedTuple):
@@ -99,19 +101,20 @@ def _matrices(items: list[Any], options: Options) -> list[Any]:
     backend = gpu_backends(options, host)[0] if options.on_gpu else host
     groups: dict[tuple[str, np.dtype], list[int]] = {}
     together = options.method in ("auto", "floyd-warshall") and options.weight is None
+    kinds: dict[type, str] = {np.ndarray: "dense"}  # asking each item takes too long
     for index, item in enumerate(items if together else ()):
-        if type(item) is not np.ndarray and hasattr(item, "__dlpack__"):
+        if type(item) not in kinds and hasattr(item, "__dlpack__"):
             items[index] = item = as_array(item)
-        kind = "dense" if type(item) is np.ndarray else getattr(item, "format", None)
-        if kind in ("dense", "csr", "coo") and item.ndim == 2 and item.dtype.kind in "biuf":
-            height, width = item.shape
-            if height == width <= TILE and (kind == "dense" or is_sparse(item)):
-                groups.setdefault((kind, item.dtype), []).append(index)
+        if type(item) not in kinds and is_sparse(item):
+            kinds[type(item)] = item.format
+        if (kind := kinds.get(type(item), "")) in _EDGES and item.shape in _TILE_SHAPES:
+            groups.setdefault((kind, item.dtype), []).append(index)
+    groups = {key: indices for key, indices in groups.items() if key[1].kind in "biuf"}
 
     matrices: list[Any] = [None] * len(items)
     for (kind, dtype), indices in groups.items():
         single = is_single(dtype) and not options.unweighted
-        for few in spans(len(indices), _GROUP):
+        for few in spans(len(indices), _GROUP[kind]):
             edges = _EDGES[kind]([items[index] for index in indices[few]])
             closed = _close(edges, single, backend, options)
             for index, matrix in zip(indices[few], closed, strict=True):
@@ -250,12 +253,9 @@ def _close_alike(
     precision = choose_precision(facts, options, 0)
 
     starts = offsets_of(sizes * sizes)
-    cells = np.full(starts[-1], math.inf)
-    for a, b in [(tails, heads), (heads, tails)][: 2 if options.directed is False else 1]:
-        np.minimum.at(cells, starts[graphs] + a * sizes[graphs] + b, codes)
-    vertices = ranges(np.zeros_like(sizes), sizes)
-    cells[starts[:-1].repeat(sizes) + vertices * (sizes + 1).repeat(sizes)] = 0
-    backend.run(lambda: backend.close_many(cells, starts[:-1], sizes))
+    ends = tails.astype(np.int64, copy=False), heads.astype(np.int64, copy=False)
+    given = SmallGraphs(sizes, graphs, *ends, codes, options.directed is False)
+    cells = backend.run(lambda: backend.close_graphs(given))
 
     decoded = precision.result == FLOAT64 and precision.rule.is_cast and options.cutoff is None
     if len(cells) and not decoded:

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from gpuapsp._algorithms.workload import RowSolver, Workload
-from gpuapsp._backends.block import Block
+from gpuapsp._backends.block import Block, Tally
 from gpuapsp._backends.interface import Backend, Value
 from gpuapsp._core.errors import DeviceError
 from gpuapsp._core.numbers import Array, on_device, spans
@@ -137,6 +137,7 @@ class Query:
         reusable: bool = False,
         free: float | None = None,
         steady: bool = False,
+        summarized: bool = False,
     ) -> "PlannedQuery":
         """Chooses the strategy and the method, given how much of the result is in memory at once.
 
@@ -160,6 +161,7 @@ class Query:
             strategy.wants_triangle,
             searched.hierarchy,
             steady or (bool(options.along) and not searched.encoded.encoding.integer),
+            summarized,
         )
         budget = MemoryBudget(
             held_bytes, options.memory_limit, reusable and strategy.is_plain, free
@@ -259,6 +261,17 @@ class Execution:
                 self._fall_back(error)
         self.fill(rows, {DISTANCES: buffer[: len(rows)]}, progress)
         return [reducer(self.query.prepared.encoded.host, rows, buffer[: len(rows)])]
+
+    @property
+    def tallies(self) -> bool:
+        """Whether the kernels can reduce rows without making them. They decode only by scaling."""
+        if self._group is None or self._needs_host or not self._group.solvers[0].tallies:
+            return False
+        return not (self.query.prepared.encoded.is_transformed or self.query.precision.rule.checked)
+
+    def tally(self, rows: np.ndarray, tally: Tally) -> None:
+        assert self._group
+        self._planned.strategy.tally(self._group.solvers[0], rows, tally)
 
     def _reduce_on_devices(
         self, rows: np.ndarray, reducer: Reducer[Value], progress: Progress

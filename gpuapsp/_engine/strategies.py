@@ -8,7 +8,7 @@ from typing import TypeAlias
 import numpy as np
 
 from gpuapsp._algorithms.workload import RowSolver, Workload
-from gpuapsp._backends.block import PARENTS, Block, Decoding
+from gpuapsp._backends.block import PARENTS, Block, Decoding, Tally
 from gpuapsp._core.numbers import Array, on_device, spans
 from gpuapsp._core.options import Options
 from gpuapsp._core.planes import DISTANCES, PREDECESSORS, Cells
@@ -116,6 +116,11 @@ class Strategy:
             partial(self._trees, cells) if PREDECESSORS.name in cells or self.sums else _distances
         )
         group.fill(block._replace(lower=lower), fill, progress)
+
+    def tally(self, solver: RowSolver, rows: np.ndarray, tally: Tally) -> None:
+        width, slots = np.empty((0, len(self._selection.targets))), np.arange(len(rows))
+        block = Block(self._sources[rows], slots, self._targets, width, self._decoding, tally=tally)
+        solver.fill(block)
 
     def _scratch_bytes(self) -> float:
         return min(_SCRATCH_BYTES, (self._options.memory_limit or math.inf) / 4)

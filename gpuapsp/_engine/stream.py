@@ -22,7 +22,11 @@ class Stream:
     """It plans when it is made, and prepares its method when the first block is asked for."""
 
     def __init__(
-        self, query: Query, most_bytes: int = BLOCK_BYTES, on_device: bool = False
+        self,
+        query: Query,
+        most_bytes: int = BLOCK_BYTES,
+        on_device: bool = False,
+        summarized: bool = False,
     ) -> None:
         self.query, self._on_device = query, on_device
         limit, row_bytes = query.options.memory_limit, query.row_bytes
@@ -31,7 +35,7 @@ class Stream:
             # The caller may hold one block while the next is made, and the method needs room too.
             most_bytes = int(min(most_bytes, available_memory() / 4, (limit or np.inf) / 4))
         self.rows = max(min(most_bytes // max(row_bytes, 1), query.height), 1)
-        self._planned = query.plan(self.rows * row_bytes)
+        self._planned = query.plan(self.rows * row_bytes, summarized=summarized)
         self._execution: Execution | None = None
 
     @property
@@ -77,16 +81,11 @@ class Stream:
                 yield rows, cells
 
     def reduced(
-        self, reducer: Reducer[Value], progress: Progress, in_order: bool = False
+        self, reducer: Reducer[Value], progress: Progress, order: np.ndarray
     ) -> Iterator[list[Value]]:
-        """For each block of this rank's rows, the reducer's values on its parts.
-
-        Unless they must come `in_order`, rows that gain from sharing a pass are put together.
-        """
-        query, own = self.query, self.query.ranks.share(self.query.height)
+        """For each block of these rows, the reducer's values on its parts."""
         execution, progress = self.start(progress)
-        order = np.arange(own.start, own.stop) if in_order else execution.cheapest_order(own)
-        size = self.rows
+        query, size = self.query, self.rows
         if size < len(order):
             size = size // execution.batch * execution.batch or size
         buffer = np.empty((min(size, len(order)), query.width), query.dtype)

@@ -61,6 +61,7 @@ RATES = {
     ),
 }
 _TRIANGLE_SHARE = 0.35
+_TALLY_CELL = 0.7 * NANO
 _EXTRACT_CELL, _EXTRACT_ARC = 1.2 * NANO, 40 * NANO
 
 
@@ -107,6 +108,11 @@ class Costs:
         arc_seconds *= width * self.facts.cell_bytes / rates.lane_bytes
         work = arc_seconds * (arcs + rates.vertex_arcs * vertices)
         return self._passes(self.lanes) * (work + rates.stepped * rates.step * steps)
+
+    def tally(self) -> float:
+        """What the lanes of a summary cost more than the bits of a search, which are counted."""
+        tallied = self.workload.summarized and self.workload.backend.tallies
+        return tallied * self.facts.rows * self.facts.columns * _TALLY_CELL / self.workers
 
     def transfer(self) -> float:
         """Of the result from a device."""

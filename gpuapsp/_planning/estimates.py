@@ -38,7 +38,8 @@ def relax(costs: Costs, budget: MemoryBudget, rival: float) -> Estimate:
 
 
 def bfs(costs: Costs, budget: MemoryBudget, rival: float) -> Estimate:
-    return Estimate(costs.bfs(costs.facts.shared_search))
+    seconds = costs.bfs(costs.facts.shared_search)
+    return Estimate(max(seconds - costs.tally(), seconds / 8))
 
 
 def dijkstra(costs: Costs, budget: MemoryBudget, rival: float) -> Estimate:

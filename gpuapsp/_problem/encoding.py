@@ -34,7 +34,10 @@ class Encoding:
     divisor: int = 1
 
     def codes(self, weights: np.ndarray) -> np.ndarray:
-        codes = weights if self.divisor == 1 else np.rint(weights * self.divisor)
+        codes = weights
+        if self.divisor != 1:
+            codes = weights * self.divisor
+            codes = np.rint(codes, out=codes)
         return codes if self.step == 1 else codes / self.step
 
     def code(self, weight: float) -> float:
@@ -90,9 +93,15 @@ def _multiples(weights: Array, divisor: int) -> bool:
     if weights.dtype.kind != "f":
         return True
     xp = namespace(weights)
-    for rows in row_spans(weights):
+    # A sample refutes most divisors at once.
+    sample = [slice(None, None, len(weights) // 64)] if xp is np and len(weights) > 4096 else []
+    for rows in [*sample, *row_spans(weights)]:
         block = weights[rows]
-        nearest = xp.rint(block) if divisor == 1 else xp.rint(block * divisor) / divisor
+        if divisor == 1:
+            nearest = xp.rint(block)
+        else:
+            nearest = block * divisor
+            nearest = xp.divide(xp.rint(nearest, out=nearest), divisor, out=nearest)
         if not bool((nearest == block).all()):
             return False
     return True

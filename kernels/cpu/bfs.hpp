@@ -1,9 +1,12 @@
 // Breadth-first search for 512 sources at once, one bit each. Levels are kept as bit planes
 // (plane p holds bit p of every level) and are expanded once, as the rows are written.
+// A tally needs no planes: it counts the new bits of each level.
 #pragma once
 
+#include <optional>
+
 #include "frontier.hpp"
-#include "lanes.hpp"
+#include "tally.hpp"
 
 namespace gpuapsp {
 
@@ -14,7 +17,7 @@ class BitSearch {
   public:
     static constexpr Index kSources = 8 * kLaneBytes;
 
-    BitSearch(Adjacency forward, Adjacency backward)
+    BitSearch(Adjacency forward, Adjacency backward, const Block& block)
         : forward_(forward),
           backward_(backward),
           n_(forward.n),
@@ -23,21 +26,33 @@ class BitSearch {
           arriving_(n_, Set::all(0)),
           active_(n_ + 1),
           touched_(n_ + 1),
-          bitmap_(n_) {}
+          bitmap_(n_) {
+        if (!block.tally.totals) return;
+        totals_.emplace(block);
+        shown_.resize(block.columns ? n_ : 0);
+        for (Index j = 0; block.columns && j < block.width; ++j) ++shown_[block.columns[j]];
+    }
+
+    void finish() const {
+        if (totals_) totals_->finish();
+    }
 
     void run(const Block& block, Index first, Index last, const Worker& worker) {
         start(block.sources + first, last - first);
         std::uint64_t level = 0;
         while (active_count_ > 0 && level + 1 < block.integer_limit) {
-            if (++level >> depth_) add_plane();
+            ++level;
             Index arcs = 0;
             for (Index i = 0; i < active_count_; ++i) arcs += forward_.degree(active_[i]);
             // A pulled arc is one load, a pushed arc a load and a store with bookkeeping.
-            settle(level, 3 * arcs > forward_.size() + 4 * n_ ? pull() : push(arcs));
+            settle(3 * arcs > forward_.size() + 4 * n_ ? pull() : push(arcs));
+            if (totals_) count_level(level);
+            else record_level(level);
             if (arcs > 4096 || level % 256 == 0) worker.tick();
         }
         for (Index i = 0; i < active_count_; ++i) frontier_[active_[i]] = Set::all(0);
-        if (level < 0xff) write<std::uint8_t>(block, first, last, worker);
+        if (totals_) totals_->finish_pass(first, last);
+        else if (level < 0xff) write<std::uint8_t>(block, first, last, worker);
         else write<std::uint32_t>(block, first, last, worker);
     }
 
@@ -97,7 +112,7 @@ class BitSearch {
         return count;
     }
 
-    void settle(std::uint64_t level, Index candidates) {
+    void settle(Index candidates) {
         Set *const frontier = frontier_.data(), *const arriving = arriving_.data();
         Set* const seen = seen_.data();
         Vertex* const active = active_.data();
@@ -120,6 +135,24 @@ class BitSearch {
             count += is_fresh[i];
         }
         active_count_ = count;
+    }
+
+    void count_level(std::uint64_t level) {
+        for (Index i = 0; i < active_count_; ++i) {
+            const Vertex v = active_[i];
+            for (Vertex left = shown_.empty() ? 1 : shown_[v]; left > 0; --left)
+                counter_.add(frontier_[v]);
+        }
+        std::uint32_t counts[kSources];
+        counter_.take(counts);
+        totals_->add_counts(double(level), counts);
+    }
+
+    void record_level(std::uint64_t level) {
+        if (level >> depth_) add_plane();
+        const Set* const frontier = frontier_.data();
+        const Vertex* const active = active_.data();
+        const Index count = active_count_;
         for (int p = 0; p < depth_; ++p) {
             if (!(level >> p & 1)) continue;
             Set* const plane = planes_[p].data();
@@ -213,6 +246,9 @@ class BitSearch {
     LaneRows<std::uint8_t> rows_[4];
     Index active_count_ = 0;
     int depth_ = 0;
+    std::optional<Totals<kSources>> totals_;
+    BitCounter counter_;
+    std::vector<Vertex> shown_;  // how many columns show each vertex; empty if all are shown once
 };
 
 inline void bfs(ThreadPool& pool, Adjacency forward, Adjacency backward, const Block& block) {
@@ -221,8 +257,9 @@ inline void bfs(ThreadPool& pool, Adjacency forward, Adjacency backward, const B
     const Index size = std::max<Index>(ceil_div(block.count, std::max<Index>(passes, 1)), 64);
     PerWorker<BitSearch> searches(pool);
     pool.run_ranges(block.count, size, [&](Index first, Index last, const Worker& worker) {
-        searches.get(worker, forward, backward).run(block, first, last, worker);
+        searches.get(worker, forward, backward, block).run(block, first, last, worker);
     });
+    searches.for_each([](const BitSearch& search) { search.finish(); });
 }
 
 }  // namespace gpuapsp

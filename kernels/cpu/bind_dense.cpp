@@ -32,6 +32,18 @@ void bind_dense(nb::module_& module) {
         released(close_many<double>, pool, const_cast<double*>(cells.data()), starts.data(),
                  sizes.data(), Index(sizes.size()));
     });
+    module.def("close_graphs", [](ThreadPool& pool, nb::handle source, Vector<Index> firsts,
+                                  Vector<Index> starts, nb::handle cells) {
+        const auto [sizes, count] = span_of<Index>(source.attr("sizes"));
+        const SmallGraphs given{count,
+                                sizes,
+                                firsts.data(),
+                                data_of<Index>(source.attr("tails")),
+                                data_of<Index>(source.attr("heads")),
+                                data_of<double>(source.attr("weights")),
+                                nb::cast<bool>(source.attr("both_ways"))};
+        released(close_graphs, pool, given, starts.data(), writable<double>(cells));
+    });
     module.def("copy_transposed", [](ThreadPool& pool, AnyArray out, AnyArray in) {
         with_work_type(type_of(out), [&](auto tag) {
             using T = decltype(tag);

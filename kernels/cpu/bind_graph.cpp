@@ -211,6 +211,7 @@ NB_MODULE(graph, module) {
                 pool.start_warming(static_cast<char*>(array.data()), Index(array.nbytes()));
             },
             nb::arg().noconvert())
+        .def_ro("divisible_seconds", &ThreadPool::divisible_seconds)
         .def("stop_warming", &ThreadPool::stop_warming, nb::call_guard<nb::gil_scoped_release>());
     module.attr("version") = GPUAPSP_VERSION;
     module.def("instruction_sets", instruction_sets);

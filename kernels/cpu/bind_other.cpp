@@ -1,7 +1,8 @@
-// The closure and summary kernels of a vector module.
+// The closure, summary and cutoff kernels of a vector module.
 #include "bind_vector.hpp"
 #include "summary.hpp"
 #include "warshall.hpp"
+#include "within.hpp"
 
 namespace gpuapsp {
 namespace {
@@ -21,6 +22,20 @@ void bind_other(nb::module_& module) {
     module.def("close_acyclic", [](ThreadPool& pool, nb::handle arcs, AnyArray bits) {
         released(close_acyclic, pool, adjacency(arcs), matrix<Word>(bits));
     });
+    module.def("relax_within",
+               [](ThreadPool& pool, nb::handle arcs, nb::handle given, nb::handle block) {
+                   const auto [sources, count] = span_of<Vertex>(given.attr("sources"));
+                   const WithinTask task{sources,
+                                         count,
+                                         adjacency(given.attr("columns")),
+                                         data_of<Vertex>(given.attr("targets")),
+                                         writable<Index>(given.attr("places")),
+                                         writable<Vertex>(given.attr("heads"))};
+                   with_work_type(type_of(any_array(arcs.attr("weights"))), [&](auto tag) {
+                       using W = decltype(tag);
+                       released(relax_within<W>, pool, arcs_of<W>(arcs), task, block_of(block));
+                   });
+               });
     module.def("total_rows", [](ThreadPool& pool, AnyArray cells, AnyArray totals) {
         with_type(type_of(cells), [&](auto tag) {
             using T = decltype(tag);

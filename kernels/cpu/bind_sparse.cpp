@@ -14,9 +14,7 @@ template <class W>
 void dijkstra_rows(ThreadPool& pool, Csr<W> arcs, const Block& block) {
     const RowWriter<W> writer(block);
     dijkstra(pool, arcs, block.limit<W>(), block.sources, block.count, block.columns, block.width,
-             [&](Index slot, const Dijkstra<W>& search) {
-                 writer.write_by_vertex(slot, search.distances());
-             });
+             [&](Index slot, const W* distances) { writer.write_by_vertex(slot, distances); });
 }
 
 }  // namespace

@@ -77,6 +77,12 @@ inline Block block_of(nb::handle source) {
         block.source_potentials = data_of<double>(GPUAPSP_FIELD(rule, potentials));
         block.column_potentials = data_of<double>(GPUAPSP_FIELD(rule, column_potentials));
     }
+    if (const nb::object tally = GPUAPSP_FIELD(source, tally); !tally.is_none()) {
+        const auto [counts, bins] = span_of<Index>(tally.attr("counts"));
+        block.tally = {matrix<double>(any_array(tally.attr("totals"))).data,
+                       nb::cast<double>(tally.attr("bin_width")),
+                       nb::cast<double>(tally.attr("first_bin")), const_cast<Index*>(counts), bins};
+    }
     return block;
 }
 

@@ -65,17 +65,6 @@ void cast(const Block& block, const W* values, Index count, W limit, Place to) {
     });
 }
 
-// x / divisor. For an integer x and a divisor below 2^20, one fused correction of the product with
-// the reciprocal gives the same bits, several times faster.
-GPUAPSP_INLINE double divide(double x, double divisor, [[maybe_unused]] double reciprocal) {
-#ifdef FP_FAST_FMA
-    const double estimate = x * reciprocal;
-    return std::fma(std::fma(-estimate, divisor, x), reciprocal, estimate);
-#else
-    return x / divisor;
-#endif
-}
-
 // Undoes the encoding of the weights, in double or, where that would round an integer, in int64.
 template <class W, class Number>
 __attribute__((noinline)) void decode(const Block& block, Vertex source, Index first,

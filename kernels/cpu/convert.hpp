@@ -39,6 +39,31 @@ void with_type(Type type, const Body& body) {
     }
 }
 
+// x / divisor. For an integer x and a divisor below 2^20, one fused correction of the product with
+// the reciprocal gives the same bits, several times faster.
+GPUAPSP_INLINE double divide(double x, double divisor, [[maybe_unused]] double reciprocal) {
+#ifdef FP_FAST_FMA
+    const double estimate = x * reciprocal;
+    return std::fma(std::fma(-estimate, divisor, x), reciprocal, estimate);
+#else
+    return x / divisor;
+#endif
+}
+
+GPUAPSP_INLINE Vec<double> divide(Vec<double> x, double divisor, double reciprocal) {
+    for (int lane = 0; lane < kWidth<double>; ++lane)
+        x[lane] = divide(x[lane], divisor, reciprocal);
+    return x;
+}
+
+// As in gpuapsp/_backends/block.py. `totals` is null if the block is to get rows.
+struct Tally {
+    double* totals;
+    double bin_width, first_bin;
+    Index* counts;
+    Index bins;
+};
+
 // A block of the result and the rule that turns work values into its cells. The fields are those
 // of Block and Decoding in gpuapsp/_backends/block.py.
 struct Block {
@@ -61,6 +86,7 @@ struct Block {
     bool checked, exact;
     double step, divisor, cutoff, cap;
     std::int64_t exact_step, exact_cutoff;
+    Tally tally;
 
     Vertex column(Index j) const { return columns ? columns[j] : Vertex(j); }
     Index width_of(Index slot) const { return lower ? std::min(width, rows[slot] + 1) : width; }

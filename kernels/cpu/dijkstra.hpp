@@ -4,8 +4,7 @@
 
 #include <queue>
 
-#include "heap.hpp"
-#include "thread_pool.hpp"
+#include "flood.hpp"
 
 namespace gpuapsp {
 
@@ -43,7 +42,6 @@ class Dijkstra {
     }
 
     const W* distances() const { return distances_.data(); }
-    const std::vector<Vertex>& reached() const { return reached_; }
 
   private:
     const Csr<W> arcs_;
@@ -53,29 +51,44 @@ class Dijkstra {
     Heap<W> heap_;
 };
 
-// Calls finish(slot, search) after the search from each source. With `targets`, a search ends
-// once they are all final, and only their distances hold.
-template <class W, class Finish>
-void dijkstra(ThreadPool& pool, Csr<W> arcs, W limit, const Vertex* sources, Index count,
-              const Vertex* targets, Index target_count, const Finish& finish) {
-    std::vector<char> is_target(arcs.n, targets == nullptr);
-    for (Index j = 0; targets && j < target_count; ++j) is_target[targets[j]] = true;
-    const Index distinct = std::count(is_target.begin(), is_target.end(), true);
+// Calls body(slot, search, worker) for each of `count` searches.
+template <class Search, class W, class Body>
+void for_each_search(ThreadPool& pool, Csr<W> arcs, W limit, Index count, const Body& body) {
     // Neighbouring rows share pages, so they go to one worker.
     const Index even = std::min<Index>(count / (8 * pool.size()), 64);
     const Index grain = std::max<Index>(even, ceil_div(4096, arcs.n + arcs.size() + 1));
-    PerWorker<Dijkstra<W>> searches(pool);
+    PerWorker<Search> searches(pool);
     pool.run_ranges(count, grain, [&](Index first, Index last, const Worker& worker) {
-        Dijkstra<W>& search = searches.get(worker, arcs, limit);
         for (Index slot = first; slot < last; ++slot) {
+            body(slot, searches.get(worker, arcs, limit), worker);
+            worker.tick();
+        }
+    });
+}
+
+// Calls finish(slot, distances) after the search from each source. With a few `targets`, a search
+// ends once they are all final, and only their distances hold.
+template <class W, class Finish>
+void dijkstra(ThreadPool& pool, Csr<W> arcs, W limit, const Vertex* sources, Index count,
+              const Vertex* targets, Index target_count, const Finish& finish) {
+    if (!targets || 4 * target_count > arcs.n) {
+        return for_each_search<Flood<W>>(pool, arcs, limit, count,
+                                         [&](Index slot, Flood<W>& search, const Worker& worker) {
+                                             search.run(sources[slot], worker);
+                                             finish(slot, search.distances());
+                                         });
+    }
+    std::vector<char> is_target(arcs.n, false);
+    for (Index j = 0; j < target_count; ++j) is_target[targets[j]] = true;
+    const Index distinct = std::count(is_target.begin(), is_target.end(), true);
+    for_each_search<Dijkstra<W>>(
+        pool, arcs, limit, count, [&](Index slot, Dijkstra<W>& search, const Worker& worker) {
             Index missing = distinct;
             search.run(
                 sources[slot], worker, [&](Vertex v) { return (missing -= is_target[v]) > 0; },
                 [](Vertex, Vertex) {});
-            finish(slot, search);
-            worker.tick();
-        }
-    });
+            finish(slot, search.distances());
+        });
 }
 
 // The vertices of each search in the order settled, with their distances and parents. Ties go to
@@ -129,14 +142,15 @@ template <class W>
 OwnedCsr<W> reach_within(ThreadPool& pool, Csr<W> arcs, W limit, const Vertex* sources, Index count,
                          Adjacency columns) {
     std::vector<std::vector<std::pair<Vertex, W>>> rows(count);
-    dijkstra(pool, arcs, limit, sources, count, nullptr, 0,
-             [&](Index slot, const Dijkstra<W>& search) {
-                 rows[slot].reserve(search.reached().size());
-                 for (Vertex v : search.reached())
-                     for (Index e = columns.begin(v); e < columns.end(v); ++e)
-                         rows[slot].emplace_back(columns.heads[e], search.distances()[v]);
-                 std::sort(rows[slot].begin(), rows[slot].end());
-             });
+    for_each_search<Flood<W>>(
+        pool, arcs, limit, count, [&](Index slot, Flood<W>& search, const Worker& worker) {
+            search.run(sources[slot], worker);
+            rows[slot].reserve(search.end() - search.begin());
+            for (Vertex v : search)
+                for (Index e = columns.begin(v); e < columns.end(v); ++e)
+                    rows[slot].emplace_back(columns.heads[e], search.distances()[v]);
+            std::sort(rows[slot].begin(), rows[slot].end());
+        });
     OwnedCsr<W> out;
     Index size = 0;
     for (const auto& row : rows) size += Index(row.size());

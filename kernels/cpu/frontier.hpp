@@ -18,8 +18,10 @@ class FrontierBitmap {
 
     // Lists the marked vertices in `out`, which has room for one more than all, and leaves them
     // marked. Each is the head of an arc of `wave`, whose vertices have `size` arcs in all.
-    Index collect(Adjacency arcs, const Vertex* wave, Index count, Index size, Vertex* out) const {
-        return 128 * size < n_ ? follow(arcs, wave, count, out) : scan(out);
+    // The first `listed` of `out` are marked too.
+    Index collect(Adjacency arcs, const Vertex* wave, Index count, Index size, Vertex* out,
+                  Index listed = 0) const {
+        return 128 * (size + listed) < n_ ? follow(arcs, wave, count, out, listed) : scan(out);
     }
 
     Index scan(Vertex* out) const {
@@ -40,8 +42,8 @@ class FrontierBitmap {
     static constexpr std::uint64_t kGather =
         __BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__ ? 0x0102040810204080 : 0x8040201008040201;
 
-    Index follow(Adjacency arcs, const Vertex* wave, Index count, Vertex* out) const {
-        Index found = 0;
+    Index follow(Adjacency arcs, const Vertex* wave, Index count, Vertex* out, Index found) const {
+        for (Index i = 0; i < found; ++i) flags_[out[i]] = false;
         for (Index i = 0; i < count; ++i) {
             for (Index e = arcs.begin(wave[i]); e < arcs.end(wave[i]); ++e) {
                 out[found] = arcs.heads[e];

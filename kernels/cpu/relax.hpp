@@ -1,9 +1,11 @@
 // Label-correcting shortest paths with a vector lane a source. Only vertices that changed in
-// some lane are visited.
+// some lane are visited. With wide lanes, which visit a vertex for few sources, near vertices also
+// go before far ones, as in the near-far method of Davidson, Baxter, Garland and Owens (2014).
 #pragma once
 
+#include "flood.hpp"
 #include "frontier.hpp"
-#include "lanes.hpp"
+#include "tally.hpp"
 
 namespace gpuapsp {
 
@@ -11,7 +13,11 @@ template <class W>
 class Relaxer {
   public:
     explicit Relaxer(Csr<W> arcs)
-        : arcs_(arcs), wave_(arcs.n + 1), next_wave_(arcs.n + 1), frontier_(arcs.n) {}
+        : arcs_(arcs),
+          wave_(arcs.n + 1),
+          next_wave_(arcs.n + 1),
+          frontier_(arcs.n),
+          width_(bucket_width(arcs)) {}
 
     void mark(Vertex v) {
         if (!std::exchange(frontier_.flags()[v], true)) wave_[count_++] = v;
@@ -26,7 +32,9 @@ class Relaxer {
     __attribute__((noinline)) void run(Lanes<W>* tile, const Worker& worker, Vertex final = 0) {
         const Csr<W> arcs = arcs_;
         bool* const changed = frontier_.flags();
+        double horizon = 0, width = 2 * width_;
         for (Index visits = 0; count_ > 0; std::swap(wave_, next_wave_)) {
+            const Index deferred = sizeof(W) >= 4 ? defer_far(tile, horizon, width) : 0;
             const Vertex* const wave = wave_.data();
             Index size = 0;
             for (Index i = 0, count = count_; i < count; ++i) {
@@ -43,14 +51,35 @@ class Relaxer {
                     changed[u] |= after.differs(before);
                 }
             }
-            count_ = frontier_.collect(arcs, wave, count_, size, next_wave_.data());
+            count_ = frontier_.collect(arcs, wave, count_, size, next_wave_.data(), deferred);
         }
     }
 
   private:
+    // A vertex that is far in all its lanes would only be improved again, so it waits in the next
+    // wave until the horizon has passed it. The horizon speeds up if few vertices do.
+    Index defer_far(const Lanes<W>* tile, double& horizon, double& width) {
+        Vertex *const wave = wave_.data(), *const later = next_wave_.data();
+        if ((horizon += width) >= double(std::numeric_limits<W>::max() / 4)) return 0;
+        const W edge = W(horizon);
+        Index near = 0, far = 0;
+        for (Index i = 0; i < count_; ++i) {
+            const Vertex v = wave[i];
+            Bits within{};
+            for (const Vec<W>& part : tile[v].part) within |= Bits(part <= edge);
+            const bool is_near = any(within);
+            wave[near] = later[far] = v;
+            near += is_near, far += !is_near;
+        }
+        if (16 * near < far) width *= 2;
+        count_ = near;
+        return far;
+    }
+
     const Csr<W> arcs_;
     Buffer<Vertex> wave_, next_wave_;
     FrontierBitmap frontier_;
+    const double width_;
     Index count_ = 0;
 };
 
@@ -60,21 +89,21 @@ void relax(ThreadPool& pool, Csr<W> arcs, const Block& block) {
         explicit State(Csr<W> graph) : tile(graph.n), relaxer(graph) {}
         Buffer<Lanes<W>> tile;
         Relaxer<W> relaxer;
-        LaneRows<W> rows;
     };
-    const RowWriter<W> writer(block);
+    LaneOutput<W> output(pool, block);
     PerWorker<State> states(pool);
-    pool.run_ranges(block.count, Lanes<W>::count,
-                    [&](Index first, Index last, const Worker& worker) {
-                        State& state = states.get(worker, arcs);
-                        state.tile.fill(Lanes<W>::all(block.limit<W>()));
-                        for (Index slot = first; slot < last; ++slot) {
-                            state.tile[block.sources[slot]].values()[slot - first] = 0;
-                            state.relaxer.mark(block.sources[slot]);
-                        }
-                        state.relaxer.run(state.tile.data(), worker);
-                        state.rows.write(writer, first, last, state.tile.data(), block.columns);
-                    });
+    pool.run_ranges(
+        block.count, Lanes<W>::count, [&](Index first, Index last, const Worker& worker) {
+            State& state = states.get(worker, arcs);
+            state.tile.fill(Lanes<W>::all(block.limit<W>()));
+            for (Index slot = first; slot < last; ++slot) {
+                state.tile[block.sources[slot]].values()[slot - first] = 0;
+                state.relaxer.mark(block.sources[slot]);
+            }
+            state.relaxer.run(state.tile.data(), worker);
+            output.take(worker, first, last, state.tile.data(), block.sources, block.columns);
+        });
+    output.finish();
 }
 
 }  // namespace gpuapsp

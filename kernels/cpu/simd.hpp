@@ -31,9 +31,9 @@ constexpr int kVectorBytes = 16, kRegisters = 16;
 template <class T>
 constexpr bool kFreeBroadcast = kVectorBytes == 64 && sizeof(T) >= 4;
 
-template <class T>
+template <class T, int Bytes = kVectorBytes>
 struct VecOf {
-    typedef T type __attribute__((vector_size(kVectorBytes)));
+    typedef T type __attribute__((vector_size(Bytes)));
 };
 template <class T>
 using Vec = typename VecOf<T>::type;

@@ -1,6 +1,8 @@
 // Cheap facts about a graph, each from a few linear passes.
 #pragma once
 
+#include <optional>
+
 #include "dijkstra.hpp"
 
 namespace gpuapsp {
@@ -42,30 +44,6 @@ inline std::vector<Vertex> strong_components(ThreadPool& pool, Adjacency arcs) {
     return component;
 }
 
-// Distances from each component's root, along arcs inside the component.
-inline std::vector<double> from_roots(ThreadPool& pool, Csr<double> arcs,
-                                      const std::vector<Vertex>& component,
-                                      const std::vector<Vertex>& roots) {
-    std::vector<double> distances(arcs.n, infinity<double>());
-    Heap<double> heap;
-    Index steps = 0;
-    for (Vertex root : roots) {
-        heap.push(distances[root] = 0, root);
-        while (!heap.empty()) {
-            if (++steps % 4096 == 0) pool.poll();
-            const auto [distance, v] = heap.pop();
-            if (distance > distances[v]) continue;
-            for (Index e = arcs.begin(v); e < arcs.end(v); ++e) {
-                const Vertex u = arcs.heads[e];
-                const double through = distance + arcs.weights[e];
-                if (through < distances[u] && component[u] == component[v])
-                    heap.push(distances[u] = through, u);
-            }
-        }
-    }
-    return distances;
-}
-
 // No finite distance exceeds this: it is the longest route that passes through the root of every
 // strong component on its way. On a strongly connected graph it is at most twice the diameter.
 inline double distance_bound(ThreadPool& pool, Csr<double> forward, Csr<double> backward) {
@@ -78,9 +56,15 @@ inline double distance_bound(ThreadPool& pool, Csr<double> forward, Csr<double> 
         if (root < 0 || forward.degree(v) > forward.degree(root)) root = v;
         next[v] = std::exchange(first[component[v]], v);
     }
-    const std::vector<double> out = from_roots(pool, forward, component, roots);
-    const std::vector<double> in =
-        forward.heads == backward.heads ? out : from_roots(pool, backward, component, roots);
+    // The distances from and to each component's root, along arcs inside the component.
+    std::optional<Flood<double>> searches[2];
+    const int ways = forward.heads == backward.heads ? 1 : 2;
+    pool.run(ways, [&](Index way, const Worker& worker) {
+        searches[way].emplace(way ? backward : forward, infinity<double>());
+        searches[way]->run(roots.data(), Index(roots.size()), worker,
+                           [&](Vertex v, Vertex u) { return component[u] == component[v]; });
+    });
+    const double *const out = searches[0]->distances(), *const in = searches[ways - 1]->distances();
     std::vector<double> onward(roots.size(), 0);
     double bound = 0;
     for (Vertex c = 0; c < Vertex(roots.size()); ++c) {
@@ -108,16 +92,18 @@ inline std::vector<Probe> probe(ThreadPool& pool, Csr<double> arcs, const Vertex
                                 Index count, double limit) {
     std::vector<Probe> probes(count);
     pool.run(count, [&](Index i, const Worker& worker) {
-        Dijkstra<double> search(arcs, limit);
+        Flood<double> search(arcs, limit);
         std::vector<Vertex> hops(arcs.n, 0);
+        search.run(sources + i, 1, worker, [&](Vertex v, Vertex u) {
+            hops[u] = hops[v] + 1;
+            return true;
+        });
         Probe found;
-        const auto settle = [&](Vertex v) {
+        for (Vertex v : search) {
             ++found.vertices;
             found.arcs += arcs.degree(v);
             found.hops = std::max<Index>(found.hops, hops[v]);
-            return true;
-        };
-        search.run(sources[i], worker, settle, [&](Vertex v, Vertex u) { hops[u] = hops[v] + 1; });
+        }
         probes[i] = found;
     });
     return probes;

@@ -25,7 +25,7 @@ class Sweeper {
           climbed_(ceil_div(hierarchy.up.n, 64)),
           relaxer_(hierarchy.core) {}
 
-    const Lanes<W>* run(const Vertex* sources, Index count, const Worker& worker) {
+    Lanes<W>* run(const Vertex* sources, Index count, const Worker& worker) {
         climbed_.fill(0);
         for (Index lane = 0; lane < count; ++lane) climb_to(sources[lane]).values()[lane] = 0;
         ascend();
@@ -137,15 +137,15 @@ class Sweeper {
 template <class W>
 void sweep(ThreadPool& pool, const Hierarchy<W>& hierarchy, Schedule schedule,
            const Vertex* sources, const Vertex* columns, const Block& block) {
-    const RowWriter<W> writer(block);
+    LaneOutput<W> output(pool, block);
     PerWorker<Sweeper<W>> sweepers(pool);
-    PerWorker<LaneRows<W>> rows(pool);
     pool.run_ranges(
         block.count, Lanes<W>::count, [&](Index first, Index last, const Worker& worker) {
             Sweeper<W>& sweeper = sweepers.get(worker, hierarchy, schedule, block.limit<W>());
-            const Lanes<W>* tile = sweeper.run(sources + first, last - first, worker);
-            rows.get(worker).write(writer, first, last, tile, columns);
+            Lanes<W>* const tile = sweeper.run(sources + first, last - first, worker);
+            output.take(worker, first, last, tile, sources, columns);
         });
+    output.finish();
 }
 
 }  // namespace gpuapsp

@@ -53,8 +53,12 @@ class ThreadPool {
 
     int size() const { return size_; }
 
+    // The time in `run` that enough threads could take over. The benchmark reads it.
+    double divisible_seconds = 0;
+
     // Calls body(task, worker) for every task. The first exception stops all and is rethrown.
     void run(Index tasks, const std::function<void(Index, const Worker&)>& body) {
+        const auto started = Clock::now();
         const auto job = std::make_shared<Job>(*this, tasks, body);
         if (tasks > 1 && size_ > 1) {
             start_threads(int(std::min<Index>(size_, tasks)) - 1);
@@ -67,6 +71,8 @@ class ThreadPool {
             std::unique_lock lock(job->mutex);
             job->ended.wait_for(lock, kPollEvery, finished);
         }
+        const std::chrono::duration<double> spent = Clock::now() - started;
+        if (tasks > 1) divisible_seconds += spent.count() * double(tasks - 1) / double(tasks);
         if (job->error) std::rethrow_exception(std::exchange(job->error, nullptr));
     }
 

@@ -6,7 +6,7 @@ import sys
 import weakref
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from functools import partial
+from functools import cache, partial
 from typing import Any, TypeVar
 
 import numpy as np
@@ -35,7 +35,13 @@ _streams: dict[tuple[int, str], Any] = {}
 def has_cupy() -> bool:
     if "cupy" in sys.modules:
         return sys.modules["cupy"] is not None
-    return importlib.util.find_spec("cupy") is not None
+    return _is_installed("cupy", tuple(sys.path))
+
+
+@cache
+def _is_installed(name: str, path: tuple[str, ...]) -> bool:
+    """Searching the path takes as long as a small solve."""
+    return importlib.util.find_spec(name) is not None
 
 
 def import_cupy() -> Any:

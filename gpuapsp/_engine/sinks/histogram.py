@@ -27,9 +27,9 @@ class Bins:
             self.width *= 2
         self.first = int(self._lowest // self.width)
         self.counts = np.zeros(int(self._highest // self.width) - self.first + 1, np.int64)
-        self._add(starts, counts)
+        self.add(starts, counts)
 
-    def _add(self, starts: np.ndarray, counts: np.ndarray) -> None:
+    def add(self, starts: np.ndarray, counts: np.ndarray) -> None:
         np.add.at(self.counts, (starts // self.width).astype(np.int64) - self.first, counts)
 
     @staticmethod
@@ -38,5 +38,5 @@ class Bins:
         for part in parts[1:]:
             if len(part.counts):
                 total.cover(part._lowest, part._highest)
-                total._add(part.edges[:-1], part.counts)
+                total.add(part.edges[:-1], part.counts)
         return total

@@ -4,14 +4,15 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from gpuapsp._backends.block import Block
-from gpuapsp._backends.interface import Backend
+from gpuapsp._backends.block import Block, Within
+from gpuapsp._backends.cpu import CpuBackend
+from gpuapsp._backends.interface import Backend, Probe
 from gpuapsp._core.machine import require_memory
-from gpuapsp._core.numbers import Array
+from gpuapsp._core.numbers import Array, spans
 from gpuapsp._core.progress import Progress, progress_bar
 from gpuapsp._engine.query import Query
 from gpuapsp._engine.stream import Stream, with_settled_type
-from gpuapsp._graph.csr import CSR, columns_by_vertex, stacked
+from gpuapsp._graph.csr import CSR, columns_by_vertex, offsets_of, stacked
 from gpuapsp._planning.budget import MemoryBudget
 from gpuapsp._planning.methods import EXTRACTED_ARC_BYTES
 
@@ -19,6 +20,9 @@ _PAIRS_A_STEP = 1 << 21
 _CACHED_VERTICES, _CLUSTER = 1 << 15, 1 << 10
 # A search costs so much more a pair than a dense row that it wins only below this share.
 _SEARCHED_SHARE = 1 / 32
+# Likewise for searches that share the lanes of a vector.
+_RELAXED_SHARE = 1 / 4
+_WAYS_OUT = "Lower the cutoff, or choose fewer sources."
 
 
 def sparse_rows(query: Query) -> CSR:
@@ -27,27 +31,77 @@ def sparse_rows(query: Query) -> CSR:
     options = query.options
     empty = CSR(np.zeros(1, np.int64), np.zeros(0, np.int32), np.zeros(0, query.dtype))
     parts, size, checked = [empty], 0, 0
+    search = _typical_search(query)
     with progress_bar(options.progress) as bar:
-        for part in (_searched if _searches_win(query) else _filtered)(query, bar):
+        if search and _lanes_win(query, search):
+            return _relaxed(query, bar)
+        sparse = search and search.vertices < _SEARCHED_SHARE * query.prepared.encoded.n
+        searched = search and (sparse or options.method == "dijkstra")
+        for part in (_searched if searched else _filtered)(query, bar):
             parts.append(part)
             size += part.nbytes
             if size > 1.1 * checked:
-                checked, ways_out = size, "Lower the cutoff, or choose fewer sources."
+                checked = size
                 limit = options.memory_limit and options.memory_limit - size
-                require_memory(size, "joining the pairs found so far", ways_out, limit)
+                require_memory(size, "joining the pairs found so far", _WAYS_OUT, limit)
     return stacked(parts)
 
 
-def _searches_win(query: Query) -> bool:
+def _typical_search(query: Query) -> Probe | None:
+    """None if the pairs must be picked from whole rows."""
     encoded, options = query.prepared.encoded, query.options
     plain = encoded.potentials is None and not options.on_gpu and query.height and query.width
     if plain and encoded.dense:
         plain = MemoryBudget(0, options.memory_limit).has(EXTRACTED_ARC_BYTES * encoded.size)
-    if not plain or options.method != "auto":
-        return bool(plain) and options.method == "dijkstra"
+    if not plain or options.method not in ("auto", "dijkstra"):
+        return None
     sources = encoded.starts(query.selection.sources[:: -(-query.height // 8)])
     found = encoded.host.probe(encoded.float_arcs, sources, float(query.precision.limit))
-    return sum(probe.vertices for probe in found) < _SEARCHED_SHARE * encoded.n * len(found)
+    return Probe(*np.mean(found, axis=0).astype(int).tolist())
+
+
+def _lanes_win(query: Query, search: Probe) -> bool:
+    """Neighbours share their searches where a ball grows slowly with its radius, as on roads."""
+    encoded, options = query.prepared.encoded, query.options
+    if not isinstance(encoded.host, CpuBackend) or options.method != "auto" or encoded.graph.zones:
+        return False
+    fits = MemoryBudget(0, options.memory_limit).has(80 * encoded.n * encoded.host.workers)
+    local = search.vertices <= min(4 * search.hops**3, _RELAXED_SHARE * encoded.n)
+    return fits and local and 8 * query.height > encoded.n
+
+
+def _relaxed(query: Query, progress: Progress) -> CSR:
+    """Counts the rows, and then writes each to its place."""
+    encoded, precision, selection = query.prepared.encoded, query.precision, query.selection
+    host, arcs = encoded.host, encoded.forward_arcs(precision.work)
+    assert isinstance(host, CpuBackend)
+    clusters = host.cluster_order(
+        encoded.arcs, encoded.arcs.reversed, host.pass_size(precision.work)
+    )
+    order = np.argsort(clusters[selection.sources])
+    sources, columns = selection.sources[order], columns_by_vertex(selection.targets, encoded.n)
+
+    def run(places: np.ndarray, heads: np.ndarray | None, cells: np.ndarray) -> None:
+        block = Block(sources[:1], np.zeros(1, np.int64), None, cells[None], precision.rule)
+        for few in spans(len(order), -(-len(order) // progress.steps)):
+            task = Within(sources[few], columns, selection.targets, places[few], heads)
+            host.relax_within(arcs, task, block)
+            progress.advance(len(task.sources) / len(order) / 2)
+
+    counts = np.empty(len(order), np.int64)
+    run(counts, None, np.empty(0, query.dtype))
+    counts[order] = counts.copy()
+    offsets = offsets_of(counts)
+    size, limit = int(offsets[-1]), query.options.memory_limit
+    require_memory(
+        size * (4 + query.dtype.itemsize), f"a result of {size:,} pairs", _WAYS_OUT, limit
+    )
+    found = CSR(offsets, np.empty(size, np.int32), np.empty(size, query.dtype))
+    for fresh in (found.heads, found.weights):
+        with host.warming(fresh):
+            pass
+    run(offsets[order], found.heads, found.weights)
+    return found
 
 
 def _searched(query: Query, progress: Progress) -> Iterator[CSR]:
@@ -90,7 +144,7 @@ def _filtered(query: Query, progress: Progress) -> Iterator[CSR]:
     def reachable(backend: Backend, rows: np.ndarray, cells: Array) -> tuple[np.ndarray, CSR]:
         return rows, backend.reachable_cells(cells)
 
-    for parts in Stream(query, 64 << 20).reduced(reachable, progress, in_order=True):
+    for parts in Stream(query, 64 << 20).reduced(reachable, progress, np.arange(query.height)):
         rows, found = zip(*parts, strict=True)
         # Devices that each hold a stripe of the sources return their rows in another order.
         yield (
