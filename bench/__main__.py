@@ -4,8 +4,20 @@ from collections.abc import Callable
 
 import click
 
-from bench import dense, everyday, gpu, large, papers, prepared, routes, sparse
-from bench.harness import describe_machine
+from bench import (
+    dense,
+    everyday,
+    gpu,
+    graphs,
+    large,
+    measures,
+    papers,
+    prepared,
+    routes,
+    scaling,
+    sparse,
+)
+from bench.harness import describe_machine, warm_up
 
 
 @click.command()
@@ -14,33 +26,37 @@ from bench.harness import describe_machine
 @click.option("--peers/--no-peers", default=True, help="The peers take most of the time.")
 @click.option("--chart", metavar="FILE", help="Draws the sparse table.")
 def main(parts: tuple[str, ...], only: str, peers: bool, chart: str | None) -> None:
-    """Verifies, then times. Real graphs are read from the folder $GPUAPSP_GRAPHS.
+    """Verifies and times. Real graphs are read from the folder $GPUAPSP_GRAPHS, if it has them.
 
-    PARTS are any of dense, sparse, methods, predecessors, awkward, threads, growth, prepared,
-    assignment, betweenness, papers, large, ranks, reading and ecosystem, which all run by default;
-    and gpu, which gives times on a GPU, and counts without one.
+    docs/benchmark.md lists the PARTS. All but gpu run by default.
     """
     known: dict[str, Callable[[], None]] = {
-        "dense": lambda: dense.run(peers),
         "sparse": lambda: sparse.suite(only, peers, chart),
-        "methods": lambda: sparse.methods(only),
+        "floor": lambda: sparse.floor(only),
         "predecessors": lambda: sparse.predecessors(only, peers),
         "awkward": lambda: sparse.awkward(peers),
-        "threads": lambda: sparse.threads(only),
         "growth": sparse.growth,
+        "planner": lambda: sparse.methods(graphs.HELD_OUT, only),
+        "methods": lambda: sparse.methods(graphs.SUITE | graphs.OTHERS, only),
+        "threads": lambda: scaling.run(only),
+        "dense": lambda: dense.run(peers),
         "prepared": lambda: prepared.run(only),
         "assignment": lambda: routes.assignment(only, peers),
         "betweenness": lambda: routes.betweenness(only, peers),
-        "papers": lambda: papers.run(peers),
+        "diameter": lambda: measures.diameter(only),
+        "summaries": lambda: measures.closeness(only),
+        "within": measures.within,
         "large": lambda: large.run(only),
         "ranks": large.ranks,
         "reading": everyday.reading,
         "ecosystem": everyday.ecosystem,
+        "papers": lambda: papers.run(peers),
         "gpu": lambda: gpu.run(only),
     }
     if unknown := set(parts) - set(known):
         raise click.UsageError(f"unknown parts: {', '.join(unknown)}")
     print(describe_machine())
+    warm_up()
     for part in parts or [name for name in known if name != "gpu"]:
         known[part]()
 

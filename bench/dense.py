@@ -1,6 +1,7 @@
 """Floyd-Warshall and the min-plus product."""
 
 from functools import partial
+from typing import Any
 
 import numpy as np
 from scipy.sparse import csgraph
@@ -8,26 +9,29 @@ from scipy.sparse import csgraph
 import gpuapsp
 from bench.harness import (
     Table,
-    best_of,
+    race,
     sampled_rows,
     seconds,
     side_by_side,
-    timed,
     times_faster,
     verify,
 )
 from bench.limits import add_and_min
 
+HEAVIEST = {"8-bit": 1000, "16-bit": 10**5, "32-bit": 10**8}
+
 
 def complete(n: int, kind: str) -> np.ndarray:
+    """Integer weights are named by the type in which their distances fit."""
     rng = np.random.default_rng(0)
-    matrix = rng.integers(1, 1000, (n, n)) * 1.0 if kind == "integer" else 1 - rng.random((n, n))
+    whole = kind in HEAVIEST
+    matrix = rng.integers(1, HEAVIEST[kind], (n, n)) * 1.0 if whole else 1 - rng.random((n, n))
     np.fill_diagonal(matrix, 0)
     return matrix.astype(np.float32) if kind == "float32" else matrix
 
 
 def run(with_peers: bool) -> None:
-    table = Table("Dense", "Work", "gpuapsp", "Against", "Ratio", "Target")
+    table = Table("Dense", "Work", "gpuapsp", "Against", "Ratio")
     floyd_warshall = partial(gpuapsp.solve, method="floyd-warshall")
 
     matrix, rows = complete(4096, "float32"), sampled_rows(4096, 8)
@@ -45,38 +49,32 @@ def run(with_peers: bool) -> None:
         f"{seconds(ours)}, {4096**3 / ours / 1e9:.1f} G updates/s",
         f"add-and-min limit {limit / 1e9:.1f} G/s",
         f"{4096**3 / ours / limit:.0%}",
-        "80%",
     )
 
-    for kind, target in (("real", "15x"), ("integer", "50x")):
-        matrix = complete(2048, kind)
-        rival, name = np.nan, ""
+    for kind in ("real", *HEAVIEST):
+        matrix, rows = complete(2048, kind), sampled_rows(2048)
+        calls: list[Any] = [partial(floyd_warshall, matrix), partial(gpuapsp.solve, matrix)]
         if with_peers:
             from bench.peers import rustworkx_floyd_warshall
 
-            first, expected = timed(partial(csgraph.floyd_warshall, matrix))
-            second, theirs = timed(rustworkx_floyd_warshall(matrix))
-            verify(theirs, expected)
-            rival, name = min((first, "SciPy"), (second, "rustworkx"))
-        for label, solve in (("Floyd-Warshall", floyd_warshall), ("auto", gpuapsp.solve)):
-            result = solve(matrix)
-            if with_peers:
-                verify(result.distances, expected)
-            ours = best_of(partial(solve, matrix))
+            calls += [partial(csgraph.floyd_warshall, matrix), rustworkx_floyd_warshall(matrix)]
+        times, results = race(*calls)
+        expected = csgraph.dijkstra(csgraph.csgraph_from_dense(matrix), indices=rows)
+        for result in results:
+            verify(getattr(result, "distances", result)[rows], expected)
+        rival, name = min(
+            zip(times[2:], ("SciPy", "rustworkx"), strict=False), default=(np.nan, "")
+        )
+        for label, ours, result in zip(("Floyd-Warshall", "auto"), times, results, strict=False):
             work = f"{label}, n = 2048, {kind} weights ({result.plan.method}, {result.plan.dtype})"
-            shown = target if label != "auto" else ""
-            table.row(
-                work, seconds(ours), f"{name} {seconds(rival)}", times_faster(rival, ours), shown
-            )
+            table.row(work, seconds(ours), f"{name} {seconds(rival)}", times_faster(rival, ours))
 
-    a, b = np.random.default_rng(0).random((2, 2048, 2048), np.float32)
-    product, rival = gpuapsp.minplus(a, b), np.nan
-    verify(product[:4], (a[:4, :, None] + b).min(axis=1))
     if with_peers:
         import tropical_gemm
 
-        verify(product, tropical_gemm.minplus_matmul_2d(a, b))
-        rival = best_of(partial(tropical_gemm.minplus_matmul_2d, a, b))
-    ours = best_of(partial(gpuapsp.minplus, a, b))
-    against = f"tropical-gemm {seconds(rival)}"
-    table.row("minplus, n = 2048, float32", seconds(ours), against, times_faster(rival, ours), "3x")
+        a, b = np.random.default_rng(0).random((2, 2048, 2048), np.float32)
+        products = gpuapsp.minplus, tropical_gemm.minplus_matmul_2d
+        (ours, rival), (found, expected) = race(*(partial(product, a, b) for product in products))
+        verify(found, expected)
+        against = f"tropical-gemm {seconds(rival)}"
+        table.row("minplus, n = 2048, float32", seconds(ours), against, times_faster(rival, ours))

@@ -11,15 +11,15 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 import gpuapsp
-from bench import graphs
+from bench import files, graphs
 from bench.harness import (
     Table,
     best_of,
     in_new_process,
     megabytes,
+    race,
     seconds,
     side_by_side,
-    timed,
     times_faster,
     verify,
 )
@@ -132,10 +132,10 @@ def _other_formats(folder: Path) -> None:
     print(f"\nA line of two million columns is refused in {seconds(best_of(refuse))}.")
 
 
-def _molecule(rng: np.random.Generator) -> sparse.csr_array:
+def _molecule(rng: np.random.Generator, rings: int) -> sparse.csr_array:
     n = rng.integers(10, 51)
-    tails = np.append(np.arange(1, n), rng.integers(n, size=3))
-    heads = np.append(rng.integers(np.arange(1, n)), rng.integers(n, size=3))
+    tails = np.append(np.arange(1, n), rng.integers(n, size=rings))
+    heads = np.append(rng.integers(np.arange(1, n)), rng.integers(n, size=rings))
     bonds = np.zeros((n, n))
     bonds[tails, heads] = bonds[heads, tails] = 1
     return sparse.csr_array(bonds)
@@ -148,12 +148,16 @@ def ecosystem() -> None:
         Table("From other libraries", "Work", "gpuapsp", "Theirs", "Ratio"),
         np.random.default_rng(0),
     )
-    molecules = [_molecule(rng) for _ in range(5000)]
-    for form, batch in (("CSR", molecules), ("dense", [matrix.toarray() for matrix in molecules])):
+    molecules = [_molecule(rng, 3) for _ in range(5000)]
+    for form, batch in (
+        ("CSR trees", [_molecule(rng, 0) for _ in range(5000)]),
+        ("CSR", molecules),
+        ("dense", [matrix.toarray() for matrix in molecules]),
+    ):
         loop = partial(lambda items: [csgraph.shortest_path(item) for item in items], batch)
         for found, expected in zip(gpuapsp.solve_batch(batch), loop(), strict=True):
             verify(found, expected)
-        ours, theirs = side_by_side([partial(gpuapsp.solve_batch, batch), loop])
+        ours, theirs = side_by_side([partial(gpuapsp.solve_batch, batch), loop], budget=6)
         table.row(
             f"5,000 graphs of 10 to 50 vertices, {form}",
             seconds(ours),
@@ -161,27 +165,29 @@ def ecosystem() -> None:
             times_faster(theirs, ours),
         )
 
-    power = networkx.from_scipy_sparse_array(graphs.SUITE["power"]().matrix)
-    theirs, mean = timed(partial(networkx.average_shortest_path_length, power))
+    power = networkx.from_scipy_sparse_array(graphs.from_file("power.graph").matrix)
 
     def converted_afresh() -> float:
         power.__networkx_cache__.clear()
         return networkx.average_shortest_path_length(power, backend="gpuapsp")
 
-    assert converted_afresh() == mean
-    ours = best_of(converted_afresh)
+    (ours, theirs), means = race(
+        converted_afresh, partial(networkx.average_shortest_path_length, power)
+    )
+    assert means[0] == means[1]
     table.row(
-        "average_shortest_path_length, power",
+        f"average_shortest_path_length, {files.title('power.graph')}",
         seconds(ours),
         f"NetworkX {seconds(theirs)}",
         times_faster(theirs, ours),
     )
 
     neighbours = isomap.neighbour_graph(isomap.swiss_roll(8000)[0])
-    theirs, geodesics = timed(partial(csgraph.shortest_path, neighbours, directed=False))
-    step = partial(isomap.shortest_path, neighbours, directed=False)
-    verify(isomap.embed(step()), isomap.embed(geodesics), atol=1e-8)
-    ours = best_of(step)
+    steps = (
+        partial(module.shortest_path, neighbours, directed=False) for module in (isomap, csgraph)
+    )
+    (ours, theirs), geodesics = race(*steps)
+    verify(*geodesics)
     table.row(
         "Isomap geodesics, 8,000 points",
         seconds(ours),

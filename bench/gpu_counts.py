@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 import gpuapsp
-from bench import graphs
+from bench import files, graphs
 from bench.harness import Table, verify
 from gpuapsp._algorithms import floyd_warshall
 from gpuapsp._backends.cuda.backend import CudaBackend
@@ -26,19 +26,8 @@ def _machine(**settings: Any) -> Iterator[Any]:
         yield machine
 
 
-def _graph(name: str) -> tuple[str, Any]:
-    """A made-up graph of the same kind stands in for a real one that is absent."""
-    try:
-        return name, graphs.SUITE[name]().matrix
-    except FileNotFoundError:
-        rng, n = np.random.default_rng(0), 4096
-        tails = np.arange(1, n).repeat(2)
-        if name == "PGPgiantcompo":
-            heads = (tails * rng.random(len(tails)) ** 3).astype(int)
-            return "a social graph", gpuapsp.Graph.from_edges(tails, heads, directed=False)
-        heads = np.maximum(tails - np.tile([1, 64], n - 1), 0)
-        weights = rng.integers(1, 1000, len(tails))
-        return "a grid", gpuapsp.Graph.from_edges(tails, heads, weights, directed=False)
+def _graph(name: str, **options: Any) -> tuple[str, Any]:
+    return files.title(name), graphs.from_file(name, **options).matrix
 
 
 def _solved(graph: Any, sources: int, **options: Any) -> gpuapsp.Result:
@@ -48,7 +37,7 @@ def _solved(graph: Any, sources: int, **options: Any) -> gpuapsp.Result:
 
 
 def _transfers(table: Table) -> None:
-    name, roads = _graph("rome99")
+    name, roads = _graph("rome99.gr")
     with _machine() as machine:
         summary = gpuapsp.summarize(roads, backend="cuda")
         verify(summary.closeness, gpuapsp.summarize(roads, backend="cpu").closeness)
@@ -98,7 +87,7 @@ def _dense(table: Table) -> None:
 
 
 def _searches(table: Table) -> None:
-    name, social = _graph("PGPgiantcompo")
+    name, social = _graph("PGPgiantcompo.graph")
     for sources in (_SOURCES, 4096):
         with _machine(traced=True) as machine:
             cells = _solved(social, sources, method="bfs").distances.size
@@ -107,7 +96,7 @@ def _searches(table: Table) -> None:
             sent = f"{machine.downloaded / cells:.2f} bytes per pair to the host"
             atomics = f"{machine.total('atomic')['requests']} atomics"
             table.row(f"bfs, {name}, {sources} sources", f"{used}; {atomics}; {sent}")
-    name, roads = _graph("ChicagoRegional")
+    name, roads = _graph("ChicagoRegional_net.tntp", through_zones=True)
     with _machine(traced=True) as machine:
         _solved(roads, _SOURCES, method="elimination", predecessors=True)
         for title, kernel in (("Sweep", "sweep_level"), ("Predecessors", "take_nearer")):
@@ -122,7 +111,7 @@ def _searches(table: Table) -> None:
     with _machine(traced=True) as machine:
         _solved(social, _SOURCES, method="relax")
         used = f"{machine.share_used('relax_wave'):.0%} used"
-        table.row(f"relax, {_graph('PGPgiantcompo')[0]}, {_SOURCES} sources", used)
+        table.row(f"relax, {_graph('PGPgiantcompo.graph')[0]}, {_SOURCES} sources", used)
 
 
 def run() -> None:

@@ -1,20 +1,17 @@
 """The benchmark graphs, as the SciPy matrices that a user would hold."""
 
-import os
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 from scipy import sparse
+from scipy.spatial import KDTree
 
 import gpuapsp
-from bench.harness import ROOT
+from bench import files
 from gpuapsp._graph import generators
-
-FOLDER = Path(os.environ.get("GPUAPSP_GRAPHS", ROOT.parent / "shared" / "graphs"))
 
 
 @dataclass(frozen=True)
@@ -41,7 +38,7 @@ def workload(graph: gpuapsp.Graph) -> Workload:
 
 
 def from_file(name: str, **options: Any) -> Workload:
-    return workload(gpuapsp.read_graph(FOLDER / name, **options))
+    return workload(files.read(name, **options))
 
 
 def generated(graph: generators.Generated, weights: str = "") -> Workload:
@@ -55,22 +52,40 @@ def neighbours(points: Callable[[np.random.Generator], np.ndarray]) -> Workload:
     return generated(generators.nearest_neighbours(points(np.random.default_rng(0)), 10))
 
 
+def with_positive_weights(work: Workload) -> Workload:
+    """For peers that refuse a weight of 0. Decimals become integers, so that they see ties."""
+    matrix = work.matrix.copy()
+    if np.array_equal(matrix.data.round(6), matrix.data) and (matrix.data % 1).any():
+        matrix.data = np.rint(matrix.data * 1e6)
+    matrix.data[matrix.data == 0] = matrix.data[matrix.data > 0].min()
+    return Workload(matrix, work.directed)
+
+
+def _file(name: str, **options: Any) -> dict[str, Callable[[], Workload]]:
+    return {files.title(name): partial(from_file, name, **options)}
+
+
+def _directed_neighbours(n: int) -> Workload:
+    points = np.random.default_rng(0).random((n, 3))
+    lengths, heads = (part[:, 1:].ravel() for part in KDTree(points).query(points, 11))
+    return generated(generators.Generated(n, np.arange(n).repeat(10), heads, lengths, True))
+
+
+regional_roads = partial(from_file, "ChicagoRegional_net.tntp", through_zones=True)
 SUITE: dict[str, Callable[[], Workload]] = {
-    "rome99": partial(from_file, "rome99.gr"),
-    "Austin": partial(from_file, "Austin_net.tntp"),
-    "ChicagoRegional": partial(from_file, "ChicagoRegional_net.tntp", through_zones=True),
-    "geom": partial(from_file, "geom.net"),
-    "retweet-digraph": partial(from_file, "retweet-digraph.edges.gz"),
-    "facebook_combined": partial(from_file, "facebook_combined.txt", directed=False),
-    "power": partial(from_file, "power.graph"),
-    "PGPgiantcompo": partial(from_file, "PGPgiantcompo.graph"),
-    "4elt": partial(from_file, "4elt.graph"),
+    **_file("rome99.gr"),
+    **_file("Austin_net.tntp"),
+    **_file("ChicagoRegional_net.tntp", through_zones=True),
+    **_file("geom.net", encoding="cp1252"),
+    **_file("retweet-digraph.edges.gz"),
+    **_file("facebook_combined.txt", directed=False),
+    **_file("power.graph"),
+    **_file("PGPgiantcompo.graph"),
+    **_file("4elt.graph"),
     "swiss-roll": partial(neighbours, partial(generators.swiss_roll, 8000)),
     "gaussian-16d": partial(neighbours, lambda rng: rng.standard_normal((6000, 16))),
-}
-NEAR_FLOOR: dict[str, Callable[[], Workload]] = {
-    "wiki-Vote": partial(from_file, "wiki-Vote.txt.gz"),
-    "p2p-Gnutella08": partial(from_file, "p2p-Gnutella08.txt"),
+    **_file("wiki-Vote.txt.gz"),
+    **_file("p2p-Gnutella08.txt"),
 }
 
 
@@ -104,9 +119,11 @@ AWKWARD: dict[str, Callable[[], Workload]] = {
 GROWING: dict[str, Callable[[], Workload]] = {
     "weighted grid, 40x50": lambda: generated(generators.grid(40, 50), "real"),
     "weighted grid, 125x160": lambda: generated(generators.grid(125, 160), "real"),
-    **{name: SUITE[name] for name in ("facebook_combined", "power", "PGPgiantcompo", "4elt")},
+    **_file("facebook_combined.txt", directed=False),
+    **_file("PGPgiantcompo.graph"),
+    **_file("4elt.graph"),
 }
-# Other kinds of graph, to check the planner on.
+# The rates of the planner were fitted to these and to the suite.
 OTHERS: dict[str, Callable[[], Workload]] = {
     "grid 70x70, real": lambda: generated(generators.grid(70, 70), "real"),
     "grid 17x17x17, real": lambda: generated(generators.grid(17, 17, 17), "real"),
@@ -119,4 +136,18 @@ OTHERS: dict[str, Callable[[], Workload]] = {
     ),
     "5-d neighbours": partial(neighbours, lambda rng: rng.random((5000, 5))),
     "500 neighbours in a plane": partial(neighbours, lambda rng: rng.random((500, 2))),
+}
+# The planner is judged on these. Never fit its rates to them.
+HELD_OUT: dict[str, Callable[[], Workload]] = {
+    **_file("Lederberg.mtx"),
+    **_file("arXiv_sub_6000-1.gra"),
+    "directed 3-d neighbours": partial(_directed_neighbours, 6000),
+    "hypercube of 4,096": lambda: generated(generators.hypercube(12)),
+    "hypercube of 4,096, integer": lambda: generated(generators.hypercube(12), "integer"),
+    "grid 8x8x8x8, integer": lambda: generated(generators.grid(8, 8, 8, 8), "integer"),
+    "grid 12x12x40, unit": lambda: generated(generators.grid(12, 12, 40)),
+    "scale-free 6 a vertex, integer": lambda: generated(
+        generators.scale_free(6000, 6, np.random.default_rng(2)), "integer"
+    ),
+    "random 1.3 a vertex, real": lambda: generated(_random(7000, 9100), "real"),
 }

@@ -14,6 +14,7 @@ from typing import Any
 
 import numpy as np
 
+import gpuapsp
 from gpuapsp._core import machine, native
 
 CORES = machine.cores()
@@ -27,21 +28,35 @@ def timed(call: Callable[[], Any]) -> tuple[float, Any]:
     return time.perf_counter() - started, value
 
 
-def best_of(call: Callable[[], Any], runs: int = 5) -> float:
-    return side_by_side([call], runs)[0]
+def race(
+    *calls: Callable[[], Any],
+    runs: int = 7,
+    budget: float = 3,
+    keep: Callable[[Any], Any] | None = None,
+) -> tuple[list[float], list[Any]]:
+    """The best time of each call, and its first value, or what `keep` makes of that.
+
+    They take turns, so that a slow spell of the machine hits them all. Every call gets as many runs
+    as the others: all stop once the slowest has used up `budget` seconds.
+    """
+    times: list[list[float]] = [[] for _ in calls]
+    values = []
+    while len(times[0]) < runs and max(map(sum, times)) < budget:
+        for call, seen in zip(calls, times, strict=True):
+            spent, value = timed(call)
+            if not seen:
+                values.append(keep(value) if keep else value)
+            seen.append(spent)
+            del value
+    return [min(seen) for seen in times], values
 
 
 def side_by_side(calls: list[Callable[[], Any]], runs: int = 5, budget: float = 3) -> list[float]:
-    """The best time of each. They take turns, so that a slow spell of the machine hits them all.
+    return race(*calls, runs=runs, budget=budget, keep=lambda value: None)[0]
 
-    A call that has used up `budget` seconds is not run again.
-    """
-    times: list[list[float]] = [[] for _ in calls]
-    for _ in range(runs):
-        for call, seen in zip(calls, times, strict=True):
-            if sum(seen) < budget:
-                seen.append(timed(call)[0])
-    return [min(seen) for seen in times]
+
+def best_of(call: Callable[[], Any], runs: int = 5) -> float:
+    return side_by_side([call], runs)[0]
 
 
 def verify(found: Any, expected: np.ndarray, atol: float = 0) -> None:
@@ -120,3 +135,9 @@ def describe_machine() -> str:
         found = re.search(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())
         name = found[1] if found else name
     return f"{name}, {CORES} cores, {native.instruction_set()}, Python {platform.python_version()}"
+
+
+def warm_up() -> None:
+    """gpuapsp imports its parts on first use. The peers' imports are not timed either."""
+    for name in gpuapsp.__all__:
+        getattr(gpuapsp, name)

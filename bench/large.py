@@ -12,7 +12,7 @@ import numpy as np
 from scipy.sparse import csgraph
 
 import gpuapsp
-from bench import graphs
+from bench import files, graphs
 from bench.harness import (
     ROOT,
     Table,
@@ -62,7 +62,7 @@ def run(only: str) -> None:
         "Beyond memory", "Work", "Method", "Time", "Peak memory", "SciPy, scaled", "Ratio"
     )
     with tempfile.TemporaryDirectory() as name:
-        folder, wing = Path(name), graphs.FOLDER / "wing.graph"
+        folder, wing = Path(name), files.path("wing.graph")
         if only in "wing":
             rival, rows, expected = _scipy(graphs.from_file("wing.graph"))
             options = "--dtype", "compact", "--memory-limit", "1GB", "-o", folder / "w.zarr"
@@ -71,7 +71,8 @@ def run(only: str) -> None:
             assert rows[::25].max() > 46_341
             verify(result.distances[rows[::25]], expected[::25])
             size = sum(file.stat().st_size for file in (folder / "w.zarr").rglob("*"))
-            title = f"wing to .zarr ({result.distances.dtype}, {megabytes(size)} on disk)"
+            title = files.title("wing.graph")
+            title += f" to .zarr ({result.distances.dtype}, {megabytes(size)} on disk)"
             table.row(
                 title,
                 result.plan.method,
@@ -80,9 +81,9 @@ def run(only: str) -> None:
                 seconds(rival),
                 times_faster(rival, time),
             )
-            _stats(table, "wing", wing, 500)
+            _stats(table, files.title("wing.graph"), wing, 500)
         if only in "p2p-Gnutella31":
-            _stats(table, "p2p-Gnutella31", graphs.FOLDER / "p2p-Gnutella31.txt", 500)
+            _stats(table, files.title("p2p-Gnutella31.txt"), files.path("p2p-Gnutella31.txt"), 500)
         rng = np.random.default_rng(0)
         if only in "neighbours":
             write_graph(

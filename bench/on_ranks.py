@@ -5,11 +5,13 @@ import time
 from functools import partial
 from typing import Any
 
+import numpy as np
 from mpi4py import MPI
 
 import gpuapsp
-from bench import dense, graphs
+from bench import dense, files, graphs
 from bench.harness import timed, verify
+from gpuapsp._graph import generators
 
 world = MPI.COMM_WORLD
 
@@ -30,6 +32,23 @@ def compare(name: str, graph: Any, **options: Any) -> None:
         gpuapsp.solve(graph, sources=rows, method="dijkstra").distances,
     )
     del own
+    report(name, solve)
+
+
+def compare_closure(n: int) -> None:
+    made = generators.gnm(n, 4 * n, np.random.default_rng(0))
+    graph = gpuapsp.Graph.from_edges(
+        np.minimum(made.tails, made.heads), np.maximum(made.tails, made.heads), n=n
+    )
+
+    def close(comm: Any = None) -> gpuapsp.Reach:
+        return gpuapsp.transitive_closure(graph, threads=1, comm=comm, stripes=None if comm else 1)
+
+    assert close(world).count() == gpuapsp.transitive_closure(graph).count()
+    report(f"Striped closure, acyclic, n = {n:,}", close)
+
+
+def report(name: str, solve: Any) -> None:
     alone, together = [], []
     for _ in range(3):
         idle()
@@ -41,4 +60,5 @@ def compare(name: str, graph: Any, **options: Any) -> None:
 
 
 compare("Floyd-Warshall, n = 4096, float64", dense.complete(4096, "real"), method="floyd-warshall")
-compare("ChicagoRegional", graphs.SUITE["ChicagoRegional"]().matrix)
+compare(files.title("ChicagoRegional_net.tntp"), graphs.regional_roads().matrix)
+compare_closure(16_384)

@@ -8,12 +8,13 @@ import numpy as np
 from scipy.sparse import csgraph
 
 import gpuapsp
-from bench import graphs
+from bench import files, graphs
 from bench.harness import (
     Table,
     best_of,
     in_new_process,
     megabytes,
+    race,
     seconds,
     side_by_side,
     timed,
@@ -151,18 +152,24 @@ def closures(with_peers: bool) -> None:
     for name in ("arXiv_sub_6000-1.gra", "Lederberg.mtx", "p2p-Gnutella31.txt"):
         matrix, rival = graphs.from_file(name).matrix, math.nan
         reach = gpuapsp.transitive_closure(matrix, reflexive=True)
-        if with_peers and matrix.shape[0] < 20_000:
-            rival, distances = timed(partial(csgraph.shortest_path, matrix, unweighted=True))
-            np.testing.assert_array_equal(reach.to_dense(), np.isfinite(distances))
         row = np.isfinite(csgraph.dijkstra(matrix, indices=7))
         np.testing.assert_array_equal([reach.reaches(7, v) for v in range(len(row))], row)
-        ours, pairs = best_of(partial(gpuapsp.transitive_closure, matrix)), reach.count() - len(row)
+        calls: list[Any] = [
+            partial(gpuapsp.transitive_closure, matrix),
+            partial(csgraph.shortest_path, matrix, unweighted=True),
+        ]
+        if with_peers and matrix.shape[0] < 20_000:
+            (ours, rival), (_, distances) = race(*calls)
+            np.testing.assert_array_equal(reach.to_dense(), np.isfinite(distances))
+        else:
+            ours = best_of(calls[0])
+        pairs = reach.count() - len(row)
         peak = in_new_process(
             "-c",
-            f"import gpuapsp; gpuapsp.transitive_closure({str(graphs.FOLDER / name)!r}).count()",
+            f"import gpuapsp; gpuapsp.transitive_closure({str(files.path(name))!r}).count()",
         )[1]
         table.row(
-            name,
+            files.title(name),
             f"{pairs:,}",
             seconds(ours),
             seconds(rival),

@@ -12,7 +12,7 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 import gpuapsp
-from bench import graphs
+from bench import files, graphs
 from bench.harness import (
     Table,
     in_new_process,
@@ -37,7 +37,7 @@ class Roads:
 
     @staticmethod
     def read(name: str) -> "Roads":
-        graph = gpuapsp.read_graph(graphs.FOLDER / name)
+        graph = files.read(name)
         tails, heads = (ends - graph.labels[0] for ends in graph.edges)
         if "weight" in graph.attributes:
             return Roads(graph.n, tails, heads, graph.attributes["weight"].astype(np.int64))
@@ -161,7 +161,10 @@ def _jobs(roads: Roads, peer: Peer) -> Iterator[tuple[str, float, float]]:
 def run(only: str) -> None:
     for name in (name for name in NAMES if only.lower() in name.lower()):
         roads, runs = Roads.read(name), 3
-        table, peer = Table(f"Prepared: {name}", "Job", "gpuapsp", "CCH", "Ratio"), Peer(roads)
+        table, peer = (
+            Table(f"Prepared: {files.title(name)}", "Job", "gpuapsp", "CCH", "Ratio"),
+            Peer(roads),
+        )
         # A graph keeps its reversed arcs once they are known, so each run gets a new one.
         fresh = [roads.graph() for _ in range(2 * runs)]
 

@@ -10,8 +10,7 @@ from typing import Any
 import numpy as np
 
 import gpuapsp
-from bench import graphs
-from bench.graphs import Workload
+from bench import files, graphs
 from bench.harness import (
     CORES,
     Table,
@@ -65,7 +64,7 @@ class Aequilibrae:
 
 
 def _assignment(name: str, table: Table, with_peers: bool) -> None:
-    roads, rng = Roads.read(name), np.random.default_rng(0)
+    roads, rng, name = Roads.read(name), np.random.default_rng(0), files.title(name)
     # Any route from u to v climbs heights[v] - heights[u], so ties cannot hide a wrong skim.
     heights, time = rng.random(roads.n), roads.weights.astype(float)
     columns = {
@@ -138,22 +137,13 @@ def assignment(only: str, with_peers: bool) -> None:
             _assignment(name, table, with_peers)
 
 
-def _positive(work: Workload) -> Workload:
-    """Betweenness refuses edges of weight 0. Decimals become integers, so that peers see ties."""
-    matrix = work.matrix.copy()
-    if np.array_equal(matrix.data.round(6), matrix.data) and not work.unit:
-        matrix.data = np.rint(matrix.data * (1 if (matrix.data % 1 == 0).all() else 1e6))
-    matrix.data[matrix.data == 0] = matrix.data[matrix.data > 0].min()
-    return Workload(matrix, work.directed)
-
-
 def betweenness(only: str, with_peers: bool) -> None:
     """Each side runs once."""
     from bench.peers import BETWEENNESS
 
     table, ratios = Table("Betweenness", "Graph", "gpuapsp", *BETWEENNESS, "Over the fastest"), []
-    for name, work in chosen(graphs.SUITE | graphs.NEAR_FLOOR, only):
-        work, times = _positive(work), dict.fromkeys(BETWEENNESS, math.nan)
+    for name, work in chosen(graphs.SUITE, only):
+        work, times = graphs.with_positive_weights(work), dict.fromkeys(BETWEENNESS, math.nan)
         ours, scores = timed(partial(gpuapsp.betweenness, work.matrix, directed=work.directed))
         for peer, prepare in BETWEENNESS.items() if with_peers else ():
             if call := prepare(work):

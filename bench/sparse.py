@@ -16,6 +16,7 @@ from bench.harness import (
     geometric_mean,
     in_new_process,
     megabytes,
+    race,
     sampled_rows,
     seconds,
     side_by_side,
@@ -39,59 +40,49 @@ def checked(work: Workload, **options: Any) -> gpuapsp.Result:
     return result
 
 
-def _peer_times(work: Workload, ours: np.ndarray) -> dict[str, float]:
-    from bench.peers import SPARSE
+def _sample(work: Workload) -> Callable[[Any], np.ndarray]:
+    """Picks the rows to verify from anyone's result."""
 
-    times = {}
-    for name, prepare in SPARSE.items():
-        call = prepare(work)
-        times[name], theirs = timed(call)
-        theirs[theirs > 1e308] = np.inf  # NetworKit's mark for unreachable
-        verify(ours, theirs)
-        del theirs
-        if times[name] < 2:
-            times[name] = min(times[name], best_of(call, 2))
-    return times
+    def sample(result: Any) -> np.ndarray:
+        result = result[0] if isinstance(result, tuple) else getattr(result, "distances", result)
+        rows = result[sampled_rows(work.n, 256)]
+        return np.where(rows > 1e308, np.inf, rows)  # NetworKit's mark for unreachable
+
+    return sample
 
 
 def suite(only: str, with_peers: bool, chart: str | None) -> None:
-    peers = ["SciPy", "NetworKit", "rustworkx"]
-    table = Table(
-        "Sparse",
-        "Graph",
-        "n",
-        "Method",
-        "gpuapsp",
-        *peers,
-        "Over the fastest",
-        "Floor",
-        "Over the floor",
-    )
-    ratios = {}
-    for name, work in chosen(graphs.SUITE | graphs.NEAR_FLOOR, only):
-        result = checked(work)
-        times = _peer_times(work, result.distances) if with_peers else {}
-        method = f"{result.plan.method}, {result.plan.dtype}"
-        del result
-        ours, floor = side_by_side([work.solve, partial(fill_once, work.n)], 7)
-        ratio = min(times.values(), default=np.nan) / ours
-        if name in graphs.SUITE:
-            ratios[name] = ratio
-        rivals = (seconds(times.get(peer)) for peer in peers)
+    from bench.peers import SPARSE
+
+    peers, ratios = SPARSE if with_peers else {}, {}
+    table = Table("Sparse", "Graph", "n", "Method", "gpuapsp", *peers, "Over the fastest")
+    for name, work in chosen(graphs.SUITE, only):
+        plan, calls = checked(work).plan, [prepare(work) for prepare in peers.values()]
+        (ours, *theirs), (found, *others) = race(work.solve, *calls, keep=_sample(work))
+        for expected in others:
+            verify(found, expected)
+        ratios[name] = min(theirs, default=np.nan) / ours
+        times = map(seconds, [ours, *theirs])
         table.row(
             name,
             f"{work.n:,}",
-            method,
-            seconds(ours),
-            *rivals,
-            times_faster(ratio, 1),
-            seconds(floor),
-            f"{ours / floor:.2f}x",
+            f"{plan.method}, {plan.dtype}",
+            *times,
+            times_faster(ratios[name], 1),
         )
     if with_peers and ratios:
-        print(f"\nGeometric mean over the suite: {geometric_mean(ratios.values()):.0f}x")
+        print(f"\nGeometric mean: {geometric_mean(ratios.values()):.0f}x")
     if with_peers and chart:
         _draw(ratios, chart)
+
+
+def floor(only: str) -> None:
+    table = Table("The floor", "Graph", "gpuapsp", "Floor", "Over the floor")
+    directed = "directed 3-d neighbours"
+    for name, work in chosen(graphs.SUITE | {directed: graphs.HELD_OUT[directed]}, only):
+        checked(work)
+        ours, least = side_by_side([work.solve, partial(fill_once, work.n)], 7)
+        table.row(name, seconds(ours), seconds(least), f"{ours / least:.2f}x")
 
 
 def _draw(ratios: dict[str, float], path: str) -> None:
@@ -105,10 +96,10 @@ def _draw(ratios: dict[str, float], path: str) -> None:
     figure.savefig(path, dpi=110)
 
 
-def methods(only: str) -> None:
+def methods(suite: Named, only: str) -> None:
     names = ["bfs", "relax", "elimination", "dijkstra", "floyd-warshall"]
     table = Table("Methods", "Graph", "auto chose", "auto", *names, "auto over the best")
-    for name, work in chosen(graphs.SUITE | graphs.NEAR_FLOOR | graphs.OTHERS, only):
+    for name, work in chosen(suite, only):
         choice = checked(work).plan.method
         ours = timed(work.solve)[0]
         # A method is left out where a sample of its work already takes three times auto's.
@@ -123,7 +114,7 @@ def methods(only: str) -> None:
         for method in tried:
             checked(work, method=method)
         ours, *others = side_by_side(
-            [partial(work.solve, method=m) for m in ["auto", *tried]], 5, 1.5
+            [partial(work.solve, method=m) for m in ["auto", *tried]], 5, 4
         )
         times = dict(zip(tried, others, strict=True))
         cells = (seconds(times.get(method)) for method in names)
@@ -145,18 +136,18 @@ def predecessors(only: str, with_peers: bool) -> None:
     table, ratios = Table("With predecessors", "Graph", "gpuapsp", "SciPy", "Ratio"), []
     for name, work in chosen(graphs.SUITE, only):
         _check_trees(work, checked(work, predecessors=True))
-        ours, rival = best_of(partial(work.solve, predecessors=True), 3), np.nan
-        if with_peers:
-            rival = timed(partial(csgraph.dijkstra, work.matrix, return_predecessors=True))[0]
+        peer = [partial(csgraph.dijkstra, work.matrix, return_predecessors=True)] * with_peers
+        ours, rival, *_ = *side_by_side([partial(work.solve, predecessors=True), *peer]), np.nan
         ratios.append(rival / ours)
         table.row(name, seconds(ours), seconds(rival), times_faster(rival, ours))
     print(f"\nGeometric mean: {times_faster(geometric_mean(ratios), 1)}")
 
 
-def _repeated(call: Callable[[], Any], times: int) -> Callable[[], None]:
-    def repeat() -> None:
-        for _ in range(times):
+def _repeated(call: Callable[[], Any], times: int) -> Callable[[], Any]:
+    def repeat() -> Any:
+        for _ in range(times - 1):
             call()
+        return call()
 
     return repeat
 
@@ -165,13 +156,10 @@ def awkward(with_peers: bool) -> None:
     table = Table("Awkward inputs", "Input", "Method", "gpuapsp", "SciPy", "Ratio")
 
     def compare(name: str, ours: Any, theirs: Any, repeats: int = 1, atol: float = 0) -> None:
-        result = ours()
-        rival, expected = timed(theirs)
+        method, calls = ours().plan.method, (_repeated(call, repeats) for call in (ours, theirs))
+        times, (result, expected) = race(*calls, runs=5)
         verify(result.distances, expected, atol)
-        method = result.plan.method
-        del result, expected
-        calls = [_repeated(call, repeats) for call in ([ours] if rival > 2 else [ours, theirs])]
-        own, rival, *_ = [*(time / repeats for time in side_by_side(calls)), rival]
+        own, rival = (time / repeats for time in times)
         table.row(name, method, seconds(own), seconds(rival), f"{rival / own:.2f}x")
 
     for name, work in chosen(graphs.AWKWARD, ""):
@@ -179,6 +167,9 @@ def awkward(with_peers: bool) -> None:
     work, rows = graphs.generated(generators.grid(500, 500), "real"), [0, 1000, 125_250]
     three = partial(csgraph.dijkstra, work.matrix, indices=rows)
     compare("3 sources of 250,000", partial(work.solve, sources=rows), three)
+    work, rows = graphs.regional_roads(), [5, 5000, 9000]
+    three = partial(csgraph.dijkstra, work.matrix, indices=rows)
+    compare("3 sources of 13,000 road vertices", partial(work.solve, sources=rows), three, 20)
     work = graphs.generated(generators.gnm(10, 25, np.random.default_rng(0), True), "real")
     compare("10 vertices", work.solve, partial(csgraph.shortest_path, work.matrix), 500)
     dense = work.matrix.toarray()
@@ -189,7 +180,7 @@ def awkward(with_peers: bool) -> None:
         500,
     )
     if with_peers:
-        shifted = graphs.SUITE["ChicagoRegional"]().matrix.tocoo()
+        shifted = graphs.regional_roads().matrix.tocoo()
         potentials = 10 * np.random.default_rng(0).random(shifted.shape[0])
         shifted.data += potentials[shifted.row] - potentials[shifted.col]
         # Without this, SciPy can take a zero cycle for a negative one.
@@ -197,21 +188,11 @@ def awkward(with_peers: bool) -> None:
         matrix = shifted.tocsr()
         johnson = partial(csgraph.johnson, matrix)
         compare(
-            "ChicagoRegional, negative (Johnson)",
+            "13,000 road vertices, negative (Johnson)",
             partial(gpuapsp.solve, matrix),
             johnson,
             atol=1e-11,
         )
-
-
-def threads(only: str) -> None:
-    table, ratios = Table("Threads", "Graph", "One thread", "Two", "Ratio"), []
-    for name, work in chosen(graphs.SUITE, only):
-        checked(work, threads=1)
-        one, two = side_by_side([partial(work.solve, threads=count) for count in (1, 2)], 7)
-        ratios.append(one / two)
-        table.row(name, seconds(one), seconds(two), f"{ratios[-1]:.2f}x")
-    print(f"\nGeometric mean: {geometric_mean(ratios):.2f}x")
 
 
 def growth() -> None:
