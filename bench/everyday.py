@@ -143,6 +143,9 @@ def _molecule(rng: np.random.Generator, rings: int) -> sparse.csr_array:
 
 def ecosystem() -> None:
     import networkx
+    from sklearn import manifold
+
+    from gpuapsp.sklearn import Isomap
 
     table, rng = (
         Table("From other libraries", "Work", "gpuapsp", "Theirs", "Ratio"),
@@ -182,15 +185,15 @@ def ecosystem() -> None:
         times_faster(theirs, ours),
     )
 
-    neighbours = isomap.neighbour_graph(isomap.swiss_roll(8000)[0])
-    steps = (
-        partial(module.shortest_path, neighbours, directed=False) for module in (isomap, csgraph)
+    points = isomap.swiss_roll(8000)[0]
+    models = Isomap(n_neighbors=10), manifold.Isomap(n_neighbors=10)
+    (ours, theirs), (found, expected) = race(
+        *(partial(model.fit_transform, points) for model in models)
     )
-    (ours, theirs), geodesics = race(*steps)
-    verify(*geodesics)
+    verify(found, expected, atol=1e-7)
     table.row(
-        "Isomap geodesics, 8,000 points",
+        "Isomap, 8,000 points",
         seconds(ours),
-        f"SciPy {seconds(theirs)}",
+        f"scikit-learn {seconds(theirs)}",
         times_faster(theirs, ours),
     )

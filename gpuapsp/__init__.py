@@ -87,8 +87,8 @@ _HOMES = {
 
 
 def __getattr__(name: str) -> object:
-    if name == "csgraph":
-        return _importlib.import_module("gpuapsp.csgraph")
+    if name in ("csgraph", "sklearn"):
+        return _importlib.import_module(f"gpuapsp.{name}")
     for home, names in _HOMES.items():
         if name in names:
             globals()[name] = getattr(_importlib.import_module(f"gpuapsp.{home}"), name)

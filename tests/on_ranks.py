@@ -7,6 +7,7 @@ from unittest.mock import patch
 import numpy as np
 import pytest
 from mpi4py import MPI
+from pyarrow import parquet
 
 import gpuapsp
 from gpuapsp._backends.cpu import CpuBackend
@@ -89,6 +90,9 @@ alone = gpuapsp.betweenness(fringed)
 assert_scores(gpuapsp.betweenness(fringed, comm=comm), alone.vertices, alone.edges)
 with pytest.raises(gpuapsp.GraphError, match="differ in their demand"):
     gpuapsp.edge_loads(graph, demand * (1 + last), comm=comm)
+
+gpuapsp.solve(graph, out=folder / "d.parquet", comm=comm)
+np.testing.assert_array_equal(parquet.read_table(folder / "d.parquet")["distance"], truth.ravel())
 
 # A dense file stays on disk, and is read a part at a time.
 dense, parts, read = random_case(2, 1600, 40, "integers"), [], FileMatrix.__getitem__

@@ -58,6 +58,7 @@ def surface():
             value = getattr(module, name)
             describe = _class if inspect.isclass(value) else _function
             yield from describe(f"{module.__name__}.{name}", value)
+    yield from (f"gpuapsp.sklearn.{name}" for name in gpuapsp.sklearn.__all__)
     yield from _command("$ gpuapsp", main)
     yield from (f"method {name}" for name in METHODS)
     yield from (f"format {name}" for name in FORMATS)

@@ -1,7 +1,7 @@
 """The examples run: those in examples/, in docstrings, and in the docs."""
 
+import ast
 import doctest
-import importlib
 import re
 import runpy
 import shlex
@@ -36,8 +36,13 @@ def pages_with(language):
 
 @pytest.mark.parametrize("path", DOCUMENTED, ids=lambda path: path.stem)
 def test_docstrings(path):
-    module = importlib.import_module(".".join(path.relative_to(ROOT).with_suffix("").parts))
-    failed, tried = doctest.testmod(module)
+    # They are taken from the source, since doctest skips a class that names another module.
+    holders = ast.Module | ast.ClassDef | ast.FunctionDef
+    nodes = [node for node in ast.walk(ast.parse(path.read_text())) if isinstance(node, holders)]
+    runner = doctest.DocTestRunner()
+    for text in filter(None, map(ast.get_docstring, nodes)):
+        runner.run(doctest.DocTestParser().get_doctest(text, {}, path.name, str(path), 0))
+    failed, tried = runner.summarize()
     assert tried and not failed
 
 
@@ -82,6 +87,7 @@ def test_links_lead_somewhere():
         ("isomap", "correlation of 0.99"),
         ("travel_times", "13.0 minutes, by [1, 4, 5, 6, 3]"),
         ("traffic_assignment", "Converged"),
+        ("street_network", "From 101 to 103: 84 s, 1100 m"),
         ("hop_encodings", "shape (256, 40, 40), with indices 0 to 9"),
     ],
 )

@@ -7,7 +7,7 @@ import gpuapsp
 
 PACKAGE = Path(gpuapsp.__file__).parent
 LAYERS = [
-    ("__main__", "csgraph"),
+    ("__main__", "csgraph", "sklearn"),
     ("_cli", "_compat"),
     ("_api",),
     ("_engine",),
@@ -65,7 +65,16 @@ def loaded_by(code):
 def test_a_solve_imports_no_extra():
     modules = loaded_by("from gpuapsp import *; solve([[0, 1], [2, 0]])")
     assert "numpy" in modules
-    assert not modules & {"cupy", "mpi4py", "zarr", "networkx", "matplotlib"}
+    assert not modules & {
+        "cupy",
+        "mpi4py",
+        "zarr",
+        "networkx",
+        "matplotlib",
+        "sklearn",
+        "h5py",
+        "pandas",
+    }
 
 
 def test_the_first_help_page_does_not_wait_for_numpy():

@@ -33,8 +33,9 @@ def test_the_public_surface_is_the_recorded_one():
 
 def test_nothing_else_in_the_package_looks_public():
     folder = Path(gpuapsp.__file__).parent
-    assert {path.name for path in folder.glob("[a-z]*")} == {"csgraph.py", "py.typed"}
-    assert {name for name in dir(gpuapsp) if name[0] != "_"} == {*gpuapsp.__all__, "csgraph"}
+    assert {path.name for path in folder.glob("[a-z]*")} == {"csgraph.py", "sklearn.py", "py.typed"}
+    names = {name for name in dir(gpuapsp) if name[0] != "_"}
+    assert names - {"sklearn"} == {*gpuapsp.__all__, "csgraph"}
 
 
 @pytest.mark.parametrize("suffix", [".npz", ".npy", ".zarr"])

@@ -18,6 +18,7 @@ from gpuapsp._engine.pairs import Router, walk_back
 from gpuapsp._engine.prepared import PreparedGraph
 from gpuapsp._engine.reachability import Reachability
 from gpuapsp._io import closure_files, results
+from gpuapsp._io.extras import require
 from gpuapsp._io.header import Header
 
 
@@ -93,8 +94,49 @@ class Result:
                 paths[pair] = route
         return paths
 
+    def to_pandas(self, along: str | None = None) -> Any:
+        """The distances as a table, labelled on both sides.
+
+        Parameters
+        ----------
+        along : str, optional
+            Gives the sums of this attribute in place of the distances.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A pair without a route has inf; or in an integer type, which has no inf, `pandas.NA`.
+
+        Raises
+        ------
+        GraphError
+            If the result has no such sums, or pandas is not installed.
+
+        Examples
+        --------
+        >>> import gpuapsp
+        >>> gpuapsp.solve(gpuapsp.Graph.from_edges(["a"], ["b"], [2])).to_pandas()
+             a    b
+        a  0.0  2.0
+        b  inf  0.0
+        """
+        pandas = require("pandas", "pandas", "a DataFrame", "making")
+        if along is not None and along not in self.along:
+            raise GraphError(
+                f"this result has no sums of {along!r}; ask solve for them with along="
+            )
+        cells = to_host((self.distances if along is None else self.along[along])[:])
+        sides = (
+            pandas.Index(side.tolist(), tupleize_cols=False)
+            for side in (self.sources, self.targets)
+        )
+        table = pandas.DataFrame(cells, *sides)
+        if cells.dtype.kind == "f" or not (absent := cells == self.unreachable).any():
+            return table
+        return table.convert_dtypes().mask(absent)
+
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Writes an .npz, .npy, .zarr or .csv. `gpuapsp.load` opens all but the last."""
+        """Writes an .npz, .npy or .zarr, which `load` opens; or a .csv, .omx or .parquet."""
         cells = {DISTANCES: self.distances, PREDECESSORS.name: self.predecessors}
         cells |= {
             along_plane(i).name: self.along[name] for i, name in enumerate(self._header.along)

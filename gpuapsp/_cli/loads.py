@@ -31,7 +31,9 @@ from gpuapsp._io.score_files import write_edge_scores
 @click.argument("graph")
 @click.argument("demand")
 @output_option((".csv",), "NAME.loads.csv")
-@click.option("--amount", metavar="NAME", help="The column of DEMAND that holds the trips.")
+@click.option(
+    "--amount", metavar="NAME", help="The column or matrix of DEMAND that holds the trips."
+)
 @click.option(
     "--demand-format", type=click.Choice(["edgelist", "matrix"]), help="If DEMAND could be either."
 )
@@ -49,7 +51,7 @@ def loads(
 ) -> None:
     """Put each trip of DEMAND on a shortest route of GRAPH, and store the load of each link.
 
-    DEMAND is a TNTP trips file, a table of origins, destinations and trips, or a square matrix.
+    DEMAND is TNTP trips, an .omx, a table of origins, destinations and trips, or a square matrix.
     A matrix without labels is between --sources and --targets, the zones, or all vertices.
 
     \b

@@ -1,4 +1,4 @@
-"""Files of demand: a TNTP trips file, an origin-destination table, or a matrix."""
+"""Files of demand: TNTP trips, an origin-destination table, Open Matrix, or any matrix."""
 
 import re
 from typing import Any
@@ -8,6 +8,7 @@ import numpy as np
 from gpuapsp._core.errors import GraphError
 from gpuapsp._graph.data import GraphData
 from gpuapsp._io import text as words
+from gpuapsp._io.extras import parsing, require
 from gpuapsp._io.reading import read_graph_data
 from gpuapsp._io.request import Request
 from gpuapsp._io.source import read_bytes
@@ -22,10 +23,13 @@ _TOTAL_TOLERANCE = 1e-3
 def read_demand(
     path: str, graph: GraphData, column: str | None, format: str | None, notes: list[str]
 ) -> tuple[Any, np.ndarray | None]:
-    """A sparse matrix, and the labels along both sides, or None if the file has only positions."""
+    """A matrix, and the labels along both sides, or None if the file has only positions."""
     from scipy import sparse
 
     with naming_the_file(path):
+        if path.lower().endswith(".omx"):
+            matrix, zones = _read_omx(path, column)
+            return matrix, None if zones is None else _labels(graph, zones)
         listed = _read_trips(path)
     if listed:
         ids, origins, destinations, amounts = listed
@@ -48,9 +52,31 @@ def read_demand(
         if positional and data.labels.are_positions:
             return sparse.coo_array((amounts, (origins, destinations)), (len(ids),) * 2), None
     with naming_the_file(path):
-        labels = [graph.labels.parse(str(name)) for name in ids]
-    matrix = sparse.coo_array((amounts, (origins, destinations)), (len(ids),) * 2)
-    return matrix, np.fromiter(labels, object, len(labels))
+        labels = _labels(graph, ids)
+    return sparse.coo_array((amounts, (origins, destinations)), (len(ids),) * 2), labels
+
+
+def _labels(graph: GraphData, ids: list[Any]) -> np.ndarray:
+    return np.fromiter((graph.labels.parse(str(name)) for name in ids), object, len(ids))
+
+
+def _read_omx(path: str, name: str | None) -> tuple[np.ndarray, list[Any] | None]:
+    """One of its matrices, and its zones if it has a mapping."""
+    h5py = require("h5py", "omx", "an .omx file")
+    with open(path, "rb") as stream, parsing("Open Matrix"), h5py.File(stream) as file:
+        matrices, mappings = list(file["data"]), list(file.get("lookup", ()))
+        name = matrices[0] if name is None and len(matrices) == 1 else name
+        if name not in matrices:
+            raise GraphError(
+                f"choose a matrix with --amount; it has {', '.join(map(repr, matrices))}"
+            )
+        if len(mappings) > 1:
+            raise GraphError(
+                f"it has several zone mappings, {' and '.join(mappings)}; keep only one"
+            )
+        zones = file["lookup"][mappings[0]][:].tolist() if mappings else None
+        names = zones and [zone.decode() if isinstance(zone, bytes) else zone for zone in zones]
+        return file["data"][name][:], names
 
 
 def _for_demand(advice: str) -> str:

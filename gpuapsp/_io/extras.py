@@ -8,14 +8,12 @@ from typing import Any
 from gpuapsp._core.errors import Error, GraphError
 
 
-def require(module: str, extra: str, what: str) -> Any:
+def require(module: str, extra: str, what: str, use: str = "reading") -> Any:
     try:
         return importlib.import_module(module)
     except ImportError:
         package = module.partition(".")[0]
-        raise GraphError(
-            f"reading {what} needs the extra {extra!r}: pip install {package}"
-        ) from None
+        raise GraphError(f"{use} {what} needs the extra {extra!r}: pip install {package}") from None
 
 
 @contextmanager

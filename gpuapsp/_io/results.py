@@ -17,6 +17,7 @@ from gpuapsp._graph.data import GraphData
 from gpuapsp._io import npy
 from gpuapsp._io.header import Header
 from gpuapsp._io.stores.csv_file import CsvStore
+from gpuapsp._io.stores.exports import OmxStore, ParquetStore
 from gpuapsp._io.stores.lock import writing_alone
 from gpuapsp._io.stores.numpy_files import NpyStore, NpzStore, open_npy, open_npz
 from gpuapsp._io.stores.store import Store
@@ -27,7 +28,11 @@ STORES: dict[str, Callable[[Path, Header], Store]] = {
     ".npy": NpyStore,
     ".zarr": ZarrStore,
     ".csv": CsvStore,
+    ".omx": OmxStore,
+    ".parquet": ParquetStore,
 }
+# These are for other programs, and cannot be loaded.
+EXPORTS = (".csv", ".omx", ".parquet")
 _SAVE_BYTES = 64 << 20
 
 
@@ -42,6 +47,8 @@ def check_destination(
     suffix = given.suffix.lower()
     if suffix not in suffixes:
         raise GraphError(f"{given} must end in {' or '.join(suffixes)}")
+    if library := getattr(STORES.get(suffix), "library", None):
+        library()
     if not given.parent.is_dir():
         raise FileNotFoundError(errno.ENOENT, "No such folder", str(given.parent))
     if given.is_dir() and suffix != ".zarr":

@@ -9,7 +9,7 @@ import numpy as np
 from gpuapsp._core.errors import GraphError
 from gpuapsp._core.machine import fits
 from gpuapsp._core.options import Options
-from gpuapsp._core.planes import DISTANCES, Cells
+from gpuapsp._core.planes import Cells
 from gpuapsp._core.progress import progress_bar
 from gpuapsp._engine.prepared import PreparedGraph
 from gpuapsp._engine.query import Query
@@ -47,7 +47,7 @@ def write(
     largest = 8 * size if options.compact else size
     held = suffix != ".zarr" and not options.comm and size <= _HELD_BYTES
     if held and fits(2 * largest, options.memory_limit):
-        results.require_disk(path, size // (4 if suffix == ".csv" else 1))
+        results.require_disk(path, size // {".csv": 4, ".omx": 50, ".parquet": 50}.get(suffix, 1))
         header, cells = gather(selection, options, prepared)
         results.save(path, header, cells)
         return header, cells
@@ -60,8 +60,11 @@ def write(
         results.new_store(path, query.header())  # refuses a full disk before any work
         stream = Stream(with_settled_type(query))
         _pour(path, stream)
-        if suffix == ".csv":
-            cells = {DISTANCES: Unread(path.resolve(), selection.shape, stream.header.dtype)}
+        if suffix in results.EXPORTS:
+            planes = stream.header.planes
+            cells = {
+                name: Unread(path.resolve(), selection.shape, dtype) for name, dtype, _ in planes
+            }
         else:
             cells = results.open_result(path)[1]
         ranks.gather()

@@ -66,7 +66,7 @@ class CsvStore(FileStore):
 
 @dataclass(frozen=True)
 class Unread:
-    """Stands for distances that were streamed to a .csv, which has no index to read them by."""
+    """Stands for cells that were streamed to a file which gpuapsp does not read back."""
 
     path: Path
     shape: tuple[int, int]

@@ -17,7 +17,7 @@ import numpy as np
 from gpuapsp._core import machine
 from gpuapsp._core.errors import Error, GraphError
 from gpuapsp._core.numbers import row_spans, spans, unreachable
-from gpuapsp._core.planes import DISTANCES, Cells
+from gpuapsp._core.planes import DISTANCES, Cells, along_plane
 from gpuapsp._io.header import Header
 from gpuapsp._io.stores import metadata
 from gpuapsp._io.stores.store import Store, draft_path
@@ -26,6 +26,12 @@ _CHUNK_ROWS, _CHUNK_BYTES = 256, 4 << 20
 _MOST_WRITERS = 8
 # Distances rarely pack better than this.
 _BEST_RATIO = 50
+_AXES = {
+    "sources": ["sources"],
+    "source_positions": ["sources"],
+    "targets": ["targets"],
+    "target_positions": ["targets"],
+}
 
 
 def _libraries() -> tuple[Any, Any]:
@@ -60,6 +66,15 @@ def _fingerprint(header: Header, settings: str) -> str:
         for rows in row_spans(array):
             digest.update(array[rows].tobytes())
     return digest.hexdigest()
+
+
+def _description(header: Header, name: str, dimensions: int) -> dict[str, Any]:
+    """xarray needs a name for every axis. An array that is named like its axis labels that axis."""
+    if metadata.is_plane(name):
+        titles = {along_plane(i).name: title for i, title in enumerate(header.along)}
+        return {"_ARRAY_DIMENSIONS": ["sources", "targets"], "long_name": titles.get(name, name)}
+    own = _AXES.get(name, [f"{name}_{axis}" for axis in range(dimensions)])
+    return {"_ARRAY_DIMENSIONS": own}
 
 
 class ZarrStore(Store):
@@ -149,7 +164,7 @@ class ZarrStore(Store):
 
     def finish(self, header: Header) -> None:
         zarr, codec = _libraries()
-        group = zarr.open_group(self._folder, mode="r+", zarr_format=2)
+        group = zarr.open_group(self._folder, mode="r+", zarr_format=2, use_consolidated=False)
         for name, array in metadata.pack(header).items():
             stored = group.create_array(
                 name,
@@ -158,6 +173,8 @@ class ZarrStore(Store):
                 overwrite=True,
                 order="C",
                 config={"write_empty_chunks": True},
+                fill_value=None,  # xarray would take a fill value, such as 0, for a missing one
+                attributes=_description(header, name, array.ndim),
             )
             if array.ndim < 2:
                 stored[...] = array
@@ -175,7 +192,9 @@ class ZarrStore(Store):
                 filters=None,
                 order="C",  # as the chunks were written, whatever Zarr's settings say
                 fill_value=np.nan if dtype.kind == "f" else unreachable(dtype),
+                attributes=_description(header, name, 2),
             )
+        zarr.consolidate_metadata(self._folder, zarr_format=2)
         attributes = {
             "format_version": metadata.version_of(header),
             "gpuapsp": self._state | {"complete": True},
@@ -201,7 +220,7 @@ def open_zarr(path: Path) -> tuple[Header, Cells]:
     from gpuapsp._io.stores.zarr_reader import FinishedStore
 
     store = FinishedStore(path, tuple(filter(metadata.is_plane, os.listdir(path))))
-    group = zarr.open_group(store, mode="r", zarr_format=2)
+    group = zarr.open_group(store, mode="r", zarr_format=2, use_consolidated=False)
     arrays = dict(group.arrays())
     cells = {DISTANCES: arrays.get(DISTANCES)} | metadata.further_planes(arrays)
     if any(array is None or _chunks_missing(path, array) for array in cells.values()):
