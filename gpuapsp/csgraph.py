@@ -33,7 +33,45 @@ def shortest_path(
     overwrite: bool = False,
     indices: Any = None,
 ) -> Any:
-    """As scipy.sparse.csgraph.shortest_path."""
+    """Shortest distances, as from scipy.sparse.csgraph.shortest_path.
+
+    Parameters
+    ----------
+    csgraph : array or sparse matrix of shape (n, n)
+        The weights, read by SciPy's conventions: in a dense matrix, 0, inf and NaN are no edge.
+    method : "auto", "FW", "D", "BF" or "J"
+        It is checked, but the planner chooses what runs.
+    directed : bool
+        False lets each edge run both ways.
+    return_predecessors : bool
+        Also gives the vertex before the target on each path.
+    unweighted : bool
+        Counts edges instead of adding their weights.
+    overwrite : bool
+        Lets Floyd-Warshall write its result over a dense float64 input.
+    indices : int or array of int, optional
+        The sources. All vertices by default.
+
+    Returns
+    -------
+    dist_matrix : ndarray of float64
+        A row per source, with inf where there is no path.
+    predecessors : ndarray of int32
+        Only with `return_predecessors`. It is -9999 at a source, and where there is no path.
+
+    Raises
+    ------
+    ValueError
+        If the matrix is not square, or an argument is not valid.
+    NegativeCycleError
+        If the graph has a cycle of negative weight. SciPy's class of that name catches it.
+
+    Examples
+    --------
+    >>> from gpuapsp.csgraph import shortest_path
+    >>> shortest_path([[0, 1, 4], [0, 0, 2], [0, 0, 0]])[0]
+    array([0., 1., 3.])
+    """
     if method not in ("auto", "FW", "D", "BF", "J"):
         raise ValueError(f"unrecognized method '{method}'")
     # SciPy's choice matters where edges are counted: only its searches count a stored inf.
@@ -53,7 +91,41 @@ def floyd_warshall(
     unweighted: bool = False,
     overwrite: bool = False,
 ) -> Any:
-    """As scipy.sparse.csgraph.floyd_warshall."""
+    """Shortest distances, as from scipy.sparse.csgraph.floyd_warshall.
+
+    Parameters
+    ----------
+    csgraph : array or sparse matrix of shape (n, n)
+        The weights, read by SciPy's conventions: in a dense matrix, 0, inf and NaN are no edge.
+    directed : bool
+        False lets each edge run both ways.
+    return_predecessors : bool
+        Also gives the vertex before the target on each path.
+    unweighted : bool
+        Counts edges instead of adding their weights.
+    overwrite : bool
+        Lets Floyd-Warshall write its result over a dense float64 input.
+
+    Returns
+    -------
+    dist_matrix : ndarray of float64
+        A row per source, with inf where there is no path.
+    predecessors : ndarray of int32
+        Only with `return_predecessors`. It is -9999 at a source, and where there is no path.
+
+    Raises
+    ------
+    ValueError
+        If the matrix is not square, or an argument is not valid.
+    NegativeCycleError
+        If the graph has a cycle of negative weight. SciPy's class of that name catches it.
+
+    Examples
+    --------
+    >>> from gpuapsp.csgraph import floyd_warshall
+    >>> floyd_warshall([[0, 1, 4], [0, 0, 2], [0, 0, 0]])[0]
+    array([0., 1., 3.])
+    """
     data = scipy_graphs.read(csgraph, directed)
     found = scipy_graphs.solve(data, None, return_predecessors, unweighted)
     plain = type(csgraph) is np.ndarray and csgraph.dtype == np.float64
@@ -71,7 +143,47 @@ def dijkstra(
     limit: float = math.inf,
     min_only: bool = False,
 ) -> Any:
-    """As scipy.sparse.csgraph.dijkstra."""
+    """Shortest distances, as from scipy.sparse.csgraph.dijkstra.
+
+    Parameters
+    ----------
+    csgraph : array or sparse matrix of shape (n, n)
+        The weights, read by SciPy's conventions: in a dense matrix, 0, inf and NaN are no edge.
+    directed : bool
+        False lets each edge run both ways.
+    indices : int or array of int, optional
+        The sources. All vertices by default.
+    return_predecessors : bool
+        Also gives the vertex before the target on each path.
+    unweighted : bool
+        Counts edges instead of adding their weights.
+    limit : float
+        Longer distances count as unreachable.
+    min_only : bool
+        Gives each vertex only its distance from the nearest of the sources.
+
+    Returns
+    -------
+    dist_matrix : ndarray of float64
+        A row per source, with inf where there is no path.
+    predecessors : ndarray of int32
+        Only with `return_predecessors`. It is -9999 at a source, and where there is no path.
+    sources : ndarray of int32
+        Only with `min_only` too: the nearest source of each vertex.
+
+    Raises
+    ------
+    ValueError
+        If the matrix is not square, or an argument is not valid.
+    NegativeCycleError
+        If the graph has a cycle of negative weight. SciPy's class of that name catches it.
+
+    Examples
+    --------
+    >>> from gpuapsp.csgraph import dijkstra
+    >>> dijkstra([[0, 1, 4], [0, 0, 2], [0, 0, 0]])[0]
+    array([0., 1., 3.])
+    """
     graph = scipy_graphs.read(csgraph, directed, unweighted)
     if scipy_graphs.has_negative_weights(graph):
         warnings.warn(
@@ -92,7 +204,41 @@ def johnson(
     return_predecessors: bool = False,
     unweighted: bool = False,
 ) -> Any:
-    """As scipy.sparse.csgraph.johnson."""
+    """Shortest distances, as from scipy.sparse.csgraph.johnson.
+
+    Parameters
+    ----------
+    csgraph : array or sparse matrix of shape (n, n)
+        The weights, read by SciPy's conventions: in a dense matrix, 0, inf and NaN are no edge.
+    directed : bool
+        False lets each edge run both ways.
+    indices : int or array of int, optional
+        The sources. All vertices by default.
+    return_predecessors : bool
+        Also gives the vertex before the target on each path.
+    unweighted : bool
+        Counts edges instead of adding their weights.
+
+    Returns
+    -------
+    dist_matrix : ndarray of float64
+        A row per source, with inf where there is no path.
+    predecessors : ndarray of int32
+        Only with `return_predecessors`. It is -9999 at a source, and where there is no path.
+
+    Raises
+    ------
+    ValueError
+        If the matrix is not square, or an argument is not valid.
+    NegativeCycleError
+        If the graph has a cycle of negative weight. SciPy's class of that name catches it.
+
+    Examples
+    --------
+    >>> from gpuapsp.csgraph import johnson
+    >>> johnson([[0, 1, 4], [0, 0, 2], [0, 0, 0]])[0]
+    array([0., 1., 3.])
+    """
     return scipy_graphs.solve(
         scipy_graphs.read(csgraph, directed, unweighted), indices, return_predecessors, unweighted
     )
@@ -105,5 +251,39 @@ def bellman_ford(
     return_predecessors: bool = False,
     unweighted: bool = False,
 ) -> Any:
-    """As scipy.sparse.csgraph.bellman_ford."""
+    """Shortest distances, as from scipy.sparse.csgraph.bellman_ford.
+
+    Parameters
+    ----------
+    csgraph : array or sparse matrix of shape (n, n)
+        The weights, read by SciPy's conventions: in a dense matrix, 0, inf and NaN are no edge.
+    directed : bool
+        False lets each edge run both ways.
+    indices : int or array of int, optional
+        The sources. All vertices by default.
+    return_predecessors : bool
+        Also gives the vertex before the target on each path.
+    unweighted : bool
+        Counts edges instead of adding their weights.
+
+    Returns
+    -------
+    dist_matrix : ndarray of float64
+        A row per source, with inf where there is no path.
+    predecessors : ndarray of int32
+        Only with `return_predecessors`. It is -9999 at a source, and where there is no path.
+
+    Raises
+    ------
+    ValueError
+        If the matrix is not square, or an argument is not valid.
+    NegativeCycleError
+        If the graph has a cycle of negative weight. SciPy's class of that name catches it.
+
+    Examples
+    --------
+    >>> from gpuapsp.csgraph import bellman_ford
+    >>> bellman_ford([[0, 1, 4], [0, 0, 2], [0, 0, 0]])[0]
+    array([0., 1., 3.])
+    """
     return johnson(csgraph, directed, indices, return_predecessors, unweighted)

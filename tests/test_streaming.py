@@ -134,10 +134,11 @@ def test_labels_subsets_and_paths_survive(tmp_path, suffix, labels):
 def test_empty_results(tmp_path, suffix):
     for name, graph, options in (("a", np.zeros((0, 0)), {}), ("b", CASE.graph, {"targets": []})):
         result = solve(graph, out=tmp_path / f"{name}{suffix}", **options)
-        assert (
-            suffix == ".csv"
-            or load(tmp_path / f"{name}{suffix}").distances.shape == result.distances.shape
-        )
+        if suffix == ".csv":
+            rows = (tmp_path / f"{name}.csv").read_text().splitlines()
+            assert rows == ["", *map(str, result.sources)]
+        else:
+            assert load(tmp_path / f"{name}{suffix}").distances.shape == result.distances.shape
 
 
 def test_other_libraries_read_the_files(tmp_path):

@@ -19,11 +19,29 @@ def solve_batch(
     backend: str = "auto",
     threads: int | None = None,
 ) -> Any:
-    """The distance matrices of many graphs. The arguments are those of `solve`.
+    """The distance matrices of many small graphs, in one call.
 
-    A list of graphs gives a list of matrices, and a (B, n, n) array gives one such array. With
-    dtype="compact" they all have the same type. An error names the index of its graph.
+    Parameters
+    ----------
+    graphs : iterable of graphs, or array of shape (B, n, n)
+        Each is anything that `solve` takes. Matrices of up to 64 vertices are the fastest.
+    weight, directed, unweighted, cutoff, dtype
+        What is asked, as in `solve`. With dtype="compact" all matrices get the same type.
+    method, backend, threads
+        How it runs, as in `solve`.
 
+    Returns
+    -------
+    list of ndarray, or ndarray
+        A matrix per graph; one array of shape (B, n, n) if that is what was given.
+
+    Raises
+    ------
+    GraphError, NegativeCycleError
+        As in `solve`. The message names the index of the graph.
+
+    Examples
+    --------
     >>> import gpuapsp
     >>> gpuapsp.solve_batch([[[0, 2], [0, 0]], [[0]]])
     [array([[ 0.,  2.],

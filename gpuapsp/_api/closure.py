@@ -23,19 +23,43 @@ def transitive_closure(
     devices: Any = None,
     comm: Any = None,
 ) -> Reach:
-    """Which vertices reach which, in one bit a pair. A weight matters only if it is inf.
+    """Which vertices reach which, in one bit per pair. A weight matters only if it is inf.
 
-    Args:
-        reflexive: Every vertex reaches itself, and not only those on a cycle or a self-loop.
-        method: "components" ORs rows in topological order; "warshall" is blocked Warshall.
-        stripes: Runs the bulk-synchronous algorithm on so many stripes, and reports its `rounds`.
-            Several `devices`, or the ranks of `comm`, are a stripe each.
-        contract: Whether to contract and sort the strong components first. Only "warshall" without
-            stripes does not by default, and "components" always does.
+    Parameters
+    ----------
+    graph : Graph, path, matrix, table or NetworkX graph
+        Anything that `solve` takes.
+    reflexive : bool
+        Every vertex reaches itself, and not only those on a cycle or with a self-loop.
+    method : "auto", "components" or "warshall"
+        "components" unites rows in topological order; "warshall" is Warshall's algorithm, blocked.
+    stripes : int, optional
+        Runs the bulk-synchronous algorithm on so many stripes, and reports its `rounds`. Several
+        `devices`, or the ranks of `comm`, are a stripe each.
+    contract : bool, optional
+        Whether to contract and sort the strong components first. Only "warshall" without stripes
+        does not by default, and "components" always does.
+    weight, directed, backend, threads, devices, comm
+        As in `solve`.
 
+    Returns
+    -------
+    Reach
+        The pairs that have a path.
+
+    Raises
+    ------
+    GraphError
+        If the input or an argument is not valid.
+    TooLargeError
+        If the job does not fit in memory. The message gives the ways out.
+
+    Examples
+    --------
     >>> import gpuapsp
-    >>> reach = gpuapsp.transitive_closure(gpuapsp.Graph.from_edges([1, 2], [2, 3]))
-    >>> reach.reaches(1, 3), reach.reaches(3, 1), reach.count()
+    >>> graph = gpuapsp.Graph.from_edges(["a", "b", "a"], ["b", "c", "c"], [1, 2, 5])
+    >>> reach = gpuapsp.transitive_closure(graph)
+    >>> reach.reaches("a", "c"), reach.reaches("c", "a"), reach.count()
     (True, False, 3)
     """
     options = Options(

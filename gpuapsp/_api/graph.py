@@ -15,7 +15,15 @@ from gpuapsp._io.request import Request
 
 
 class Graph:
-    """A checked graph. Make one with a `from_` method, or with `gpuapsp.read_graph`."""
+    """A checked graph. Make one with a `from_` method, or with `read_graph`.
+
+    Examples
+    --------
+    >>> import gpuapsp
+    >>> graph = gpuapsp.Graph.from_edges(["a", "b", "a"], ["b", "c", "c"], [1, 2, 5])
+    >>> graph.n, graph.labels.tolist()
+    (3, ['a', 'b', 'c'])
+    """
 
     __module__ = "gpuapsp"
 
@@ -35,11 +43,37 @@ class Graph:
         directed: bool = True,
         attributes: Mapping[str, Any] | None = None,
     ) -> "Graph":
-        """A graph from the two ends of each edge, and their weights (1 if none are given).
+        """A graph from the two ends of each edge.
 
-        With `n`, the ends are positions from 0. Without it they are any ids, and the labels are
-        the distinct ids, sorted. A weight of 0 is an edge and inf is none; of parallel edges the
-        lightest counts. `attributes` gives further numbers for each edge, by name.
+        Parameters
+        ----------
+        tails, heads : sequences of ids
+            Where each edge starts and ends. The labels are the distinct ids, sorted.
+        weights : sequence of numbers, optional
+            1 by default. A weight of 0 is an edge and inf is none. Of parallel edges the lightest
+            counts.
+        n : int, optional
+            The number of vertices. With it, the ends are positions from 0.
+        directed : bool
+            False lets every edge run both ways.
+        attributes : mapping, optional
+            By name, further numbers for each edge.
+
+        Returns
+        -------
+        Graph
+            Its edges keep the order in which they were given.
+
+        Raises
+        ------
+        GraphError
+            If the lengths differ, an end is out of range, or a weight is NaN or -inf.
+
+        Examples
+        --------
+        >>> import gpuapsp
+        >>> gpuapsp.Graph.from_edges([1, 2], [2, 3], [4, 5], attributes={"toll": [0, 2]})
+        <gpuapsp.Graph of 3 vertices and 2 arcs>
         """
         data = inputs.from_edges(tails, heads, weights, n, attributes)
         return cls(data.with_direction(directed))
@@ -54,16 +88,39 @@ class Graph:
         directed: bool | None = None,
         missing: float | None = None,
     ) -> "Graph":
-        """A graph from a table with one edge per row: pandas, GeoPandas, Polars, Arrow or a dict.
+        """A graph from a table with one edge per row.
 
         Columns are chosen as in a file (see docs/formats.md), and the other numeric ones become
         attributes. A column that gives each link's direction is obeyed.
 
-        Args:
-            ends: The columns of the tail and the head, by name or by number from 1.
-            weight: The column of the weights, or "none" to count edges.
-            directed: False lets every edge run both ways.
-            missing: The weight that means "no edge", such as -1 or NaN.
+        Parameters
+        ----------
+        table : pandas, GeoPandas, Polars or Arrow table, or dict
+            The edges.
+        ends : pair of str or int, optional
+            A table's columns for the tail and the head, by name or by number from 1.
+        weight : str or int, optional
+            The column of the weights, or "none" to count edges.
+        directed : bool, optional
+            False lets every edge run both ways.
+        missing : float, optional
+            The weight that means "no edge", such as -1 or NaN.
+
+        Returns
+        -------
+        Graph
+            Its edges keep the order in which they were given.
+
+        Raises
+        ------
+        GraphError
+            If the columns cannot be told apart, or a cell is not valid.
+
+        Examples
+        --------
+        >>> import gpuapsp
+        >>> gpuapsp.Graph.from_table({"a": [1], "b": [2], "km": [7]}, ends=("a", "b"))
+        <gpuapsp.Graph of 2 vertices and 1 arcs>
         """
         request = Request(ends=ends, weight=weight, directed=directed, missing=missing)
         return cls(gate.from_table(table, request))
@@ -74,9 +131,31 @@ class Graph:
     ) -> "Graph":
         """A graph from a square matrix, which is copied.
 
-        Off the diagonal, inf, masked cells and 0 mean no edge. With `missing`, that value takes
-        the place of 0, so `missing=np.inf` makes 0 an edge, as it is in a masked array. A
-        pandas table whose rows and columns have the same names keeps them as its labels.
+        Parameters
+        ----------
+        matrix : array or pandas table
+            Off the diagonal, inf, masked cells and 0 mean no edge. A table whose rows and columns
+            have the same names keeps them as its labels.
+        missing : float, optional
+            Takes the place of 0, so `missing=np.inf` makes 0 an edge, as it is in a masked array.
+        directed : bool
+            False lets every edge run both ways.
+
+        Returns
+        -------
+        Graph
+            Its edges are the cells that are not absent, row by row.
+
+        Raises
+        ------
+        GraphError
+            If the matrix is not square, has a NaN, or has both 0 and inf without `missing`.
+
+        Examples
+        --------
+        >>> import gpuapsp
+        >>> gpuapsp.Graph.from_dense([[-1, 0], [-1, -1]], missing=-1).edges
+        (array([0]), array([1]))
         """
         if gate.is_sparse(matrix):
             raise GraphError("from_dense takes a dense matrix; pass a sparse one to solve as it is")
@@ -133,20 +212,52 @@ def read_graph(
     decimal: str | None = None,
     ends: Sequence[str | int] | None = None,
 ) -> Graph:
-    """Reads a graph file, or standard input if `path` is "-". See docs/formats.md.
+    """Reads a graph file. docs/formats.md lists the formats.
 
-    Whatever had to be guessed or skipped is reported by a `GraphWarning`.
+    Parameters
+    ----------
+    path : str or path
+        The file, which may be compressed, or "-" for standard input.
+    format : str, optional
+        The format, if the file's name and first lines do not give it.
+    directed : bool, optional
+        Overrides what the file says.
+    weight : str or int, optional
+        The column, by name or by number from 1, or the attribute that holds the weights.
+    through_zones : bool
+        Lets routes pass through the zones of a TNTP network.
+    missing : float, optional
+        The weight that means "no edge", such as -1 or NaN.
+    encoding : str, optional
+        That of a text file that is not Unicode.
+    header : bool, optional
+        Whether a table's first row names its columns, where that is not evident.
+    decimal : "." or ",", optional
+        A table's decimal mark, where that is not evident.
+    ends : pair of str or int, optional
+        A table's columns for the tail and the head, by name or by number from 1.
 
-    Args:
-        format: The format, if the file's name and first lines do not give it.
-        directed: Overrides what the file says.
-        weight: The column (by name, or by number from 1) or attribute that holds the weights.
-        through_zones: Lets routes pass through the zones of a TNTP network.
-        missing: The value that means "no edge", as a cell of a matrix or as an edge's weight.
-        encoding: That of a text file that is not Unicode.
-        header: Whether a table's first row names its columns, where that is not evident.
-        decimal: A table's decimal mark, "." or ",", where that is not evident.
-        ends: A table's columns for the tail and the head, by name or by number from 1.
+    Returns
+    -------
+    Graph
+        Its edges keep the order in which they were given.
+
+    Raises
+    ------
+    GraphError
+        If the file is malformed or ambiguous. The message gives the line, and any remedy.
+
+    Warns
+    -----
+    GraphWarning
+        For whatever had to be guessed or skipped.
+
+    Examples
+    --------
+    >>> import gpuapsp, pathlib
+    >>> _ = pathlib.Path("roads.csv").write_text("from,to,km\\nHull,York,60")
+    >>> gpuapsp.read_graph("roads.csv").attributes
+    {'km': array([60.])}
     """
     request = Request(
         format, directed, weight, through_zones, missing, encoding, header, decimal, ends

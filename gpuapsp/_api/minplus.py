@@ -10,11 +10,33 @@ def minplus(
 ) -> Any:
     """The min-plus product: c[i, j] is the least a[i, k] + b[k, j].
 
-    Entries may be negative; inf, or a masked cell, is absent. The result is float32 if both
-    operands are, and float64 otherwise. With `witnesses`, it returns (c, argmin), where
-    argmin[i, j] is the lowest k that attains c[i, j], or -1 if c[i, j] is inf.
-    method="polynomial" is Williams' randomised product, for small integers: see docs/methods.md.
+    Parameters
+    ----------
+    a, b : dense matrices
+        Entries may be negative. An entry of inf, or a masked one, is absent.
+    witnesses : bool
+        Also gives the k of each minimum.
+    method : "auto" or "polynomial"
+        The second is Williams' randomised product, for small integers; see docs/methods.md.
+    backend : str
+        As in `solve`.
 
+    Returns
+    -------
+    c : ndarray
+        In float32 if both operands are, and otherwise in float64.
+    argmin : ndarray of int64
+        Only with `witnesses`: the lowest k that attains c[i, j], or -1 if c[i, j] is inf.
+
+    Raises
+    ------
+    GraphError
+        If the shapes do not match, an entry is NaN or -inf, or a sum could overflow.
+    TooLargeError
+        If the job does not fit in memory. The message gives the ways out.
+
+    Examples
+    --------
     >>> import gpuapsp
     >>> gpuapsp.minplus([[0, 5]], [[9], [1]], witnesses=True)
     (array([[6.]]), array([[1]]))

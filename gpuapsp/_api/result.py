@@ -25,11 +25,22 @@ from gpuapsp._io.header import Header
 class Result:
     """Distances from some sources to some targets. `solve` and `load` make these.
 
-    Attributes:
-        distances: A row for each source and a column for each target.
-        predecessors: For each cell, the position in the graph of the vertex before the target,
-            or -1; None unless they were asked for.
-        along: For each attribute that was asked for, its sum along each route; inf without one.
+    Attributes
+    ----------
+    distances : array
+        A row per source and a column per target.
+    predecessors : array of int32, or None
+        If they were asked for: the position in the graph of the vertex before the target, or -1.
+    along : dict of arrays
+        For each attribute that was asked for, its sum along each route; inf without one.
+
+    Examples
+    --------
+    >>> import gpuapsp
+    >>> graph = gpuapsp.Graph.from_edges(["a", "b", "a"], ["b", "c", "c"], [1, 2, 5])
+    >>> result = gpuapsp.solve(graph)
+    >>> result.distances[0]
+    array([0., 1., 3.])
     """
 
     __module__ = "gpuapsp"
@@ -67,12 +78,60 @@ class Result:
         return self._header.plan
 
     def distance(self, u: Hashable, v: Hashable) -> int | float:
-        """From label u to label v; math.inf if there is no path."""
+        """The distance from u to v.
+
+        Parameters
+        ----------
+        u, v : labels
+            The source and the target.
+
+        Returns
+        -------
+        int or float
+            It is math.inf if there is no path, whatever the type of `distances`.
+
+        Raises
+        ------
+        GraphError
+            If a label is unknown, or is not among the sources or targets.
+
+        Examples
+        --------
+        >>> import gpuapsp
+        >>> graph = gpuapsp.Graph.from_edges(["a", "b", "a"], ["b", "c", "c"], [1, 2, 5])
+        >>> result = gpuapsp.solve(graph)
+        >>> result.distance("a", "c"), result.distance("c", "a")
+        (3.0, inf)
+        """
         value = self.distances[self._cell(u, v)].item()
         return math.inf if value == self.unreachable else value
 
     def path(self, u: Hashable, v: Hashable) -> list[Any]:
-        """The labels on a shortest path from u to v, both included; [] if there is none."""
+        """A shortest path from u to v. It needs no predecessors.
+
+        Parameters
+        ----------
+        u, v : labels
+            The source and the target.
+
+        Returns
+        -------
+        list
+            The labels on the path, with both ends; empty if there is no path.
+
+        Raises
+        ------
+        GraphError
+            If a label is unknown, or is not among the sources or targets.
+
+        Examples
+        --------
+        >>> import gpuapsp
+        >>> graph = gpuapsp.Graph.from_edges(["a", "b", "a"], ["b", "c", "c"], [1, 2, 5])
+        >>> result = gpuapsp.solve(graph)
+        >>> result.path("a", "c")
+        ['a', 'b', 'c']
+        """
         return self._paths([u], [v])[0]
 
     def _paths(self, sources: list[Any], targets: list[Any]) -> list[list[Any]]:
@@ -136,7 +195,30 @@ class Result:
         return table.convert_dtypes().mask(absent)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Writes an .npz, .npy or .zarr, which `load` opens; or a .csv, .omx or .parquet."""
+        """Writes the result to a file. docs/results.md describes the formats.
+
+        Parameters
+        ----------
+        path : str or path
+            An .npz, .npy or .zarr, which `load` opens; or an .omx, a .parquet, or a .csv of the
+            distances alone.
+
+        Raises
+        ------
+        GraphError
+            If the name has another ending, or is that of the input.
+        TooLargeError
+            If the disk has no room.
+
+        Examples
+        --------
+        >>> import gpuapsp
+        >>> graph = gpuapsp.Graph.from_edges(["a", "b", "a"], ["b", "c", "c"], [1, 2, 5])
+        >>> result = gpuapsp.solve(graph)
+        >>> result.save("distances.npz")
+        >>> gpuapsp.load("distances.npz").distance("a", "c")
+        3.0
+        """
         cells = {DISTANCES: self.distances, PREDECESSORS.name: self.predecessors}
         cells |= {
             along_plane(i).name: self.along[name] for i, name in enumerate(self._header.along)
@@ -180,9 +262,30 @@ class Result:
 
 
 def load(path: str | os.PathLike[str]) -> Any:
-    """Opens a Result or a Reach that `save`, `out=` or the command wrote.
+    """Opens what `save`, `out=` or the command wrote, in this release or an earlier one.
 
-    A big one is read from its file on demand.
+    Parameters
+    ----------
+    path : str or path
+        An .npz, .npy or .zarr.
+
+    Returns
+    -------
+    Result or Reach
+        A big one is read from its file on demand.
+
+    Raises
+    ------
+    GraphError
+        If the file is damaged, unfinished, from a later release, or no result at all.
+
+    Examples
+    --------
+    >>> import gpuapsp
+    >>> graph = gpuapsp.Graph.from_edges(["a", "b", "a"], ["b", "c", "c"], [1, 2, 5])
+    >>> gpuapsp.solve(graph).save("distances.npy")
+    >>> gpuapsp.load("distances.npy").path("a", "c")
+    ['a', 'b', 'c']
     """
     if closure := closure_files.read_closure(os.fspath(path)):
         return Reach(Reachability.stored(*closure))

@@ -40,35 +40,68 @@ def solve(
 ) -> Result:
     """Shortest distances between all pairs of vertices, or from some sources to some targets.
 
-    Args:
-        graph: A Graph, the path of a graph file, a NumPy or CuPy matrix, a SciPy sparse matrix,
-            a table of edges or a square one, or a NetworkX graph.
-        sources, targets: The labels of the rows and the columns, in order; all by default.
-            Routes use the whole graph either way.
-        weight: The name of the attribute or column that holds the weights.
-        directed: False lets each edge run both ways. By default the graph says.
-        unweighted: Counts edges instead of adding their weights.
-        cutoff: Longer distances count as unreachable.
-        predecessors: Also gives the vertex before the target on each path.
-        along: Attributes to add up along each shortest route, into `Result.along`. Every graph has
-            "hops". All sums of one pair follow the same route.
-        dtype: The result type, or "compact" for the smallest exact one. The default is float64,
-            or float32 for float32 weights.
-        method, backend: See docs/methods.md. One that is named and cannot run is an error.
-        threads: For the cpu backend; all cores by default.
-        devices: The numbers of the GPUs that share the work, such as [0, 1].
-        comm: An mpi4py communicator whose ranks all make this call. Without `out`, each gets the
-            result for its own stripe of the sources.
-        out: An array to fill, or the path of an .npz, .npy, .zarr or .csv. A result that is too
-            big for memory goes to the file in blocks, and is then read from it on demand.
-        memory_limit: The most that the call may allocate, in bytes or as text such as "2GB".
-        progress: Shows a bar on standard error.
+    Parameters
+    ----------
+    graph : Graph, path, matrix, table or NetworkX graph
+        A Graph; the path of a graph file; a NumPy, CuPy, PyTorch or SciPy matrix; a table of edges
+        or a square one; or a NetworkX graph. In a dense matrix, 0 and inf are no edge.
+    sources, targets : sequences of labels, or "zones"
+        The rows and the columns, in order. All vertices by default. Routes use the whole graph.
+    weight : str, optional
+        The attribute or column that holds the weights.
+    directed : bool, optional
+        False lets each edge run both ways. By default the graph says.
+    unweighted : bool
+        Counts edges instead of adding their weights.
+    cutoff : number, optional
+        Longer distances count as unreachable.
+    predecessors : bool
+        Also gives the vertex before the target on each path.
+    along : str or sequence of str, optional
+        Attributes to add up along each shortest route, into `Result.along`. Every graph has "hops".
+        All sums of one pair follow the same route.
+    dtype : dtype or "compact", optional
+        The type of the distances; "compact" is the smallest exact one. The default is float64, or
+        float32 for float32 weights.
+    method, backend : str
+        See docs/methods.md. Only "auto" may choose another than the one named.
+    threads : int, optional
+        For the cpu backend. All cores by default.
+    devices : sequence of int, optional
+        The GPUs that share the work, such as [0, 1].
+    comm : mpi4py communicator, optional
+        All its ranks make this call. Without `out`, each gets its own stripe of the sources.
+    out : array or path, optional
+        An array to fill, or a file as in `Result.save`. A result that is too big for memory goes to
+        the file in blocks, and is then read from it on demand.
+    memory_limit : int or str, optional
+        The most that the call may allocate, in bytes or as text such as "2GB".
+    progress : bool
+        Shows a bar on standard error.
 
-    Raises:
-        GraphError: The input is malformed, or a distance does not fit `dtype`.
-        NegativeCycleError: The graph has a cycle of negative length.
-        TooLargeError: The job does not fit in memory.
+    Returns
+    -------
+    Result
+        The distances with their labels. A pair without a path has inf.
 
+    Raises
+    ------
+    GraphError
+        If the input is malformed, or a distance does not fit `dtype`.
+    NegativeCycleError
+        If the graph has a cycle of negative weight.
+    TooLargeError
+        If the job does not fit in memory. The message gives the ways out.
+    BackendError
+        If a method or backend that was named cannot run here.
+
+    Warns
+    -----
+    GraphWarning
+        If something about the input had to be guessed.
+
+    Examples
+    --------
     >>> import gpuapsp
     >>> graph = gpuapsp.Graph.from_edges(["a", "b", "a"], ["b", "c", "c"], [1, 2, 5])
     >>> result = gpuapsp.solve(graph)
@@ -128,9 +161,35 @@ def iter_rows(
     memory_limit: int | str | None = None,
     progress: bool = False,
 ) -> Iterator[Result]:
-    """Yields a Result for each consecutive block of sources. The arguments are those of `solve`.
+    """The result of `solve` in consecutive blocks of sources, for a matrix too big to hold.
 
-    A block takes at most 192 MB, or a quarter of `memory_limit`, and is the caller's to keep.
+    Parameters
+    ----------
+    graph : Graph, path, matrix, table or NetworkX graph
+        Anything that `solve` takes.
+    sources, targets, weight, directed, unweighted, cutoff, predecessors, along, dtype
+        What is asked, as in `solve`.
+    method, backend, threads, devices, comm, memory_limit, progress
+        How it runs, as in `solve`.
+
+    Returns
+    -------
+    iterator of Result
+        A block takes at most 192 MB, or a quarter of `memory_limit`, and is the caller's to keep.
+
+    Raises
+    ------
+    GraphError
+        If the input or an argument is not valid.
+    NegativeCycleError
+        If the graph has a cycle of negative weight.
+
+    Examples
+    --------
+    >>> import gpuapsp
+    >>> graph = gpuapsp.Graph.from_edges(["a", "b", "a"], ["b", "c", "c"], [1, 2, 5])
+    >>> [block.distances.shape for block in gpuapsp.iter_rows(graph)]
+    [(3, 3)]
     """
     options = Options(
         weight=weight,

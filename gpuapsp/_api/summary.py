@@ -27,16 +27,38 @@ class Histogram(NamedTuple):
 class Summary:
     """Figures over the ordered pairs of different vertices that have a path.
 
-    The arrays have an entry for each label in `sources`, and look outward from it.
+    `summarize` makes these. Each array has an entry per source, and looks outward from it.
 
-    Attributes:
-        diameter: The greatest distance; 0 if there is no pair.
-        radius: The least eccentricity among the sources that reach another vertex; 0 if none does.
-        mean_distance: NaN if there is no pair.
-        eccentricity: The greatest distance from each source; 0 if it reaches nothing.
-        closeness: For a source that reaches r of the t other targets, (r / t) * r / (their sum of
-            distances), as Wasserman and Faust define it; 0 if that sum is not positive.
-        harmonic: The sum of 1 / distance, leaving out distances of 0.
+    Attributes
+    ----------
+    diameter : float
+        The greatest distance; 0 if there is no pair.
+    radius : float
+        The least eccentricity among the sources that reach another vertex; 0 if none does.
+    mean_distance : float
+        NaN if there is no pair.
+    reachable_pairs : int
+        The number of pairs.
+    eccentricity : ndarray
+        The greatest distance from each source; 0 if it reaches nothing.
+    closeness : ndarray
+        For a source that reaches r of the t other targets, (r / t) * r / (their sum of distances),
+        as Wasserman and Faust define it; 0 if that sum is not positive.
+    harmonic : ndarray
+        The sum of 1 / distance, leaving out distances of 0.
+    histogram : named tuple
+        `counts` and `edges`, as from `numpy.histogram`.
+    sources : ndarray
+        The label of each source.
+    plan : Plan
+        How the distances were found.
+
+    Examples
+    --------
+    >>> import gpuapsp
+    >>> graph = gpuapsp.Graph.from_edges(["a", "b", "a"], ["b", "c", "c"], [1, 2, 5])
+    >>> gpuapsp.summarize(graph).eccentricity
+    array([3., 2., 0.])
     """
 
     __module__ = "gpuapsp"
@@ -72,11 +94,35 @@ def summarize(
     memory_limit: int | str | None = None,
     progress: bool = False,
 ) -> Summary:
-    """Diameter, centralities and more, without holding the matrix. The arguments are `solve`'s.
+    """The diameter, centralities and a histogram of the distances, without holding the matrix.
 
+    Parameters
+    ----------
+    graph : Graph, path, matrix, table or NetworkX graph
+        Anything that `solve` takes.
+    sources, targets, weight, directed, unweighted, cutoff
+        What is asked, as in `solve`.
+    method, backend, threads, devices, comm, memory_limit, progress
+        How it runs, as in `solve`.
+
+    Returns
+    -------
+    Summary
+        Figures over the ordered pairs of different vertices that have a path.
+
+    Raises
+    ------
+    GraphError
+        If the input or an argument is not valid.
+    NegativeCycleError
+        If the graph has a cycle of negative weight.
+
+    Examples
+    --------
     >>> import gpuapsp
-    >>> gpuapsp.summarize(gpuapsp.Graph.from_edges([1, 2], [2, 3]))
-    Summary(diameter=2.0, radius=1.0, mean_distance=1.3333333333333333, reachable_pairs=3)
+    >>> graph = gpuapsp.Graph.from_edges(["a", "b", "a"], ["b", "c", "c"], [1, 2, 5])
+    >>> gpuapsp.summarize(graph)
+    Summary(diameter=3.0, radius=2.0, mean_distance=2.0, reachable_pairs=3)
     """
     options = Options(
         weight=weight,

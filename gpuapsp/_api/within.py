@@ -28,14 +28,41 @@ def solve_within(
     memory_limit: int | str | None = None,
     progress: bool = False,
 ) -> Any:
-    """A SciPy CSR array of the distances up to `cutoff`. The other arguments are `solve`'s.
+    """The distances up to a cutoff, as a sparse matrix.
 
-    Exactly the pairs within the cutoff are stored: a distance of 0, as on the diagonal, is a stored
-    zero. Time and memory follow their number, unless weights are negative.
+    Time and memory follow the number of pairs found, unless weights are negative.
 
+    Parameters
+    ----------
+    graph : Graph, path, matrix, table or NetworkX graph
+        Anything that `solve` takes.
+    cutoff : number
+        The greatest distance to keep.
+    sources, targets, weight, directed, unweighted, dtype
+        What is asked, as in `solve`.
+    method, backend, threads, devices, memory_limit, progress
+        How it runs, as in `solve`.
+
+    Returns
+    -------
+    scipy.sparse.csr_array
+        It stores exactly the pairs within the cutoff, so a distance of 0 is a stored zero.
+
+    Raises
+    ------
+    GraphError
+        If the input or an argument is not valid.
+    NegativeCycleError
+        If the graph has a cycle of negative weight.
+    TooLargeError
+        If the job does not fit in memory. The message gives the ways out.
+
+    Examples
+    --------
     >>> import gpuapsp
-    >>> gpuapsp.solve_within(gpuapsp.Graph.from_edges([1, 2], [2, 3]), 1).nnz
-    5
+    >>> graph = gpuapsp.Graph.from_edges(["a", "b", "a"], ["b", "c", "c"], [1, 2, 5])
+    >>> gpuapsp.solve_within(graph, 2).data
+    array([0., 1., 0., 2., 0.])
     """
     from scipy.sparse import csr_array
 
