@@ -13,9 +13,11 @@ include(CheckLanguage)
 check_language(CXX)
 if(CMAKE_CXX_COMPILER)
   enable_language(CXX)
-  find_package(Python 3.11 COMPONENTS Interpreter Development.Module)
+  find_package(Python 3.11 COMPONENTS Interpreter Development.Module ${SKBUILD_SABI_COMPONENT})
 endif()
-if(NOT Python_Development.Module_FOUND OR WIN32 OR NOT CMAKE_CXX_COMPILER_ID MATCHES "GNU|Clang")
+# The modules have never been linked on Windows, so only a strict build tries, and may fail.
+if(NOT Python_Development.Module_FOUND OR NOT CMAKE_CXX_COMPILER_ID MATCHES "GNU|Clang"
+   OR (WIN32 AND NOT GPUAPSP_STRICT))
   if(GPUAPSP_STRICT)
     message(FATAL_ERROR "The cpu backend needs GCC or Clang, and the Python headers")
   endif()
@@ -27,15 +29,30 @@ set(CMAKE_CXX_STANDARD 17)
 find_package(nanobind CONFIG REQUIRED)
 find_package(Threads REQUIRED)
 
+if(CMAKE_CXX_COMPILER_ID STREQUAL "GNU")
+  # Of -O3 the kernels need only these parts. The rest lengthens the build, and gains nothing.
+  # The last setting spares GCC most of its garbage collection.
+  set(compiler_flags -O2 -ftree-vectorize -fvect-cost-model=dynamic -funswitch-loops
+                     -fpeel-loops --param=max-completely-peel-times=4 -Wno-psabi
+                     --param=ggc-min-heapsize=786432)
+  if(WIN32)
+    # GCC does not align the Windows stack for AVX registers (its bug 54412).
+    list(APPEND compiler_flags -Wa,-muse-unaligned-vector-move)
+  endif()
+endif()
+
 function(add_kernels name)
   cmake_parse_arguments(PARSE_ARGV 1 arg "" "" "SOURCES;FLAGS")
   list(TRANSFORM arg_SOURCES PREPEND kernels/cpu/)
-  nanobind_add_module(${name} NOMINSIZE NB_SUPPRESS_WARNINGS NB_DOMAIN gpuapsp ${arg_SOURCES})
+  nanobind_add_module(${name} STABLE_ABI NOMINSIZE NB_SUPPRESS_WARNINGS NB_DOMAIN gpuapsp
+                      ${arg_SOURCES})
+  # The files of a module share most of their templates, which are then compiled only once.
+  set_target_properties(${name} PROPERTIES UNITY_BUILD ON)
   target_compile_definitions(${name} PRIVATE GPUAPSP_ISA=${name}
                              GPUAPSP_VERSION="${SKBUILD_PROJECT_VERSION_FULL}")
   # No trapping math lets selects vectorise; no contraction keeps all sets bit for bit alike.
   target_compile_options(${name} PRIVATE -Wall -Wextra -fno-trapping-math -ffp-contract=off
-                         $<$<BOOL:${GPUAPSP_STRICT}>:-Werror> ${arg_FLAGS})
+                         $<$<BOOL:${GPUAPSP_STRICT}>:-Werror> ${compiler_flags} ${arg_FLAGS})
   if(GPUAPSP_SANITIZE)
     target_compile_options(${name} PRIVATE -fsanitize=${GPUAPSP_SANITIZE} -g1 -Og)
     target_link_options(${name} PRIVATE -fsanitize=${GPUAPSP_SANITIZE})
@@ -50,13 +67,20 @@ set(vector_sources bind_dense.cpp bind_sparse.cpp bind_routes.cpp bind_other.cpp
 include(CheckCXXSymbolExists)
 check_cxx_symbol_exists(__x86_64__ "" is_x86)
 check_cxx_symbol_exists(__aarch64__ "" is_arm)
-if(is_arm)
+if(is_x86)
+  add_kernels(avx512 SOURCES ${vector_sources}
+              FLAGS -mavx512f -mavx512bw -mavx512dq -mavx512vl -mfma -mprefer-vector-width=512)
+  add_kernels(avx2 SOURCES ${vector_sources} FLAGS -mavx2 -mfma)
+  add_kernels(baseline SOURCES ${vector_sources})
+elseif(is_arm)
   add_kernels(neon SOURCES ${vector_sources})
 else()
   add_kernels(baseline SOURCES ${vector_sources})
 endif()
-if(is_x86)
-  add_kernels(avx2 SOURCES ${vector_sources} FLAGS -mavx2 -mfma)
-  add_kernels(avx512 SOURCES ${vector_sources}
-              FLAGS -mavx512f -mavx512bw -mavx512dq -mavx512vl -mfma -mprefer-vector-width=512)
-endif()
+
+foreach(library nanobind-static nanobind-static-abi3)
+  if(TARGET ${library})
+    set_target_properties(${library} PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
+    target_compile_options(${library} PRIVATE $<$<CONFIG:Release>:-O2>)
+  endif()
+endforeach()

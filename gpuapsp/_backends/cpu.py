@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from gpuapsp._backends.block import Block, Within
+from gpuapsp._backends.bottleneck import RankedRows, SpanningForest
 from gpuapsp._backends.hierarchy import Hierarchy, Pattern, Round, Routes, Shortcuts
 from gpuapsp._backends.interface import Forest, Growth, Host, Probe, RowTotals, SmallGraphs, Tree
 from gpuapsp._backends.routes import Dependencies, Loads, RouteHierarchy, RouteSelection, Sums
@@ -23,6 +24,8 @@ NOT_COMPILED = (
 )
 LANE_BYTES = 64
 _REGIONS = 64
+# From this many updates on, one product keeps all threads busy.
+_SHARED_PRODUCT = 1 << 24
 
 
 class _Forest(Forest):
@@ -36,6 +39,7 @@ class _Forest(Forest):
 class CpuBackend(Host):
     name = "cpu"
     tallies = True
+    _min_max = False
 
     def __init__(self, threads: int) -> None:
         graph = native.graph_kernels()
@@ -82,21 +86,59 @@ class CpuBackend(Host):
     def accumulate(
         self, c: Array, a: Array, b: Array, *, lower: bool = False, skip: slice = slice(0, 0)
     ) -> None:
-        self._vector.accumulate(self._pool, c, a, b, lower, skip.start, skip.stop)
+        self._vector.accumulate(self._pool, c, a, b, lower, skip.start, skip.stop, self._min_max)
 
     def accumulate_witnesses(self, c: Array, witnesses: Array, a: Array, b: Array) -> None:
         self._vector.accumulate_witnesses(self._pool, c, witnesses, a, b)
 
+    def multiply(self, c: Array, witnesses: Array | None, a: Array, b: Array, signed: bool) -> None:
+        if c[0].size * a.shape[2] >= _SHARED_PRODUCT:
+            return super().multiply(c, witnesses, a, b, signed)
+        witnesses = np.empty((0, 0, 0), np.int64) if witnesses is None else witnesses
+        self._vector.multiply_stacks(self._pool, c, witnesses, a, b)
+
+    def product_gradients(self, of_c: Array, witnesses: Array, of_a: Array, of_b: Array) -> None:
+        """From the gradient of a stack of products, overwrites those of its operands.
+
+        All but `of_c` are contiguous. No other backend has this, since PyTorch can do it anywhere.
+        """
+        self._vector.product_gradients(self._pool, of_c, witnesses, of_a, of_b)
+
     def close_tile(self, tile: Array) -> None:
-        self._vector.close_tile(tile)
+        self._vector.close_tile(tile, self._min_max)
+
+    def in_min_max(self) -> Host:
+        backend = CpuBackend(self.workers)
+        backend._min_max = True
+        return backend
+
+    def spanning_forest(self, arcs: CSR) -> SpanningForest:
+        return SpanningForest(*self._graph.spanning_forest(self._pool, arcs))
+
+    def running_maxima(self, gaps: np.ndarray, rows: RankedRows) -> None:
+        self._graph.running_maxima(self._pool, gaps, rows)
+
+    def threshold_search(
+        self, arcs: CSR, tails: np.ndarray, rows: RankedRows, parents: np.ndarray | None
+    ) -> None:
+        parents = np.empty((0, 0), np.int32) if parents is None else parents
+        self._graph.threshold_search(self._pool, arcs, tails, rows, parents)
 
     def close_many(self, cells: np.ndarray, starts: np.ndarray, sizes: np.ndarray) -> None:
         self._vector.close_many(self._pool, cells, starts, sizes)
 
     def close_graphs(self, given: SmallGraphs) -> np.ndarray:
+        return self._on_small_graphs(self._vector.close_graphs, given, np.float64)
+
+    def small_trees(self, given: SmallGraphs) -> np.ndarray:
+        return self._on_small_graphs(self._vector.small_trees, given, np.int32)
+
+    def _on_small_graphs(
+        self, kernel: Callable[..., None], given: SmallGraphs, dtype: type
+    ) -> np.ndarray:
         starts = offsets_of(given.sizes * given.sizes)
-        cells, firsts = np.empty(starts[-1]), given.graphs.searchsorted(np.arange(len(starts)))
-        self._vector.close_graphs(self._pool, given, firsts, starts, cells)
+        cells: np.ndarray = np.empty(starts[-1], dtype)
+        kernel(self._pool, given, given.graphs.searchsorted(np.arange(len(starts))), starts, cells)
         return cells
 
     def copy_transposed(self, out: Array, matrix: Array) -> None:

@@ -13,6 +13,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from gpuapsp._backends.block import Block
+from gpuapsp._backends.bottleneck import RankedRows, SpanningForest
 from gpuapsp._backends.hierarchy import Hierarchy, Pattern, Round, Routes, Shortcuts
 from gpuapsp._backends.routes import Dependencies, Loads, Sums
 from gpuapsp._core.machine import available_memory
@@ -64,6 +65,17 @@ class SmallGraphs(NamedTuple):
     heads: np.ndarray
     weights: np.ndarray
     both_ways: bool
+
+    def matrices(self) -> np.ndarray:
+        """Their weights, with inf for no edge and 0 on the diagonal, flat and one after another."""
+        sizes, graphs, tails, heads, weights, both_ways = self
+        starts = offsets_of(sizes * sizes)
+        cells = np.full(starts[-1], np.inf)
+        for a, b in [(tails, heads), (heads, tails)][: 1 + both_ways]:
+            np.minimum.at(cells, starts[graphs] + a * sizes[graphs] + b, weights)
+        vertices = ranges(np.zeros_like(sizes), sizes)
+        cells[starts[:-1].repeat(sizes) + vertices * (sizes + 1).repeat(sizes)] = 0
+        return cells
 
 
 class Growth(NamedTuple):
@@ -171,6 +183,21 @@ class Backend(ABC):
     def accumulate_witnesses(self, c: Array, witnesses: Array, a: Array, b: Array) -> None:
         """Likewise; each improved cell records its lowest best k, as int64."""
 
+    def multiply(self, c: Array, witnesses: Array | None, a: Array, b: Array, signed: bool) -> None:
+        """c[i] = a[i] (x) b[i], for stacks of float matrices that may be negative if `signed`.
+
+        It overwrites c and the witnesses, which are contiguous. A cell of inf has the witness -1.
+        """
+        for i, product in enumerate(c):
+            for rows in row_spans(product):
+                product[rows] = np.inf
+                if witnesses is not None:
+                    witnesses[i, rows] = -1
+            if witnesses is not None:
+                self.accumulate_witnesses(product, witnesses[i], a[i], b[i])
+            else:
+                (self.accumulate_signed if signed else self.accumulate)(product, a[i], b[i])
+
     @abstractmethod
     def close_tile(self, tile: Array) -> None:
         """All distances within a square of at most `largest_tile` rows, whose diagonal is zero."""
@@ -181,14 +208,8 @@ class Backend(ABC):
 
     def close_graphs(self, given: SmallGraphs) -> np.ndarray:
         """Their distance matrices in float64 on the host, flat and one after another."""
-        sizes, graphs, tails, heads, weights, both_ways = given
-        starts = offsets_of(sizes * sizes)
-        cells = np.full(starts[-1], np.inf)
-        for a, b in [(tails, heads), (heads, tails)][: 1 + both_ways]:
-            np.minimum.at(cells, starts[graphs] + a * sizes[graphs] + b, weights)
-        vertices = ranges(np.zeros_like(sizes), sizes)
-        cells[starts[:-1].repeat(sizes) + vertices * (sizes + 1).repeat(sizes)] = 0
-        self.close_many(cells, starts[:-1], sizes)
+        cells = given.matrices()
+        self.close_many(cells, offsets_of(given.sizes * given.sizes)[:-1], given.sizes)
         return cells
 
     @abstractmethod
@@ -323,6 +344,32 @@ class Host(Backend):
     def warming(self, fresh: np.ndarray) -> AbstractContextManager[object]:
         """During the context, spare workers may get the array's memory ready to be written."""
         return nullcontext()
+
+    @abstractmethod
+    def small_trees(self, given: SmallGraphs) -> np.ndarray:
+        """Loop-free int32 predecessors, laid out like the cells of `close_graphs`."""
+
+    @abstractmethod
+    def in_min_max(self) -> "Host":
+        """A backend whose `accumulate` and `close_tile` take a maximum in place of each sum."""
+
+    @abstractmethod
+    def spanning_forest(self, arcs: CSR) -> SpanningForest:
+        """The minimum one, of a symmetric graph with float64 weights of any sign."""
+
+    @abstractmethod
+    def running_maxima(self, gaps: np.ndarray, rows: RankedRows) -> None:
+        """For places p < q, the rank is the greatest of the uint32 gaps[p + 1 : q + 1]."""
+
+    @abstractmethod
+    def threshold_search(
+        self, arcs: CSR, tails: np.ndarray, rows: RankedRows, parents: np.ndarray | None
+    ) -> None:
+        """Bottlenecks, and optionally loop-free int32 predecessors, in any directed graph.
+
+        The weights of `arcs` are their distinct ranks from 1 up, and each row is sorted by them.
+        tails[r - 1] is the tail of the arc of rank r.
+        """
 
     @abstractmethod
     def dijkstra(self, arcs: CSR, block: Block) -> None: ...

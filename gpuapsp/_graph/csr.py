@@ -21,7 +21,7 @@ class CSR:
         """Sorted rows without self-loops, in which the lightest of parallel arcs remains."""
         tails, heads = np.ascontiguousarray(tails, np.int32), np.ascontiguousarray(heads, np.int32)
         kernels = native.graph_kernels()
-        if kernels and weights.dtype.char in "dlq":
+        if kernels and weights.dtype.kind in "fi" and weights.itemsize == 8:
             weights = np.ascontiguousarray(weights)
             pool = kernels.ThreadPool(machine.cores() if len(tails) > 1 << 20 else 1)
             return CSR(*kernels.sort_arcs(pool, n, tails, heads, weights))

@@ -148,6 +148,12 @@ def product(work: np.dtype, backend: Backend) -> bool:
     )
 
 
+def stack_product(work: np.dtype, backend: Backend) -> bool:
+    a, b = np.random.default_rng(0).integers(-9, 9, (2, 3, 11, 11)).astype(work)
+    c, witnesses = np.zeros_like(a), np.zeros(a.shape, np.int64)
+    return _agree(backend, lambda on, *arrays: on.multiply(*arrays, True), c, witnesses, a, b)
+
+
 def conversion(work: np.dtype, backend: Backend) -> bool:
     def convert(on: Backend, weights: np.ndarray, codes: np.ndarray, cells: np.ndarray) -> None:
         on.encode(codes, weights, 4, 1)
@@ -192,6 +198,7 @@ def everything() -> Iterator[tuple[str, Check]]:
         (reduction, RESULT_TYPES),
         (predecessors, WORK_TYPES[1:]),
         (product, WORK_TYPES[3:]),
+        (stack_product, WORK_TYPES[3:]),
     ):
         yield from ((f"{check.__name__} in {work}", partial(check, work)) for work in types)
     yield from (("batch", batch), ("warshall", warshall))

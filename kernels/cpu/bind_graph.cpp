@@ -4,6 +4,7 @@
 
 #include "bellman_ford.hpp"
 #include "binding.hpp"
+#include "bottleneck.hpp"
 #include "csr.hpp"
 #include "matrix_text.hpp"
 #include "pst.hpp"
@@ -153,6 +154,38 @@ void bind_searches(nb::module_& module) {
         nb::arg(), nb::arg(), nb::arg().none());
 }
 
+template <class Body>
+void with_ranked_rows(nb::handle source, const Body& body) {
+    with_type_of<float, double>(source.attr("values"), [&](auto tag) {
+        using Out = decltype(tag);
+        body(RankedRows<Out>{
+            data_of<Vertex>(source.attr("sources")), data_of<Vertex>(source.attr("columns")),
+            data_of<Out>(source.attr("values")), matrix<Out>(any_array(source.attr("out")))});
+    });
+}
+
+void bind_bottleneck(nb::module_& module) {
+    module.def("spanning_forest", [](ThreadPool& pool, nb::handle arcs) {
+        SpanningForest forest = released(spanning_forest, pool, arcs_of<double>(arcs));
+        return nb::make_tuple(to_numpy(std::move(forest.order)),
+                              to_numpy(std::move(forest.parents)),
+                              to_numpy(std::move(forest.weights)));
+    });
+    module.def("running_maxima", [](ThreadPool& pool, Vector<Rank> gaps, nb::handle rows) {
+        with_ranked_rows(rows, [&](auto task) {
+            released([&] { running_maxima(pool, gaps.data(), Index(gaps.size()), task); });
+        });
+    });
+    module.def("threshold_search", [](ThreadPool& pool, nb::handle arcs, Vector<Vertex> tails,
+                                      nb::handle rows, AnyArray parents) {
+        const Adjacency graph = adjacency(arcs);
+        const Matrix<Vertex> trees = matrix<Vertex>(parents);
+        with_ranked_rows(rows, [&](auto task) {
+            released([&] { threshold_search(pool, graph, tails.data(), task, trees); });
+        });
+    });
+}
+
 void bind_table(nb::module_& module) {
     module.def(
         "parse_matrix",
@@ -220,5 +253,6 @@ NB_MODULE(graph, module) {
     bind_potentials(module);
     bind_hierarchy(module);
     bind_searches(module);
+    bind_bottleneck(module);
     bind_table(module);
 }

@@ -1,4 +1,6 @@
 // The closure, summary and cutoff kernels of a vector module.
+#include <optional>
+
 #include "bind_vector.hpp"
 #include "summary.hpp"
 #include "warshall.hpp"
@@ -7,9 +9,10 @@
 namespace gpuapsp {
 namespace {
 
-template <class T>
-T unreachable() {
-    return std::is_floating_point_v<T> ? infinity<T>() : std::numeric_limits<T>::max();
+FinishedRows finished_rows(const AnyArray& cells) {
+    std::optional<FinishedRows> rows;
+    with_type(type_of(cells), [&](auto tag) { rows.emplace(matrix<decltype(tag)>(cells)); });
+    return *rows;
 }
 
 }  // namespace
@@ -37,19 +40,12 @@ void bind_other(nb::module_& module) {
                    });
                });
     module.def("total_rows", [](ThreadPool& pool, AnyArray cells, AnyArray totals) {
-        with_type(type_of(cells), [&](auto tag) {
-            using T = decltype(tag);
-            released(total_rows<T>, pool, matrix<T>(cells), unreachable<T>(),
-                     matrix<double>(totals));
-        });
+        released(total_rows, pool, finished_rows(cells), matrix<double>(totals));
     });
     module.def("count_cells", [](ThreadPool& pool, AnyArray cells, double bin_width,
                                  double first_bin, Vector<Index> counts) {
-        with_type(type_of(cells), [&](auto tag) {
-            using T = decltype(tag);
-            released(count_cells<T>, pool, matrix<T>(cells), unreachable<T>(), bin_width, first_bin,
-                     const_cast<Index*>(counts.data()), Index(counts.size()));
-        });
+        released(count_cells, pool, finished_rows(cells), bin_width, first_bin,
+                 const_cast<Index*>(counts.data()), Index(counts.size()));
     });
 }
 

@@ -6,7 +6,7 @@
 
 namespace gpuapsp {
 
-inline Type type_of(const AnyArray& array) {
+GPUAPSP_SHARED Type type_of(const AnyArray& array) {
     const nb::dlpack::dtype dtype = array.dtype();
     const int size = __builtin_ctz(dtype.bits / 8);
     switch (nb::dlpack::dtype_code(dtype.code)) {
@@ -44,7 +44,7 @@ void with_real_type(Type type, const Body& body) {
     else throw std::invalid_argument("expected float32 or float64");
 }
 
-inline Block block_of(nb::handle source) {
+GPUAPSP_SHARED Block block_of(nb::handle source) {
     const nb::object rule = GPUAPSP_FIELD(source, decoding), limit = GPUAPSP_FIELD(rule, limit);
     const ArrayView view(GPUAPSP_FIELD(source, out));
     const Py_buffer& out = view.buffer;

@@ -37,7 +37,7 @@ class ArrayView {
     ~ArrayView() { PyBuffer_Release(&buffer); }
 
     template <class T>
-    bool holds() const {
+    GPUAPSP_SHARED bool holds() const {
         const char* const codes = std::is_floating_point_v<T> ? "fd"
                                   : std::is_signed_v<T>       ? "bhilq"
                                                               : "BHILQ";
@@ -49,7 +49,7 @@ class ArrayView {
 };
 
 template <class T>
-std::pair<const T*, Index> span_of(nb::handle array) {
+GPUAPSP_SHARED std::pair<const T*, Index> span_of(nb::handle array) {
     const ArrayView view(array, PyBUF_C_CONTIGUOUS);
     if (view.buffer.ndim != 1 || !view.holds<T>())
         throw std::invalid_argument("expected a vector of another type");
@@ -66,10 +66,10 @@ T* writable(nb::handle array) {
     return const_cast<T*>(data_of<T>(array));
 }
 
-inline AnyArray any_array(nb::handle array) { return nb::cast<AnyArray>(array, false); }
+GPUAPSP_SHARED AnyArray any_array(nb::handle array) { return nb::cast<AnyArray>(array, false); }
 
 template <class T>
-Matrix<T> strided_matrix(const AnyArray& array) {
+GPUAPSP_SHARED Matrix<T> strided_matrix(const AnyArray& array) {
     if (array.ndim() != 2 || array.dtype() != nb::dtype<T>())
         throw std::invalid_argument("expected a matrix of the work type");
     return {static_cast<T*>(const_cast<void*>(array.data())), Index(array.shape(0)),
@@ -77,26 +77,26 @@ Matrix<T> strided_matrix(const AnyArray& array) {
 }
 
 template <class T>
-Matrix<T> matrix(const AnyArray& array) {
+GPUAPSP_SHARED Matrix<T> matrix(const AnyArray& array) {
     const Matrix<T> view = strided_matrix<T>(array);
     if (view.column_stride != 1 && view.rows > 0)
         throw std::invalid_argument("expected contiguous rows");
     return view;
 }
 
-inline Adjacency adjacency(nb::handle arcs) {
+GPUAPSP_SHARED Adjacency adjacency(nb::handle arcs) {
     const auto [offsets, count] = span_of<Index>(GPUAPSP_FIELD(arcs, offsets));
     return {count - 1, offsets, data_of<Vertex>(GPUAPSP_FIELD(arcs, heads))};
 }
 
 template <class W>
-Csr<W> arcs_of(nb::handle arcs) {
+GPUAPSP_SHARED Csr<W> arcs_of(nb::handle arcs) {
     return {adjacency(arcs), data_of<W>(GPUAPSP_FIELD(arcs, weights))};
 }
 
 // Reading all its arrays takes longer than a small query, so the object keeps the view.
 template <class W>
-const Hierarchy<W>& hierarchy_of(nb::handle source) {
+GPUAPSP_SHARED const Hierarchy<W>& hierarchy_of(nb::handle source) {
     if (GPUAPSP_FIELD(source, _view).is_none()) {
         const auto arcs = [&](const char* name) {
             return source.attr(name).is_none() ? Csr<W>{} : arcs_of<W>(source.attr(name));
@@ -147,7 +147,7 @@ auto with_search_weights(nb::handle arcs, const Body& body) {
 }
 
 template <class T, class Allocator>
-nb::object to_numpy(std::vector<T, Allocator>&& values) {
+GPUAPSP_SHARED nb::object to_numpy(std::vector<T, Allocator>&& values) {
     using Values = std::vector<T, Allocator>;
     values.reserve(1);  // an empty array needs an address too
     auto* kept = new Values(std::move(values));

@@ -1,7 +1,7 @@
 // The parts of blocked Floyd-Warshall that are not a min-plus product.
 #pragma once
 
-#include "simd.hpp"
+#include "semiring.hpp"
 #include "thread_pool.hpp"
 
 namespace gpuapsp {
@@ -9,7 +9,7 @@ namespace gpuapsp {
 constexpr Index kClosedTile = 64;
 
 // Plain Floyd-Warshall on a tile of at most kClosedTile vertices, whose diagonal is zero.
-template <class T>
+template <class T, class Semiring = MinPlus>
 void close_tile(Matrix<T> tile) {
     const Index n = tile.rows, padded = ceil_div(n, kWidth<T>) * kWidth<T>;
     alignas(64) T cells[kClosedTile][kClosedTile];
@@ -19,64 +19,11 @@ void close_tile(Matrix<T> tile) {
         for (Index i = 0; i < n; ++i) {
             const Vec<T> to_pivot = splat(cells[i][k]);
             for (Index j = 0; j < padded; j += kWidth<T>)
-                store(cells[i] + j, lesser(load(cells[i] + j), to_pivot + load(cells[k] + j)));
+                store(cells[i] + j,
+                      lesser(load(cells[i] + j), Semiring::extend(to_pivot, load(cells[k] + j))));
         }
     }
     for (Index i = 0; i < n; ++i) std::copy_n(cells[i], n, tile.row(i));
-}
-
-// Graph g is the sizes[g] x sizes[g] cells from starts[g].
-template <class T>
-void close_many(ThreadPool& pool, T* cells, const Index* starts, const Index* sizes, Index count) {
-    pool.run_ranges(count, 32, [&](Index first, Index last, const Worker&) {
-        for (Index g = first; g < last; ++g)
-            close_tile<T>({cells + starts[g], sizes[g], sizes[g], sizes[g], 1});
-    });
-}
-
-// As SmallGraphs in gpuapsp/_backends/interface.py. Graph g has the edges from firsts[g] on.
-struct SmallGraphs {
-    Index count;
-    const Index *sizes, *firsts, *tails, *heads;
-    const double* weights;
-    bool both_ways;
-};
-
-template <class T>
-void close_graph(const SmallGraphs& given, Index g, double* __restrict out) {
-    const Index n = given.sizes[g];
-    T cells[kClosedTile * kClosedTile];
-    std::fill_n(cells, n * n, infinity<T>());
-    const auto lower = [&](Index u, Index v, T weight) {
-        cells[u * n + v] = std::min(cells[u * n + v], weight);
-    };
-    for (Index e = given.firsts[g]; e < given.firsts[g + 1]; ++e) {
-        lower(given.tails[e], given.heads[e], T(given.weights[e]));
-        if (given.both_ways) lower(given.heads[e], given.tails[e], T(given.weights[e]));
-    }
-    for (Index v = 0; v < n; ++v) cells[v * n + v] = 0;
-    close_tile<T>({cells, n, n, n, 1});
-    for (Index i = 0; i < n * n; ++i)
-        out[i] = cells[i] < infinity<T>() ? double(cells[i]) : infinity<double>();
-}
-
-// A graph of small integer weights, such as a molecule, is closed with four times as many lanes.
-inline void close_graphs(ThreadPool& pool, const SmallGraphs& given, const Index* starts,
-                         double* cells) {
-    // Threads that meet on a fresh huge page would each clear it, so tasks are long.
-    pool.run_ranges(given.count, std::max<Index>(given.count / (4 * pool.size()), 32),
-                    [&](Index first, Index last, const Worker&) {
-                        for (Index g = first; g < last; ++g) {
-                            const auto is_small = [](double weight) {
-                                return weight < infinity<std::uint16_t>() / kClosedTile &&
-                                       weight == int(weight);
-                            };
-                            if (std::all_of(given.weights + given.firsts[g],
-                                            given.weights + given.firsts[g + 1], is_small))
-                                close_graph<std::uint16_t>(given, g, cells + starts[g]);
-                            else close_graph<double>(given, g, cells + starts[g]);
-                        }
-                    });
 }
 
 // Transposes through two small buffers, so that memory is read and written along its rows only.

@@ -3,7 +3,7 @@
 // stays in the first-level cache while a band of B's panels streams from the second.
 #pragma once
 
-#include "simd.hpp"
+#include "semiring.hpp"
 #include "thread_pool.hpp"
 
 namespace gpuapsp {
@@ -136,7 +136,7 @@ class Panels {
     T* b_;
 };
 
-template <class T>
+template <class T, class Semiring>
 __attribute__((noinline)) void product_tile(Index depth, const typename ProductTile<T>::Packed* a,
                                             const T* b, T* c, Index stride) {
     using Shape = ProductTile<T>;
@@ -169,7 +169,8 @@ __attribute__((noinline)) void product_tile(Index depth, const typename ProductT
             for (int i = 0; i < Shape::rows; ++i) {
                 GPUAPSP_UNROLL
                 for (int j = 0; j < Shape::vectors; ++j)
-                    best[i][j] = lesser(best[i][j], Vec<T>(splat((j ? twin : a)[i])) + right[j]);
+                    best[i][j] = lesser(
+                        best[i][j], Semiring::extend(Vec<T>(splat((j ? twin : a)[i])), right[j]));
             }
         }
     }
@@ -189,9 +190,14 @@ struct Region {
     Index skip_from, skip_until;  // not these rows
 };
 
+// A product_tile. It is passed by address, so that both semirings share the loops around it.
+template <class T>
+using MicroKernel = decltype(&product_tile<T, MinPlus>);
+
 // C = min(C, A (x) B).
 template <class T>
-void accumulate(ThreadPool& pool, Matrix<T> c, Matrix<T> a, Matrix<T> b, Region region) {
+void accumulate(ThreadPool& pool, Matrix<T> c, Matrix<T> a, Matrix<T> b, Region region,
+                MicroKernel<T> kernel) {
     using Shape = ProductTile<T>;
     const auto wanted = [&](Index i, Index j) {
         const Index end = std::min(i + Shape::rows, c.rows);
@@ -205,10 +211,10 @@ void accumulate(ThreadPool& pool, Matrix<T> c, Matrix<T> a, Matrix<T> b, Region 
             const Index height = std::min<Index>(Shape::rows, c.rows - i);
             const Index width = std::min<Index>(Shape::columns, c.columns - j);
             if (height == Shape::rows && width == Shape::columns)
-                return product_tile<T>(depth, left, right, &c(i, j), c.row_stride);
+                return kernel(depth, left, right, &c(i, j), c.row_stride);
             T edge[Shape::rows][Shape::columns] = {};
             for (Index r = 0; r < height; ++r) std::copy_n(&c(i + r, j), width, edge[r]);
-            product_tile<T>(depth, left, right, edge[0], Shape::columns);
+            kernel(depth, left, right, edge[0], Shape::columns);
             for (Index r = 0; r < height; ++r) std::copy_n(edge[r], width, &c(i + r, j));
         });
     }

@@ -12,7 +12,6 @@
 #include <arm_neon.h>
 #endif
 
-#define GPUAPSP_INLINE inline __attribute__((always_inline))
 #define GPUAPSP_UNROLL _Pragma("GCC unroll 16")
 
 namespace gpuapsp {
@@ -67,11 +66,18 @@ GPUAPSP_INLINE V lesser(V a, V b) {
     return a < b ? a : b;
 }
 
+template <class V>
+GPUAPSP_INLINE V greater(V a, V b) {
+    return a > b ? a : b;
+}
+
 #if defined(__aarch64__)
 // Compilers use NEON's own minimum only under fast-math. The two differ on NaN, which never
 // reaches a kernel.
 GPUAPSP_INLINE Vec<float> lesser(Vec<float> a, Vec<float> b) { return vminq_f32(a, b); }
 GPUAPSP_INLINE Vec<double> lesser(Vec<double> a, Vec<double> b) { return vminq_f64(a, b); }
+GPUAPSP_INLINE Vec<float> greater(Vec<float> a, Vec<float> b) { return vmaxq_f32(a, b); }
+GPUAPSP_INLINE Vec<double> greater(Vec<double> a, Vec<double> b) { return vmaxq_f64(a, b); }
 #endif
 
 using Bits = Vec<std::uint64_t>;

@@ -2,13 +2,10 @@
 // and a forked child starts its own. Each Python thread has a pool, so calls share no state.
 #pragma once
 
-#include <unistd.h>
-
 #include <atomic>
 #include <chrono>
 #include <condition_variable>
 #include <exception>
-#include <functional>
 #include <mutex>
 #include <system_error>
 #include <thread>
@@ -28,7 +25,7 @@ class ThreadPool {
         const int index;
 
         // Long tasks call this every millisecond or so. It throws once the job is to stop.
-        void tick() const {
+        GPUAPSP_SHARED void tick() const {
             if (job_.failed.load(std::memory_order_relaxed)) throw Cancelled{};
             if (index == 0) job_.pool.poll();
         }
@@ -37,6 +34,23 @@ class ThreadPool {
         friend class ThreadPool;
         Worker(int number, Job& job) : index(number), job_(job) {}
         Job& job_;
+    };
+
+    // Refers to a lambda that outlives it. Unlike std::function, it costs the compiler almost
+    // nothing.
+    class Task {
+      public:
+        template <class Body>
+        Task(const Body& body)
+            : body_(&body), call_([](const void* erased, Index task, const Worker& worker) {
+                  (*static_cast<const Body*>(erased))(task, worker);
+              }) {}
+
+        void operator()(Index task, const Worker& worker) const { call_(body_, task, worker); }
+
+      private:
+        const void* body_;
+        void (*call_)(const void*, Index, const Worker&);
     };
 
     // `check_signals` runs on the calling thread only, and throws to interrupt the work.
@@ -57,7 +71,7 @@ class ThreadPool {
     double divisible_seconds = 0;
 
     // Calls body(task, worker) for every task. The first exception stops all and is rethrown.
-    void run(Index tasks, const std::function<void(Index, const Worker&)>& body) {
+    GPUAPSP_SHARED void run(Index tasks, Task body) {
         const auto started = Clock::now();
         const auto job = std::make_shared<Job>(*this, tasks, body);
         if (tasks > 1 && size_ > 1) {
@@ -112,14 +126,14 @@ class ThreadPool {
     }
 
     // For serial loops outside `run`.
-    void poll() {
+    GPUAPSP_SHARED void poll() {
         if (Clock::now() < next_poll_) return;
         check_signals_();
         next_poll_ = Clock::now() + kPollEvery;
     }
 
     // Memory that outlives one call, so that repeated calls do not fault its pages in again.
-    char* scratch(Index bytes) {
+    GPUAPSP_SHARED char* scratch(Index bytes) {
         if (scratch_.size() < bytes) scratch_ = Buffer<char>(bytes);
         return scratch_.data();
     }
@@ -137,7 +151,7 @@ class ThreadPool {
         std::unique_ptr<Vertex, Free> data;
         Index size = -1;
 
-        Vertex* zeros(Index n) {
+        GPUAPSP_SHARED Vertex* zeros(Index n) {
             if (size < n) {
                 // Fresh pages from calloc cost nothing until they are touched.
                 void* const memory = std::calloc(n + 1, sizeof(Vertex));
@@ -156,15 +170,14 @@ class ThreadPool {
     struct Job {
         ThreadPool& pool;
         const Index tasks;
-        const std::function<void(Index, const Worker&)>& body;
+        const Task body;
         std::atomic<Index> next{0}, done{0};
         std::atomic<bool> failed{false};
         std::exception_ptr error;
         std::mutex mutex;
         std::condition_variable ended;
 
-        Job(ThreadPool& owner, Index count,
-            const std::function<void(Index, const Worker&)>& function)
+        Job(ThreadPool& owner, Index count, Task function)
             : pool(owner), tasks(count), body(function) {}
 
         template <class Step>
@@ -217,7 +230,7 @@ class ThreadPool {
     };
 
     struct Threads {
-        const pid_t process = getpid();
+        const long process = process_identity();
         std::vector<std::thread> list;
         std::mutex mutex;
         std::condition_variable changed;
@@ -276,7 +289,8 @@ class ThreadPool {
 
     // A child has the pool's memory but not its threads: it can neither join nor destroy them.
     void forget_threads_after_fork() {
-        if (threads_ && threads_->process != getpid()) static_cast<void>(threads_.release());
+        if (threads_ && threads_->process != process_identity())
+            static_cast<void>(threads_.release());
     }
 
     const int size_;
@@ -294,23 +308,27 @@ using Worker = ThreadPool::Worker;
 template <class T>
 class PerWorker {
   public:
-    explicit PerWorker(const ThreadPool& pool) : items_(pool.size()) {}
+    explicit PerWorker(const ThreadPool& pool) : items_(pool.size(), nullptr) {}
+    PerWorker(const PerWorker&) = delete;
+    ~PerWorker() {
+        for (void* item : items_) delete static_cast<T*>(item);
+    }
 
     template <class... Arguments>
     T& get(const Worker& worker, Arguments&&... arguments) {
-        std::unique_ptr<T>& item = items_[worker.index];
-        if (!item) item = std::make_unique<T>(std::forward<Arguments>(arguments)...);
-        return *item;
+        void*& item = items_[worker.index];
+        if (!item) item = new T(std::forward<Arguments>(arguments)...);
+        return *static_cast<T*>(item);
     }
 
     template <class Body>
     void for_each(const Body& body) const {
-        for (const std::unique_ptr<T>& item : items_)
-            if (item) body(*item);
+        for (void* item : items_)
+            if (item) body(*static_cast<T*>(item));
     }
 
   private:
-    std::vector<std::unique_ptr<T>> items_;
+    std::vector<void*> items_;  // untyped, since a vector for each T would lengthen the build
 };
 
 }  // namespace gpuapsp

@@ -1,8 +1,6 @@
 // Non-owning views of the arrays that Python hands over, and aligned scratch memory.
 #pragma once
 
-#include <sys/mman.h>
-
 #include <algorithm>
 #include <cstdint>
 #include <cstdlib>
@@ -11,7 +9,14 @@
 #include <new>
 #include <numeric>
 #include <type_traits>
+#include <utility>
 #include <vector>
+
+#include "system.hpp"
+
+#define GPUAPSP_INLINE inline __attribute__((always_inline))
+// For set-up code with many callers. A copy of it in each would only lengthen the build.
+#define GPUAPSP_SHARED inline __attribute__((noinline))
 
 namespace gpuapsp {
 
@@ -59,16 +64,6 @@ template <class W>
 struct Csr : Adjacency {
     const W* weights;
 };
-
-constexpr std::size_t kHugePage = 2 << 20;
-
-// Huge pages spare most page faults, and most misses of the address cache in random access.
-inline void advise_huge_pages([[maybe_unused]] void* memory, [[maybe_unused]] std::size_t bytes) {
-#ifdef MADV_HUGEPAGE
-    const std::size_t lead = -reinterpret_cast<std::uintptr_t>(memory) % 4096;
-    madvise(static_cast<char*>(memory) + lead, bytes - lead, MADV_HUGEPAGE);
-#endif
-}
 
 // A vector with this allocator does not clear its new items. Threads can then fill it, and fault
 // its pages in, without a serial pass before them.
@@ -133,27 +128,34 @@ struct Free {
 };
 
 // Uninitialised memory on a cache line boundary; on huge pages when it is large.
+class AlignedBytes {
+  public:
+    GPUAPSP_SHARED explicit AlignedBytes(std::size_t bytes) {
+        const bool huge = bytes >= kHugePage / 2;
+        bytes = huge ? ceil_div(bytes, kHugePage) * kHugePage : std::max<std::size_t>(bytes, 1);
+        memory_.reset(allocate_aligned(bytes, huge ? kHugePage : 64));
+        if (huge) advise_huge_pages(memory_.get(), bytes);
+    }
+
+    void* get() const { return memory_.get(); }
+
+  private:
+    std::unique_ptr<void, FreeAligned> memory_;
+};
+
 template <class T>
 class Buffer {
   public:
-    explicit Buffer(Index count = 0) : count_(count) {
-        std::size_t bytes = std::max<std::size_t>(count * sizeof(T), 1);
-        const bool huge = bytes >= kHugePage / 2;
-        if (huge) bytes = ceil_div(bytes, kHugePage) * kHugePage;
-        void* memory = nullptr;
-        if (posix_memalign(&memory, huge ? kHugePage : 64, bytes) != 0) throw std::bad_alloc();
-        if (huge) advise_huge_pages(memory, bytes);
-        data_.reset(static_cast<T*>(memory));
-    }
+    explicit Buffer(Index count = 0) : bytes_(count * sizeof(T)), count_(count) {}
     Buffer(Index count, const T& value) : Buffer(count) { fill(value); }
 
     void fill(const T& value) { std::fill_n(data(), count_, value); }
-    T* data() const { return data_.get(); }
+    T* data() const { return static_cast<T*>(bytes_.get()); }
     T& operator[](Index i) const { return data()[i]; }
     Index size() const { return count_; }
 
   private:
-    std::unique_ptr<T, Free> data_;
+    AlignedBytes bytes_;
     Index count_;
 };
 

@@ -179,3 +179,25 @@ __global__ void __launch_bounds__(kThreads, 1)
                     Index columns, Index* witnesses, Index first_k) {
     multiply<SignedWords<T>, true>(a, b, depth, c, stride, rows, columns, witnesses, first_k);
 }
+
+// The products of two contiguous stacks of small matrices, with one thread per cell. The operands
+// of a block stay in the cache, so they are not packed. `witnesses` may be null.
+template <class T>
+__global__ void stack_product(const T* a, const T* b, Index count, Index rows, Index depth,
+                              Index columns, T* c, Index* witnesses) {
+#pragma unroll 1
+    for (Index cell = first_item(); cell < count * rows * columns; cell += item_stride()) {
+        const Index row = cell / columns;
+        const T* const left = a + row * depth;
+        const T* const right = b + row / rows * depth * columns + cell % columns;
+        T best = infinity<T>();
+        int where = -1;
+        for (int k = 0; k < depth; ++k) {
+            const T sum = left[k] + right[k * columns];
+            where = sum < best ? k : where;
+            best = lesser(best, sum);
+        }
+        c[cell] = best;
+        if (witnesses) witnesses[cell] = where;
+    }
+}

@@ -97,6 +97,12 @@ class CudaBackend(Backend):
     def accumulate_witnesses(self, c: Array, witnesses: Array, a: Array, b: Array) -> None:
         minplus.accumulate_witnesses(self.device, c, witnesses, a, b)
 
+    def multiply(self, c: Array, witnesses: Array | None, a: Array, b: Array, signed: bool) -> None:
+        if len(c) > 1 and 0 < c[0].size * a.shape[2] <= minplus.SMALL_PRODUCT:
+            minplus.multiply_small(self.device, c, witnesses, a, b)
+        else:
+            super().multiply(c, witnesses, a, b, signed)
+
     def close_tile(self, tile: Array) -> None:
         if tile.size:
             self.device.launch(

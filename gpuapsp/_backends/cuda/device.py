@@ -4,9 +4,11 @@ import importlib.util
 import re
 import sys
 import weakref
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from functools import cache, partial
+from types import SimpleNamespace
 from typing import Any, TypeVar
 
 import numpy as np
@@ -81,6 +83,15 @@ def device_count() -> int:
     if not count:
         raise DeviceError("the driver finds no GPU; check nvidia-smi and CUDA_VISIBLE_DEVICES")
     return count
+
+
+@contextmanager
+def on_stream(number: int, handle: int) -> Iterator[None]:
+    """Makes a device, and a stream of another library's, CuPy's current ones."""
+    cuda = import_cupy().cuda
+    foreign = SimpleNamespace(__cuda_stream__=lambda: (0, handle))
+    with cuda.Device(number), cuda.Stream.from_external(foreign):
+        yield
 
 
 def _forget(resident: "weakref.ref[Resident]", key: Any, array: object) -> None:

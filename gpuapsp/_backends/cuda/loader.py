@@ -37,6 +37,7 @@ CATALOGUE: dict[str, dict[str, tuple[tuple[str, ...], ...]]] = {
         "product": (_WORK,),
         "signed_product": (("float64",),),
         "witness_product": (_REAL,),
+        "stack_product": (_REAL,),
     },
     "floyd_warshall": {
         "close_tile": (_WORK,),

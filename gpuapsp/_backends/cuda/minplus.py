@@ -10,6 +10,8 @@ from gpuapsp._core.numbers import FLOAT64, Array, spans
 
 _TILE_DEPTH, _TILE_BYTES, _PACK_SIDE = 8, 512, 32
 PACKED_DEPTH = 512
+# Up to this many updates, a product is too small to repay launches of its own.
+SMALL_PRODUCT = 1 << 21
 _NO_ROWS = slice(0, 0)
 
 
@@ -99,3 +101,10 @@ def accumulate_signed(device: Device, c: Array, a: Array, b: Array) -> None:
 def accumulate_witnesses(device: Device, c: Array, witnesses: Array, a: Array, b: Array) -> None:
     for rows, first_k, grid, arguments in _steps(device, c, a, b):
         device.launch("witness_product", (c.dtype,), grid, *arguments, witnesses[rows], first_k)
+
+
+def multiply_small(device: Device, c: Array, witnesses: Array | None, a: Array, b: Array) -> None:
+    """All products of two stacks in one launch."""
+    left, right = map(device.cupy.ascontiguousarray, (a, b))
+    sizes = *a.shape, b.shape[2]
+    device.each("stack_product", (c.dtype,), c.size, left, right, *sizes, c, witnesses)

@@ -1,5 +1,7 @@
 """The NumPy backend: the readable reference, with the same file stems as the compiled kernels."""
 
+from functools import partial
+
 import numpy as np
 
 from gpuapsp._backends.interface import Host
@@ -7,6 +9,7 @@ from gpuapsp._backends.numpy import (
     bellman_ford,
     betweenness,
     bfs,
+    bottleneck,
     convert,
     customize,
     dijkstra,
@@ -18,6 +21,7 @@ from gpuapsp._backends.numpy import (
     queries,
     relax,
     scan_bfs,
+    small_graphs,
     statistics,
     summary,
     sweep,
@@ -39,6 +43,10 @@ class NumpyBackend(Host):
     close_many = staticmethod(floyd_warshall.close_many)
     copy_transposed = staticmethod(floyd_warshall.copy_transposed)
     mirror = staticmethod(floyd_warshall.mirror)
+    small_trees = staticmethod(small_graphs.small_trees)
+    spanning_forest = staticmethod(bottleneck.spanning_forest)
+    running_maxima = staticmethod(bottleneck.running_maxima)
+    threshold_search = staticmethod(bottleneck.threshold_search)
     bfs = staticmethod(bfs.bfs)
     relax = staticmethod(relax.relax)
     sweep = staticmethod(sweep.sweep)
@@ -72,3 +80,11 @@ class NumpyBackend(Host):
 
     def pass_size(self, work: np.dtype | None) -> int:
         return 512 if work is None else relax.PASS_SIZE
+
+    def in_min_max(self) -> Host:
+        return _MinMaxBackend()
+
+
+class _MinMaxBackend(NumpyBackend):
+    accumulate = staticmethod(partial(minplus.accumulate, extend=np.maximum))
+    close_tile = staticmethod(partial(floyd_warshall.close_tile, extend=np.maximum))

@@ -7,9 +7,9 @@ from gpuapsp._core.numbers import Array, spans
 _SIDE = 256
 
 
-def close_tile(tile: Array) -> None:
+def close_tile(tile: Array, extend: np.ufunc = np.add) -> None:
     for k in range(len(tile)):
-        np.minimum(tile, tile[:, k, None] + tile[k], out=tile)
+        np.minimum(tile, extend(tile[:, k, None], tile[k]), out=tile)
 
 
 def close_many(cells: np.ndarray, starts: np.ndarray, sizes: np.ndarray) -> None:

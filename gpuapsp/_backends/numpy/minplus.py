@@ -17,14 +17,22 @@ def _tiles(c: np.ndarray) -> Iterator[tuple[slice, slice]]:
             yield rows, columns
 
 
-def _sums(a: np.ndarray, b: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:
+def _sums(
+    a: np.ndarray, b: np.ndarray, extend: np.ufunc = np.add
+) -> Iterator[tuple[int, np.ndarray]]:
     """Yields k and the sums a[i, k + d] + b[k + d, j], indexed [d, i, j]."""
     for inner in spans(len(b), _TILE_BYTES // (len(a) * b[:1].nbytes or 1)):
-        yield inner.start, a.T[inner, :, None] + b[inner, None, :]
+        yield inner.start, extend(a.T[inner, :, None], b[inner, None, :])
 
 
 def accumulate(
-    c: Array, a: Array, b: Array, *, lower: bool = False, skip: slice = slice(0, 0)
+    c: Array,
+    a: Array,
+    b: Array,
+    *,
+    lower: bool = False,
+    skip: slice = slice(0, 0),
+    extend: np.ufunc = np.add,
 ) -> None:
     for rows, columns in _tiles(c):
         if lower:
@@ -32,7 +40,7 @@ def accumulate(
         if columns.start >= columns.stop or skip.start <= rows.start <= rows.stop <= skip.stop:
             continue
         best = c[rows, columns].copy()
-        for _, sums in _sums(np.asfortranarray(a[rows]), b[:, columns]):
+        for _, sums in _sums(np.asfortranarray(a[rows]), b[:, columns], extend):
             np.minimum(best, sums[0] if len(sums) == 1 else sums.min(axis=0), out=best)
         c[rows, columns] = best
 
