@@ -1,5 +1,6 @@
 import multiprocessing
 from concurrent.futures import ThreadPoolExecutor
+from types import SimpleNamespace
 
 import networkx as nx
 import numpy as np
@@ -8,7 +9,7 @@ from scipy import sparse
 
 import gpuapsp
 from gpuapsp import solve_batch
-from tests.oracle import Case, assert_distances, random_case
+from tests.oracle import Case, assert_distances, assert_trees, random_case
 
 CASES = [random_case(n, n, 1.5, "integers") for n in (0, 1, 2, 9, 33, 64, 65, 9, 20, 90)]
 
@@ -149,3 +150,39 @@ def test_threads_and_forked_workers():
         assert list(pool.map(_total, counts)) == [count * one for count in counts]
     with multiprocessing.get_context("fork").Pool(2) as pool:
         assert pool.map_async(_total, counts).get(60) == [count * one for count in counts]
+
+
+@pytest.mark.parametrize("cutoff", [None, 1.5])
+@pytest.mark.parametrize(
+    "kind", ["unit", "tiny-integers", "decimals", "reals-with-zeros", "wide-reals"]
+)
+def test_predecessors(backend, kind, cutoff):
+    directed = kind != "tiny-integers"
+    cases = [random_case(n, n, 3, kind, directed) for n in (0, 1, 2, 7, 8, 9, 33, 64, 65)]
+    graphs = [
+        sparse.coo_array(
+            (np.ones(len(c.tails)) if c.weights is None else c.weights, (c.tails, c.heads)),
+            (c.n, c.n),
+        )
+        for c in cases
+    ]
+    found = solve_batch(
+        graphs, directed=directed, cutoff=cutoff, predecessors=True, backend=backend
+    )
+    for case, distances, parents in zip(cases, *found, strict=True):
+        within = case.distances <= (cutoff or np.inf) + 1e-13
+        assert_distances(distances, np.where(within, case.distances, np.inf))
+        assert_trees(
+            case, SimpleNamespace(distances=distances, predecessors=parents, unreachable=np.inf)
+        )
+
+
+def test_a_stack_gives_stacks_of_predecessors():
+    chain = np.eye(3, k=1)
+    hops, parents = solve_batch(np.array([chain, chain.T]), predecessors=True, dtype="compact")
+    assert (hops.dtype, parents.dtype) == (np.uint8, np.int32)
+    assert parents.tolist() == [
+        [[-1, 0, 1], [-1, -1, 1], [-1] * 3],
+        [[-1] * 3, [1, -1, -1], [1, 2, -1]],
+    ]
+    assert solve_batch(np.zeros((0, 3, 3)), predecessors=True)[1].shape == (0, 3, 3)

@@ -48,6 +48,8 @@ def test_views_masks_and_integers(backend):
     [
         ([[1, 2]], [[1, 2]], "inner sizes"),
         ([1], [[1]], "must be a matrix"),
+        (np.ones((2, 1, 1)), np.ones((3, 1, 1)), "batch sizes"),
+        ([[[1]], [[np.nan]]], [[1]], r"a\[1, 0, 0\] is nan"),
         ([[1, np.nan]], [[1], [2]], r"a\[0, 1\] is nan"),
         ([[1]], [[-np.inf]], r"b\[0, 0\] is -inf"),
         ([[2**53]], [[1]], "rounded"),
@@ -58,3 +60,37 @@ def test_views_masks_and_integers(backend):
 def test_bad_operands(a, b, message):
     with pytest.raises(GraphError, match=message):
         minplus(a, b)
+
+
+@pytest.mark.parametrize(
+    ("left", "right"),
+    [
+        *(
+            ((7, 5, 6), (7, 6, 9)),
+            ((2, 1, 4, 3), (3, 3, 33)),
+            ((4, 3), (5, 3, 2)),
+            ((0, 2, 2), (2, 2)),
+        ),
+        *(((3, 2, 0), (3, 0, 4)), ((70, 17, 17), (70, 17, 17)), ((2, 9, 300), (1, 300, 1))),
+    ],
+    ids=str,
+)
+def test_batches_broadcast(backend, left, right):
+    rng = np.random.default_rng(0)
+    a, b = (
+        rng.choice([-1.5, 0, 2, 7, np.inf], shape).astype(np.float32) for shape in (left, right)
+    )
+    a = a[..., ::-1]
+    sums = a[..., None] + b[..., None, :, :]
+    expected = sums.min(axis=-2, initial=np.inf)
+    np.testing.assert_array_equal(minplus(a, b, backend=backend), expected, strict=True)
+    product, witnesses = minplus(a, b, witnesses=True, backend=backend)
+    np.testing.assert_array_equal(product, expected, strict=True)
+    lowest = sums.argmin(axis=-2) if left[-1] else 0
+    np.testing.assert_array_equal(witnesses, np.where(np.isinf(expected), -1, lowest))
+
+
+def test_a_batch_of_products_that_threads_share(host):
+    a, b = np.random.default_rng(0).random((2, 2, 260, 260), np.float32)
+    expected = [[(row[:, None] + y).min(axis=0) for row in x] for x, y in zip(a, b, strict=True)]
+    np.testing.assert_array_equal(minplus(a, b, backend=host), expected)

@@ -1,12 +1,39 @@
 """`solve_batch`."""
 
-from typing import Any
+from typing import Any, Literal, TypeAlias, TypedDict, Unpack, overload
+
+import numpy as np
 
 from gpuapsp._api.graph import unwrapped
 from gpuapsp._core.options import Options
 from gpuapsp._engine.batch import solve_all
 
+_Matrices: TypeAlias = list[np.ndarray] | np.ndarray
 
+
+class _Keywords(TypedDict, total=False):
+    weight: str | None
+    directed: bool | None
+    unweighted: bool
+    cutoff: float | None
+    dtype: Any
+    method: str
+    backend: str
+    threads: int | None
+
+
+@overload
+def solve_batch(
+    graphs: Any, *, predecessors: Literal[False] = False, **keywords: Unpack[_Keywords]
+) -> _Matrices: ...
+@overload
+def solve_batch(
+    graphs: Any, *, predecessors: Literal[True], **keywords: Unpack[_Keywords]
+) -> tuple[_Matrices, _Matrices]: ...
+@overload
+def solve_batch(
+    graphs: Any, *, predecessors: bool, **keywords: Unpack[_Keywords]
+) -> _Matrices | tuple[_Matrices, _Matrices]: ...
 def solve_batch(
     graphs: Any,
     *,
@@ -14,11 +41,12 @@ def solve_batch(
     directed: bool | None = None,
     unweighted: bool = False,
     cutoff: float | None = None,
+    predecessors: bool = False,
     dtype: Any = None,
     method: str = "auto",
     backend: str = "auto",
     threads: int | None = None,
-) -> Any:
+) -> _Matrices | tuple[_Matrices, _Matrices]:
     """The distance matrices of many small graphs, in one call.
 
     Parameters
@@ -27,13 +55,18 @@ def solve_batch(
         Each is anything that `solve` takes. Matrices of up to 64 vertices are the fastest.
     weight, directed, unweighted, cutoff, dtype
         What is asked, as in `solve`. With dtype="compact" all matrices get the same type.
+    predecessors : bool
+        Also gives the vertex before the target on each path.
     method, backend, threads
         How it runs, as in `solve`.
 
     Returns
     -------
-    list of ndarray, or ndarray
+    distances : list of ndarray, or ndarray
         A matrix per graph; one array of shape (B, n, n) if that is what was given.
+    predecessors : list of ndarray, or ndarray
+        Only with `predecessors`: laid out like the distances, in int32, with -1 on the diagonal and
+        where there is no path.
 
     Raises
     ------
@@ -52,6 +85,7 @@ def solve_batch(
         directed=directed,
         unweighted=unweighted,
         cutoff=cutoff,
+        predecessors=predecessors,
         dtype=dtype,
         method=method,
         backend=backend,

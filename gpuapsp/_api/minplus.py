@@ -1,18 +1,39 @@
 """`minplus`."""
 
-from typing import Any
+from typing import Any, Literal, overload
 
+import numpy as np
+
+from gpuapsp._core.options import Options
 from gpuapsp._engine.minplus import checked_product
 
 
+@overload
+def minplus(
+    a: Any,
+    b: Any,
+    *,
+    witnesses: Literal[False] = False,
+    method: str = "auto",
+    backend: str = "auto",
+) -> np.ndarray: ...
+@overload
+def minplus(
+    a: Any, b: Any, *, witnesses: Literal[True], method: str = "auto", backend: str = "auto"
+) -> tuple[np.ndarray, np.ndarray]: ...
+@overload
+def minplus(
+    a: Any, b: Any, *, witnesses: bool, method: str = "auto", backend: str = "auto"
+) -> np.ndarray | tuple[np.ndarray, np.ndarray]: ...
 def minplus(
     a: Any, b: Any, *, witnesses: bool = False, method: str = "auto", backend: str = "auto"
-) -> Any:
+) -> np.ndarray | tuple[np.ndarray, np.ndarray]:
     """The min-plus product: c[i, j] is the least a[i, k] + b[k, j].
 
     Parameters
     ----------
-    a, b : dense matrices
+    a, b : arrays of shape (..., m, k) and (..., k, n)
+        Dense matrices, or batches of them whose leading axes broadcast as in `numpy.matmul`.
         Entries may be negative. An entry of inf, or a masked one, is absent.
     witnesses : bool
         Also gives the k of each minimum.
@@ -23,8 +44,9 @@ def minplus(
 
     Returns
     -------
-    c : ndarray
-        In float32 if both operands are, and otherwise in float64.
+    c : ndarray of shape (..., m, n)
+        In float32 if both operands are, and otherwise in float64. If an operand lies on a GPU, this
+        is a CuPy array.
     argmin : ndarray of int64
         Only with `witnesses`: the lowest k that attains c[i, j], or -1 if c[i, j] is inf.
 
@@ -41,4 +63,4 @@ def minplus(
     >>> gpuapsp.minplus([[0, 5]], [[9], [1]], witnesses=True)
     (array([[6.]]), array([[1]]))
     """
-    return checked_product(a, b, witnesses, method, backend)
+    return checked_product(a, b, witnesses, Options(method=method, backend=backend))

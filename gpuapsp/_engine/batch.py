@@ -2,13 +2,14 @@
 
 Plain graphs of up to one tile are checked and laid out together, by array operations on all their
 edges at once. They get the encoding and the precision that `solve` would give them. Any other
-graph, and so every error, takes the way of `solve` itself.
+graph is passed to `solve` itself, which is therefore the source of every error.
 """
 
 import math
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -23,19 +24,21 @@ from gpuapsp._core.numbers import (
     FLOAT64,
     is_single,
     namespace,
+    on_device,
     spans,
     to_host,
     to_namespace,
     to_work,
+    unreachable,
 )
 from gpuapsp._core.options import Options
-from gpuapsp._core.planes import DISTANCES
+from gpuapsp._core.planes import PREDECESSORS
 from gpuapsp._core.tensors import as_array
 from gpuapsp._engine import compact, dispatch
 from gpuapsp._engine.fast_path import HEAVIEST
 from gpuapsp._graph.csr import offsets_of, ranges
 from gpuapsp._graph.selection import Selection
-from gpuapsp._io.gate import admit, is_sparse
+from gpuapsp._io.gate import admit, from_dense, is_sparse
 from gpuapsp._planning.backends import check_method, gpu_backends, host_backend
 from gpuapsp._problem.encoding import (
     HOPS,
@@ -53,14 +56,14 @@ _TILE_SHAPES = {(n, n) for n in range(TILE + 1)}
 
 
 class _Edges(NamedTuple):
-    """Those of a group of graphs."""
+    """The edges of a group of graphs."""
 
     sizes: np.ndarray
     graphs: np.ndarray  # the place in the group of each edge's graph
     tails: np.ndarray
     heads: np.ndarray
     weights: np.ndarray
-    doubtful: np.ndarray  # by graph
+    doubtful: np.ndarray  # marks the graphs that are left to `solve`
 
     def only(self, kept: np.ndarray) -> "_Edges":
         if kept.all():
@@ -71,8 +74,14 @@ class _Edges(NamedTuple):
         return _Edges(self.sizes, graphs, tails, heads, weights, self.doubtful)
 
 
-def solve_all(graphs: Any, options: Options, unwrap: Callable[[Any], Any]) -> Any:
-    """`graphs` is a (B, n, n) array, or an iterable whose items `unwrap` readies for the gate."""
+def solve_all(
+    graphs: Any, options: Options, unwrap: Callable[[Any], Any], missing: float | None = None
+) -> Any:
+    """The distances; with `options.predecessors`, a pair of them and the predecessors.
+
+    `graphs` is a (B, n, n) array, or an iterable whose items `unwrap` readies for the gate.
+    `missing` is the cell of a dense matrix that is no edge, as in `Graph.from_dense`.
+    """
     check_method(options)
     graphs = as_array(graphs)
     stacked, xp = hasattr(graphs, "ndim") and graphs.dtype != object, namespace(graphs)
@@ -83,20 +92,40 @@ def solve_all(graphs: Any, options: Options, unwrap: Callable[[Any], Any]) -> An
     if isinstance(graphs, str) or not (stacked or isinstance(graphs, Iterable)):
         raise GraphError(f"a batch is a list of graphs, not a {type(graphs).__name__}")
     if stacked:
-        require_memory(16 * graphs.size, f"a batch of shape {graphs.shape}", "Split the batch.")
-    matrices = _matrices([*map(unwrap, to_host(graphs))], options)
+        size = (16 + 8 * options.predecessors) * graphs.size
+        require_memory(size, f"a batch of shape {graphs.shape}", "Split the batch.")
+        # Small graphs are checked on the host. Larger ones are solved where they lie.
+        graphs = to_host(graphs) if graphs.shape[1] <= TILE else graphs
+    planes = _planes([*map(unwrap, graphs)], options, missing)
     if options.compact:
-        matrices = _narrowed(matrices)
-    if not stacked:
-        return matrices
-    if not matrices:
-        return xp.empty(
-            graphs.shape, FLOAT64 if options.dtype is None or options.compact else options.dtype
-        )
-    return to_namespace(xp, np.array(matrices))
+        planes[0] = _narrowed(planes[0])
+    if stacked:
+        dtype = FLOAT64 if options.dtype is None or options.compact else options.dtype
+        planes = [
+            _stack(matrices, xp) if matrices else xp.empty(graphs.shape, empty_type)
+            for matrices, empty_type in zip(planes, (dtype, PREDECESSORS.dtype), strict=False)
+        ]
+    return tuple(planes) if options.predecessors else planes[0]
 
 
-def _matrices(items: list[Any], options: Options) -> list[Any]:
+def _stack(matrices: list[Any], xp: Any) -> Any:
+    if xp is np or not any(map(on_device, matrices)):
+        return to_namespace(xp, np.array(matrices))
+    return xp.stack([to_namespace(xp, matrix) for matrix in matrices])
+
+
+def _no_planes(count: int, options: Options) -> list[list[Any]]:
+    """A list for the distances, and one for any predecessors, with a place for each graph."""
+    return [[None] * count for _ in range(1 + options.predecessors)]
+
+
+def _place(planes: list[list[Any]], indices: list[int], found: list[list[Any]]) -> None:
+    for plane, matrices in zip(planes, found, strict=True):
+        for index, matrix in zip(indices, matrices, strict=True):
+            plane[index] = matrix
+
+
+def _planes(items: list[Any], options: Options, missing: float | None) -> list[list[Any]]:
     host = host_backend(options.backend, options.threads)
     backend = gpu_backends(options, host)[0] if options.on_gpu else host
     groups: dict[tuple[str, np.dtype], list[int]] = {}
@@ -107,52 +136,53 @@ def _matrices(items: list[Any], options: Options) -> list[Any]:
             items[index] = item = as_array(item)
         if type(item) not in kinds and is_sparse(item):
             kinds[type(item)] = item.format
-        if (kind := kinds.get(type(item), "")) in _EDGES and item.shape in _TILE_SHAPES:
+        if (kind := kinds.get(type(item), "")) in _GROUP and item.shape in _TILE_SHAPES:
             groups.setdefault((kind, item.dtype), []).append(index)
     groups = {key: indices for key, indices in groups.items() if key[1].kind in "biuf"}
 
-    matrices: list[Any] = [None] * len(items)
+    planes = _no_planes(len(items), options)
     for (kind, dtype), indices in groups.items():
         single = is_single(dtype) and not options.unweighted
+        edges_of = partial(_dense_edges, missing=missing) if kind == "dense" else _sparse_edges
         for few in spans(len(indices), _GROUP[kind]):
-            edges = _EDGES[kind]([items[index] for index in indices[few]])
-            closed = _close(edges, single, backend, options)
-            for index, matrix in zip(indices[few], closed, strict=True):
-                matrices[index] = matrix
-    return [
-        _alone(index, items[index], options) if matrix is None else matrix
-        for index, matrix in enumerate(matrices)
-    ]
+            edges = edges_of([items[index] for index in indices[few]])
+            _place(planes, indices[few], _close(edges, single, backend, options))
+    for index in [index for index, matrix in enumerate(planes[0]) if matrix is None]:
+        _place(planes, [index], _alone(index, items[index], options, missing))
+    return planes
 
 
-def _alone(index: int, graph: Any, options: Options) -> Any:
+def _alone(index: int, graph: Any, options: Options, missing: float | None) -> list[list[Any]]:
     try:
-        selection = Selection.of(admit(graph, options), None, None)
-        return dispatch.solve(selection, options)[1][DISTANCES]
+        data = admit(graph if missing is None else from_dense(graph, missing), options)
+        header, cells = dispatch.solve(Selection.of(data, None, None), options)
+        return [[cells[plane.name]] for plane in header.planes]
     except NegativeCycleError as error:
         raise NegativeCycleError(error.cycle, f"graph {index}: ", error._advice) from None
     except Error as error:
         raise type(error)(f"graph {index}: {error}") from None
 
 
-def _dense_edges(matrices: list[np.ndarray]) -> _Edges:
+def _dense_edges(matrices: list[np.ndarray], missing: float | None) -> _Edges:
     sizes = np.array([len(matrix) for matrix in matrices])
     starts, cells = offsets_of(sizes * sizes), np.concatenate(matrices, axis=None)
-    present = np.flatnonzero(cells != 0)
+    present = np.flatnonzero(cells != (missing or 0))
     graphs = np.arange(len(sizes)).repeat(np.diff(present.searchsorted(starts)))
     tails, heads = np.divmod(
         (present - starts[graphs]).astype(np.int32), sizes[graphs].astype(np.int32)
     )
     weights, proper = cells[present].astype(np.float64), tails != heads
+    if missing is not None:
+        return _Edges(sizes, graphs, tails, heads, weights, np.zeros(len(sizes), bool))
     has_zero = np.bincount(graphs[proper], minlength=len(sizes)) < sizes * (sizes - 1)
     has_inf = np.bincount(graphs[proper & (weights == math.inf)], minlength=len(sizes)) > 0
     return _Edges(sizes, graphs, tails, heads, weights, has_zero & has_inf)
 
 
 def _sparse_edges(matrices: list[Any]) -> _Edges:
-    sizes = np.array([matrix.shape[0] for matrix in matrices])
+    sizes = np.fromiter([matrix.shape[0] for matrix in matrices], np.int64)
     data = [matrix.data for matrix in matrices]
-    counts = np.array([len(weights) for weights in data])
+    counts = np.fromiter(map(len, data), np.int64)
     doubtful = np.zeros(len(sizes), bool)
     if matrices[0].format == "coo":
         tails, heads = (
@@ -166,18 +196,18 @@ def _sparse_edges(matrices: list[Any]) -> _Edges:
     if not len(tails) == len(heads) == counts.sum():  # one has spare room in its arrays
         return _Edges(sizes, *(np.zeros(0, int),) * 3, np.zeros(0), ~doubtful)
     graphs = np.arange(len(sizes)).repeat(counts)
-    outside = (np.minimum(tails, heads) < 0) | (np.maximum(tails, heads) >= sizes[graphs])
-    doubtful[graphs[outside]] = True
+    filled, starts = counts > 0, offsets_of(counts)[:-1]
+    for ends in tails, heads:
+        # Read as unsigned, a negative index is too large as well.
+        highest = np.maximum.reduceat(ends.view(f"u{ends.itemsize}"), starts[filled])
+        doubtful[filled] |= highest >= sizes[filled]
     weights = np.concatenate(data, dtype=np.float64, casting="unsafe")
     return _Edges(sizes, graphs, tails, heads, weights, doubtful)
 
 
-_EDGES = {"dense": _dense_edges, "csr": _sparse_edges, "coo": _sparse_edges}
-
-
 @dataclass(frozen=True)
 class _GroupWeights:
-    """Those of graphs that share an encoding, as the choice of a precision sees them."""
+    """What `choose_precision` needs to know about a group of graphs that share an encoding."""
 
     encoding: Encoding
     single: bool
@@ -221,7 +251,7 @@ def _by_encoding(edges: _Edges, single: bool) -> dict[Encoding, np.ndarray]:
     return marks
 
 
-def _close(edges: _Edges, single: bool, backend: Backend, options: Options) -> list[Any]:
+def _close(edges: _Edges, single: bool, backend: Backend, options: Options) -> list[list[Any]]:
     """Returns None for each graph that the fast path cannot solve exactly."""
     sizes, graphs, tails, heads, weights, doubtful = edges
     if options.unweighted:
@@ -230,22 +260,23 @@ def _close(edges: _Edges, single: bool, backend: Backend, options: Options) -> l
     doubtful[graphs[~plain & (weights != math.inf)]] = True
     edges = edges._replace(weights=weights).only(plain & (tails != heads) & ~doubtful[graphs])
 
-    matrices: list[Any] = [None] * len(sizes)
+    planes = _no_planes(len(sizes), options)
     for encoding, members in _by_encoding(edges, single).items():
         chosen = np.flatnonzero(members)
         own = edges.only(members[edges.graphs])
         own = own._replace(sizes=sizes[chosen], graphs=(np.cumsum(members) - 1)[own.graphs])
         # An error belongs to one graph, which `solve` will then name.
         with suppress(GraphError):
-            closed = _close_alike(own, encoding, single, backend, options) if len(chosen) else []
-            for index, matrix in zip(chosen.tolist(), closed, strict=True):
-                matrices[index] = matrix
-    return matrices
+            if len(chosen):
+                _place(
+                    planes, chosen.tolist(), _close_alike(own, encoding, single, backend, options)
+                )
+    return planes
 
 
 def _close_alike(
     edges: _Edges, encoding: Encoding, single: bool, backend: Backend, options: Options
-) -> list[np.ndarray]:
+) -> list[list[np.ndarray]]:
     sizes, graphs, tails, heads, weights, _ = edges
     codes = encoding.codes(weights)
     lightest = smallest_positive(weights, float(weights.min())) if len(weights) else 1
@@ -263,9 +294,13 @@ def _close_alike(
         cells = np.empty(len(values), precision.result)
         block = Block(first.astype(np.int32), first, None, cells[None], precision.rule)
         backend.host.write_rows(values[None], first, block)
-    cells = cells.astype(precision.result, copy=False)
-    layout = zip(starts.tolist(), sizes.tolist(), strict=False)
-    return [cells[start : start + n * n].reshape(n, n) for start, n in layout]
+    planes = [cells.astype(precision.result, copy=False)]
+    if options.predecessors:
+        planes.append(backend.host.small_trees(given))
+        if options.cutoff is not None:
+            planes[1][planes[0] == unreachable(precision.result)] = PREDECESSORS.no_route
+    layout = [*zip(starts.tolist(), sizes.tolist(), strict=False)]
+    return [[flat[start : start + n * n].reshape(n, n) for start, n in layout] for flat in planes]
 
 
 def _narrowed(matrices: list[Any]) -> list[Any]:

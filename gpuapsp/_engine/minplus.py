@@ -1,6 +1,7 @@
-"""The min-plus product of two matrices of the caller's: its checks, and where it runs."""
+"""The min-plus product of two matrices, or stacks of them: its checks, and where it runs."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -40,23 +41,20 @@ class Operand:
     signed: bool  # it has a negative entry
 
 
-def checked_product(a: Any, b: Any, witnesses: bool, method: str, backend: str) -> Any:
-    check_choice("method", method, ("auto", "polynomial"))
-    options = Options(backend=backend)
+def checked_product(a: Any, b: Any, witnesses: bool, options: Options) -> Any:
+    check_choice("method", options.method, ("auto", "polynomial"))
     left, right = _matrix(a, "a"), _matrix(b, "b")
-    if left.shape[1] != right.shape[0]:
-        raise GraphError(f"a has shape {left.shape} and b {right.shape}: the inner sizes differ")
+    shape = product_shape(left.shape, right.shape)
     dtype = FLOAT32 if is_single(left.dtype) and is_single(right.dtype) else FLOAT64
     xp = namespace(left if on_device(left) else right)
     if xp is np:
-        shape = left.shape[0], right.shape[1]
         size = math.prod(shape) * (dtype.itemsize + 8 * bool(witnesses))
         require_memory(size, f"a product of shape {shape}", "Multiply a block of rows at a time.")
     first, second = _operand(left, "a", dtype), _operand(right, "b", dtype)
     integers = "f" not in (left.dtype.kind, right.dtype.kind)
     _check_range(first.largest + second.largest, dtype, integers)
-    if method == "polynomial":
-        found = _by_polynomials(first, second, backend)
+    if options.method == "polynomial":
+        found = _by_polynomials(first, second, options.backend)
     else:
         found = _anywhere(first, second, witnesses, options, xp is not np)
     product = found[0] if found[0].dtype == dtype else to_host(found[0]).astype(dtype)
@@ -64,9 +62,23 @@ def checked_product(a: Any, b: Any, witnesses: bool, method: str, backend: str) 
     return (product, to_namespace(xp, found[1])) if witnesses else product
 
 
+def product_shape(
+    a: tuple[int, ...], b: tuple[int, ...], broadcast: Callable[..., Any] = np.broadcast_shapes
+) -> tuple[int, ...]:
+    """The leading axes broadcast, as in a matrix product."""
+    if a[-1] != b[-2]:
+        raise GraphError(f"a has shape {a} and b {b}: the inner sizes differ")
+    try:
+        return *broadcast(a[:-2], b[:-2]), a[-2], b[-1]
+    except (RuntimeError, ValueError):
+        raise GraphError(f"a has shape {a} and b {b}: the batch sizes differ") from None
+
+
 def _by_polynomials(a: Operand, b: Operand, backend: str) -> tuple[Array, Array]:
     if backend not in ("auto", "numpy"):
         raise BackendError(f"polynomial runs on numpy, not on {backend}")
+    if a.cells.ndim > 2 or b.cells.ndim > 2:
+        raise GraphError('polynomial takes single matrices, not batches; use method="auto"')
     if max(*a.cells.shape, *b.cells.shape) > polynomial.LARGEST_SIDE:
         raise GraphError(
             f'polynomial takes sides of at most {polynomial.LARGEST_SIDE}; use method="auto"'
@@ -83,14 +95,17 @@ def _anywhere(
     first: Operand, second: Operand, witnesses: bool, options: Options, resident: bool
 ) -> tuple[Array, Array]:
     a, b, signed = first.cells, second.cells, first.signed or second.signed
-    host = host_backend(options.backend)
-    seconds = a.size * b.shape[1] * a.itemsize * RATES[host.name].update / host.workers
+    host = host_backend(options.backend, options.threads)
+    updates = math.prod(product_shape(a.shape, b.shape)) * a.shape[-1]
+    seconds = updates * a.itemsize * RATES[host.name].update / host.workers
     worth_it = resident or (seconds > backends.start_seconds() and has_cupy())
     if options.on_gpu or (options.backend == "auto" and worth_it):
         try:
             gpu = backends.gpu_backends(options, host)[0]
             if not options.on_gpu:
                 backends.require_trust(gpu, checks.product, a.dtype)
+                if max(a.ndim, b.ndim) > 2:
+                    backends.require_trust(gpu, checks.stack_product, a.dtype)
 
             def on_gpu() -> tuple[Array, Array]:
                 left, right = (usable_on_device(gpu.upload(operand)) for operand in (a, b))
@@ -109,20 +124,20 @@ def _multiply(
 ) -> tuple[Array, Array]:
     if a.dtype != b.dtype:  # one was widened to keep its tiny values
         a, b = a.astype(FLOAT64), b.astype(FLOAT64)
-    product = _filled(backend, (a.shape[0], b.shape[1]), a.dtype, math.inf)
-    argmin = _filled(backend, product.shape, np.dtype(np.int64), -1) if witnesses else None
-    if product.size and witnesses:
-        backend.accumulate_witnesses(product, argmin, a, b)
-    elif product.size:
-        (backend.accumulate_signed if signed else backend.accumulate)(product, a, b)
+    shape, xp = product_shape(a.shape, b.shape), namespace(a)
+    product = backend.empty(shape, a.dtype)
+    argmin = backend.empty(shape, np.dtype(np.int64)) if witnesses else None
+
+    def stack(array: Array) -> Array:
+        if array.shape[:-2] != shape[:-2]:
+            array = xp.broadcast_to(array, shape[:-2] + array.shape[-2:])
+        return array.reshape(math.prod(shape[:-2]), *array.shape[-2:])
+
+    if product.size:
+        backend.multiply(
+            stack(product), stack(argmin) if witnesses else None, stack(a), stack(b), signed
+        )
     return product, argmin
-
-
-def _filled(backend: Backend, shape: tuple[int, ...], dtype: np.dtype, value: float) -> Array:
-    array = backend.empty(shape, dtype)
-    for rows in row_spans(array):
-        array[rows] = value
-    return array
 
 
 def _matrix(value: Any, name: str) -> Array:
@@ -138,8 +153,10 @@ def _matrix(value: Any, name: str) -> Array:
             raise GraphError(f"{name} is not a matrix ({error})") from None
     if value.dtype.kind not in "biuf":
         value = as_weights(to_host(value), name)
-    if value.ndim != 2:
-        raise GraphError(f"{name} must be a matrix, but its shape is {value.shape}")
+    if value.ndim < 2:
+        raise GraphError(
+            f"{name} must be a matrix or a batch of them, but its shape is {value.shape}"
+        )
     return value
 
 
@@ -154,16 +171,22 @@ def _operand(matrix: Array, name: str, dtype: np.dtype) -> Operand:
         block = cells[rows]
         lowest, highest = float(block.min()), float(block.max())
         if not lowest > -math.inf:
-            row, column = np.argwhere(~(to_host(block) > -math.inf))[0].tolist()
-            raise GraphError(
-                f"{name}[{rows.start + row}, {column}] is {float(block[row, column])}; "
-                "an entry is a finite number, or inf if it is absent"
-            )
+            require_entries(cells, name)
         if highest == math.inf:
             highest = float(xp.where(block < math.inf, block, dtype.type(0)).max())
         largest = max(largest, highest, -lowest)
         signed |= lowest < 0
     return Operand(cells, largest, signed)
+
+
+def require_entries(cells: Array, name: str) -> None:
+    """Names the first entry that is NaN or -inf."""
+    if cells.size and not float(cells.min()) > -math.inf:
+        cells = to_host(cells)
+        index = np.argwhere(~(cells > -math.inf))[0].tolist()
+        raise GraphError(
+            f"{name}{index} is {cells[*index]}; an entry is a finite number, or inf if it is absent"
+        )
 
 
 def _check_range(largest_sum: float, dtype: np.dtype, integers: bool) -> None:
