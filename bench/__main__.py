@@ -5,6 +5,7 @@ from collections.abc import Callable
 import click
 
 from bench import (
+    bottlenecks,
     dense,
     everyday,
     gpu,
@@ -16,6 +17,7 @@ from bench import (
     routes,
     scaling,
     sparse,
+    tensors,
 )
 from bench.harness import describe_machine, warm_up
 
@@ -50,6 +52,8 @@ def main(parts: tuple[str, ...], only: str, peers: bool, chart: str | None) -> N
         "ranks": large.ranks,
         "reading": everyday.reading,
         "ecosystem": everyday.ecosystem,
+        "torch": tensors.run,
+        "bottleneck": lambda: bottlenecks.run(only),
         "papers": lambda: papers.run(peers),
         "gpu": lambda: gpu.run(only),
     }

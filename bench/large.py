@@ -68,6 +68,7 @@ def run(only: str) -> None:
             options = "--dtype", "compact", "--memory-limit", "1GB", "-o", folder / "w.zarr"
             time, peak, _ = in_new_process("-m", "gpuapsp", "solve", wing, *options)
             result = gpuapsp.load(folder / "w.zarr")
+            assert isinstance(result, gpuapsp.Result)
             assert rows[::25].max() > 46_341
             verify(result.distances[rows[::25]], expected[::25])
             size = sum(file.stat().st_size for file in (folder / "w.zarr").rglob("*"))

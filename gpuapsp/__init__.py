@@ -7,6 +7,7 @@ if _typing.TYPE_CHECKING:
     from gpuapsp import csgraph as csgraph
     from gpuapsp._api.batch import solve_batch
     from gpuapsp._api.betweenness import Betweenness, betweenness
+    from gpuapsp._api.bottleneck import bottleneck
     from gpuapsp._api.closure import transitive_closure
     from gpuapsp._api.extremes import diameter, radius
     from gpuapsp._api.graph import Graph, read_graph
@@ -44,6 +45,7 @@ __all__ = [
     "Summary",
     "TooLargeError",
     "betweenness",
+    "bottleneck",
     "diameter",
     "edge_loads",
     "iter_rows",
@@ -63,6 +65,7 @@ __all__ = [
 _HOMES = {
     "_api.batch": ("solve_batch",),
     "_api.betweenness": ("Betweenness", "betweenness"),
+    "_api.bottleneck": ("bottleneck",),
     "_api.loads": ("edge_loads",),
     "_api.closure": ("transitive_closure",),
     "_api.extremes": ("diameter", "radius"),
@@ -87,7 +90,7 @@ _HOMES = {
 
 
 def __getattr__(name: str) -> object:
-    if name in ("csgraph", "sklearn"):
+    if name in ("csgraph", "sklearn", "torch"):
         return _importlib.import_module(f"gpuapsp.{name}")
     for home, names in _HOMES.items():
         if name in names:

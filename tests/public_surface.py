@@ -53,7 +53,7 @@ def _command(name, command):
 
 
 def surface():
-    for module in gpuapsp, csgraph:
+    for module in gpuapsp, csgraph, gpuapsp.torch:
         for name in module.__all__:
             value = getattr(module, name)
             describe = _class if inspect.isclass(value) else _function

@@ -7,7 +7,7 @@ import gpuapsp
 
 PACKAGE = Path(gpuapsp.__file__).parent
 LAYERS = [
-    ("__main__", "csgraph", "sklearn"),
+    ("__main__", "csgraph", "sklearn", "torch"),
     ("_cli", "_compat"),
     ("_api",),
     ("_engine",),
@@ -54,7 +54,7 @@ def test_algorithms_know_no_fast_backend():
     names = {name for path in PACKAGE.glob("_algorithms/*.py") for name in imported(path)}
     # AP-BFS counts block transfers on the reference's search.
     used = {name.split(".")[2] for name in names if "._backends" in name}
-    assert used == {"interface", "block", "hierarchy", "numpy"}
+    assert used == {"interface", "block", "bottleneck", "hierarchy", "numpy"}
 
 
 def loaded_by(code):
@@ -73,6 +73,7 @@ def test_a_solve_imports_no_extra():
         "matplotlib",
         "sklearn",
         "h5py",
+        "torch",
         "pandas",
     }
 

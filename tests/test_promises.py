@@ -21,7 +21,8 @@ def folder(tmp_path_factory):
     copy = tmp_path_factory.mktemp("stored")
     for version in range(1, FORMAT_VERSION + 1):
         shutil.copytree(DATA / f"format-{version}", copy, dirs_exist_ok=True)
-        shutil.unpack_archive(copy / "zarr-stores.zip", copy)
+        for archive in (DATA / f"format-{version}").glob("*.zip"):
+            shutil.unpack_archive(archive, copy)
     return copy
 
 
@@ -33,9 +34,14 @@ def test_the_public_surface_is_the_recorded_one():
 
 def test_nothing_else_in_the_package_looks_public():
     folder = Path(gpuapsp.__file__).parent
-    assert {path.name for path in folder.glob("[a-z]*")} == {"csgraph.py", "sklearn.py", "py.typed"}
+    assert {path.name for path in folder.glob("[a-z]*")} == {
+        "csgraph.py",
+        "sklearn.py",
+        "torch.py",
+        "py.typed",
+    }
     names = {name for name in dir(gpuapsp) if name[0] != "_"}
-    assert names - {"sklearn"} == {*gpuapsp.__all__, "csgraph"}
+    assert names - {"sklearn", "torch"} == {*gpuapsp.__all__, "csgraph"}
 
 
 @pytest.mark.parametrize("suffix", [".npz", ".npy", ".zarr"])
@@ -76,6 +82,17 @@ class TestStoredResults:
         np.testing.assert_array_equal(result.distances[:], [[0, 1, 3], [INF, 0, 2]])
         np.testing.assert_array_equal(result.along["toll €"][:], [[0, 0.5, -1.5], [INF, 0, -2]])
         np.testing.assert_array_equal(result.along["hops"][:], [[0, 1, 2], [INF, 0, 1]])
+
+    def test_widest_routes(self, folder, suffix):
+        result = gpuapsp.load(folder / f"widest{suffix}")
+        np.testing.assert_array_equal(
+            result.distances[:], [[INF, 8, 6], [-INF, INF, 6], [-INF, -INF, INF]]
+        )
+        assert (result.path("a", "c"), result.path("c", "a"), result.distance("c", "a")) == (
+            ["a", "b", "c"],
+            [],
+            -INF,
+        )
 
 
 def test_a_stored_closure(folder):

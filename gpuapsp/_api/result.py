@@ -5,7 +5,7 @@ import os
 from collections.abc import Hashable
 from functools import cached_property
 from itertools import count
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from gpuapsp._core.errors import GraphError
 from gpuapsp._core.numbers import to_host
 from gpuapsp._core.plan import Plan
 from gpuapsp._core.planes import DISTANCES, PREDECESSORS, Cells, along_plane
+from gpuapsp._engine.bottleneck import BottleneckRouter
 from gpuapsp._engine.pairs import Router, walk_back
 from gpuapsp._engine.prepared import PreparedGraph
 from gpuapsp._engine.reachability import Reachability
@@ -21,9 +22,12 @@ from gpuapsp._io import closure_files, results
 from gpuapsp._io.extras import require
 from gpuapsp._io.header import Header
 
+if TYPE_CHECKING:
+    import pandas
+
 
 class Result:
-    """Distances from some sources to some targets. `solve` and `load` make these.
+    """Distances from some sources to some targets. `solve`, `bottleneck` and `load` make these.
 
     Attributes
     ----------
@@ -69,7 +73,10 @@ class Result:
 
     @property
     def unreachable(self) -> int | float:
-        """The cell of a pair without a path: inf, or the largest value of an integer type."""
+        """The cell of a pair without a path.
+
+        It is inf, or the largest value of an integer type; for widest routes it is -inf.
+        """
         return self._header.planes[0].no_route
 
     @property
@@ -88,7 +95,8 @@ class Result:
         Returns
         -------
         int or float
-            It is math.inf if there is no path, whatever the type of `distances`.
+            It is math.inf if there is no path, whatever the type of `distances`; for widest routes
+            it is -math.inf.
 
         Raises
         ------
@@ -104,10 +112,10 @@ class Result:
         (3.0, inf)
         """
         value = self.distances[self._cell(u, v)].item()
-        return math.inf if value == self.unreachable else value
+        return math.inf if isinstance(value, int) and value == self.unreachable else value
 
     def path(self, u: Hashable, v: Hashable) -> list[Any]:
-        """A shortest path from u to v. It needs no predecessors.
+        """A shortest path from u to v, or a best route of `bottleneck`. It needs no predecessors.
 
         Parameters
         ----------
@@ -139,10 +147,12 @@ class Result:
         for pair, (u, v) in enumerate(zip(sources, targets, strict=True)):
             row, column = self._cell(u, v)
             ends, path = (int(selection.sources[row]), int(selection.targets[column])), []
-            if self.distances[row, column].item() != self.unreachable:
+            if (distance := self.distances[row, column].item()) != self.unreachable:
                 if self.predecessors is not None and selection.all_targets:
                     path = walk_back(to_host(self.predecessors[row]), *ends)
-                if not path:
+                if not path and self._header.bottleneck:
+                    path = self._bottleneck_router.route(*ends, distance)
+                elif not path:
                     open_pairs[pair] = ends
             paths.append([selection.graph.labels[position] for position in path])
         if open_pairs:
@@ -153,7 +163,7 @@ class Result:
                 paths[pair] = route
         return paths
 
-    def to_pandas(self, along: str | None = None) -> Any:
+    def to_pandas(self, along: str | None = None) -> "pandas.DataFrame":
         """The distances as a table, labelled on both sides.
 
         Parameters
@@ -251,8 +261,12 @@ class Result:
         backend = "numpy" if header.plan.backend == "numpy" else "auto"
         return Router(header.selection.graph, header.unweighted, backend, self._prepared)
 
+    @cached_property
+    def _bottleneck_router(self) -> BottleneckRouter:
+        return BottleneckRouter(self._header)
+
     def __getstate__(self) -> dict[str, Any]:
-        kept = {name: value for name, value in vars(self).items() if name != "_router"}
+        kept = {name: value for name, value in vars(self).items() if not name.endswith("_router")}
         return kept | {"_prepared": None}
 
     def __repr__(self) -> str:
@@ -261,7 +275,7 @@ class Result:
         return f"<gpuapsp.Result of {height:,} x {width:,} {self._header.dtype}, by {how}>"
 
 
-def load(path: str | os.PathLike[str]) -> Any:
+def load(path: str | os.PathLike[str]) -> Result | Reach:
     """Opens what `save`, `out=` or the command wrote, in this release or an earlier one.
 
     Parameters

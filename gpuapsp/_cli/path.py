@@ -79,7 +79,7 @@ def path(
     if output:
         report.add("result", f"{output}: {counted(len(routes), 'row')}", output=output)
     for route in routes if pairs is None or not output else ():
-        _show(report, route)
+        _show(report, route, (result and result._header.bottleneck) or "length")
     report.close()
 
 
@@ -103,9 +103,9 @@ def _ends(
     return [labels.parse(source)], [labels.parse(target)]
 
 
-def _show(report: Report, route: Route) -> None:
+def _show(report: Report, route: Route, measure: str) -> None:
     if not route.path:
         return report.add("route", f"none: {route.target} is unreachable from {route.source}")
     length = number(route.distance).replace(",", "")
     report.add("route", " -> ".join(map(str, route.path)))
-    report.add("length", f"{length} ({counted(len(route.path) - 1, 'edge')})")
+    report.add(measure, f"{length} ({counted(len(route.path) - 1, 'edge')})")

@@ -48,7 +48,7 @@ class Report:
         if self._as_json and speaks():
             click.echo(json.dumps(_plain(self._facts), allow_nan=False, default=str))
 
-    def graph(self, name: str, data: GraphData, unweighted: bool) -> None:
+    def graph(self, name: str, data: GraphData, unweighted: bool, widest: bool = False) -> None:
         origin, loops = data.origin, len(data.loops)
         edges = data.adjacency.size // (1 if data.directed else 2)
         merged = 0 if origin.records is None else max(origin.records - loops - edges, 0)
@@ -69,7 +69,8 @@ class Report:
         self.add("graph", f"{name} ({origin.format}): {size}, {direction}", graph=facts)
         self.add("weights", weight or "none: every edge counts 1")
         if merged:
-            self.add("merged", f"{counted(merged, 'parallel edge')}; the lightest of each counts")
+            best = "widest" if widest else "lightest"
+            self.add("merged", f"{counted(merged, 'parallel edge')}; the {best} of each counts")
         if loops:
             self.add("note", f"{counted(loops, 'self-loop')} besides, which shorten no path")
         for note in origin.notes:

@@ -18,7 +18,7 @@ from gpuapsp._cli.options import (
 )
 from gpuapsp._cli.report import Report
 from gpuapsp._core.numbers import RESULT_TYPES
-from gpuapsp._engine import dispatch
+from gpuapsp._engine import bottleneck, dispatch
 from gpuapsp._io.reading import stem
 from gpuapsp._io.results import STORES
 from gpuapsp._io.table import split_cells
@@ -37,6 +37,11 @@ _TYPE_NAMES = ["compact", *(dtype.name for dtype in RESULT_TYPES)]
 )
 @click.option("--predecessors", is_flag=True, help="Also store the vertex before each target.")
 @click.option("--along", metavar="A,B", help="Also store the sums of these attributes, or hops.")
+@click.option(
+    "--bottleneck",
+    type=click.Choice(["minimax", "widest"]),
+    help="Rate a route by its heaviest edge, or by its lightest, instead of by their sum.",
+)
 @solving_options
 @reading_options
 @json_option
@@ -51,23 +56,29 @@ def solve(graph: str, output: str | None, as_json: bool, **given: Any) -> None:
       gpuapsp solve friends.txt --undirected --dtype compact -o hops.npy
       gpuapsp solve city_net.tntp --sources zones --targets zones -o skim.csv
       gpuapsp solve city_net.tntp --sources zones --targets zones --along length,toll
+      gpuapsp solve pipes.csv --weight capacity --bottleneck widest
       gpuapsp solve mesh.graph --memory-limit 2GB -o distances.zarr
       mpiexec -n 4 gpuapsp solve graph.npz --mpi -o distances.zarr
     """
     report, output = Report(as_json), output or f"{stem(graph)}.apsp.npz"
+    kind = given["bottleneck"]
     along = given["along"] and split_cells(given["along"], ",")
     asked = replace(
         solving(given), dtype=given["dtype"], predecessors=given["predecessors"], along=along
     )
     with running(asked, given) as options:
         data = read_input(graph, given, options)
-        report.graph(graph, data, options.unweighted)
-        started = time.perf_counter()
-        header, _ = dispatch.solve(make_selection(data, given), options, output)
+        report.graph(graph, data, options.unweighted, widest=kind == "widest")
+        started, selection = time.perf_counter(), make_selection(data, given)
+        if kind:
+            header, _ = bottleneck.solve(selection, options, kind == "widest", output)
+        else:
+            header, _ = dispatch.solve(selection, options, output)
     report.plan(header.plan, time.perf_counter() - started)
     shape, dtype = header.selection.shape, header.dtype.name
-    extra = ", with predecessors" * options.predecessors
+    extra = f", {kind} bottlenecks" * bool(kind) + ", with predecessors" * options.predecessors
     extra += f", with sums of {', '.join(options.along)}" * bool(options.along)
     text = f"{output}: {shape[0]:,} x {shape[1]:,} {dtype}{extra}"
     report.add("result", text, output=output, shape=shape, dtype=dtype, along=options.along)
+    report.add(bottleneck=kind)
     report.close()

@@ -56,8 +56,8 @@ class Options:
 
     def __post_init__(self) -> None:
         self.directed = check_direction(self.directed)
-        self.unweighted = _flag("unweighted", self.unweighted)
-        self.predecessors = _flag("predecessors", self.predecessors)
+        self.unweighted = check_flag("unweighted", self.unweighted)
+        self.predecessors = check_flag("predecessors", self.predecessors)
         self.along = () if self.along is None else _names(self.along)
         check_choice("backend", self.backend, BACKENDS)
         check_count("threads", self.threads)
@@ -100,7 +100,7 @@ class Options:
         return isinstance(self.dtype, str) and self.dtype == "compact"
 
 
-def _flag(name: str, value: Any) -> bool:
+def check_flag(name: str, value: Any) -> bool:
     if isinstance(value, str) and value.casefold() in ("false", "no", "off", "0"):
         raise GraphError(f"{name} must be True or False, not {value!r}")
     return bool(value)

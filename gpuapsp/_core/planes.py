@@ -28,8 +28,10 @@ def along_plane(index: int) -> Plane:
 
 
 @cache
-def planes_of(dtype: np.dtype, predecessors: bool = False, sums: int = 0) -> tuple[Plane, ...]:
-    distances = Plane(DISTANCES, dtype, unreachable(dtype))
+def planes_of(
+    dtype: np.dtype, predecessors: bool = False, sums: int = 0, widest: bool = False
+) -> tuple[Plane, ...]:
+    distances = Plane(DISTANCES, dtype, -math.inf if widest else unreachable(dtype))
     return (distances, *[PREDECESSORS] * predecessors, *map(along_plane, range(sums)))
 
 

@@ -16,6 +16,7 @@ class Header(NamedTuple):
     cutoff: float | None
     plan: Plan
     along: tuple[str, ...] = ()  # the attribute of each plane of sums
+    bottleneck: str | None = None  # "minimax" or "widest", if the distances are not sums
 
     @property
     def dtype(self) -> np.dtype:

@@ -36,6 +36,20 @@ def destination(out: str | os.PathLike[str], selection: Selection, options: Opti
     return path
 
 
+def is_solved_in_memory(path: Path, size: int, options: Options) -> bool:
+    """Whether a result of at least `size` bytes is made whole and then saved, and not streamed."""
+    largest = 8 * size if options.compact else size
+    held = path.suffix.lower() != ".zarr" and not options.comm and size <= _HELD_BYTES
+    return held and fits(2 * largest, options.memory_limit)
+
+
+def stored_cells(path: Path, header: Header) -> Cells:
+    if path.suffix.lower() not in results.EXPORTS:
+        return results.open_result(path)[1]
+    shape = header.selection.shape
+    return {name: Unread(path.resolve(), shape, dtype) for name, dtype, _ in header.planes}
+
+
 def write(
     out: str | os.PathLike[str],
     selection: Selection,
@@ -44,9 +58,7 @@ def write(
 ) -> tuple[Header, Cells]:
     path = destination(out, selection, options)
     size, suffix = least_bytes(selection, options), path.suffix.lower()
-    largest = 8 * size if options.compact else size
-    held = suffix != ".zarr" and not options.comm and size <= _HELD_BYTES
-    if held and fits(2 * largest, options.memory_limit):
+    if is_solved_in_memory(path, size, options):
         results.require_disk(path, size // {".csv": 4, ".omx": 50, ".parquet": 50}.get(suffix, 1))
         header, cells = gather(selection, options, prepared)
         results.save(path, header, cells)
@@ -60,13 +72,7 @@ def write(
         results.new_store(path, query.header())  # refuses a full disk before any work
         stream = Stream(with_settled_type(query))
         _pour(path, stream)
-        if suffix in results.EXPORTS:
-            planes = stream.header.planes
-            cells = {
-                name: Unread(path.resolve(), selection.shape, dtype) for name, dtype, _ in planes
-            }
-        else:
-            cells = results.open_result(path)[1]
+        cells = stored_cells(path, stream.header)
         ranks.gather()
     return stream.header, cells
 

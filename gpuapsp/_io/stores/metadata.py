@@ -26,7 +26,7 @@ FORMAT_VERSION = 2
 
 def version_of(header: Header) -> int:
     """The lowest that holds the result, so that earlier releases can open as many as possible."""
-    return 2 if header.along else 1
+    return 2 if header.along or header.bottleneck else 1
 
 
 def _text(value: Any) -> np.ndarray:
@@ -76,7 +76,7 @@ def identity(header: Header) -> dict[str, np.ndarray]:
             "graph_heads": edges.heads,
             "graph_weights": edges.weights,
         }
-    options = {
+    options: dict[str, Any] = {
         "directed": graph.directed,
         "float32_weights": graph.single,
         "zones": graph.zones.count,
@@ -84,6 +84,7 @@ def identity(header: Header) -> dict[str, np.ndarray]:
         "unweighted": header.unweighted,
         "cutoff": header.cutoff,
     }
+    options |= {"bottleneck": header.bottleneck} if header.bottleneck else {}
     arrays |= {"along_json": _text(header.along)} if header.along else {}
     return arrays | {"options_json": _text(options)}
 
@@ -143,7 +144,10 @@ def _unpack(arrays: Mapping[str, Any], cells: Cells) -> Header:
     if shapes != {selection.shape} or distances.dtype not in RESULT_TYPES:
         raise GraphError("its distances do not match its sources and targets")
     along = tuple(json.loads(bytes(arrays["along_json"][:]))) if "along_json" in arrays else ()
-    planes = planes_of(np.dtype(distances.dtype), PREDECESSORS.name in cells, len(along))
+    bottleneck = options.get("bottleneck")
+    planes = planes_of(
+        np.dtype(distances.dtype), PREDECESSORS.name in cells, len(along), bottleneck == "widest"
+    )
     if {plane.name for plane in planes} != cells.keys():
         raise GraphError("its sums along routes do not match their names")
     return Header(
@@ -153,6 +157,7 @@ def _unpack(arrays: Mapping[str, Any], cells: Cells) -> Header:
         options["cutoff"],
         Plan(**plan | {"dtype": np.dtype(plan["dtype"])}),
         along,
+        bottleneck,
     )
 
 
