@@ -7,6 +7,8 @@ import torch
 
 import gpuapsp
 from gpuapsp._backends.cuda.device import on_stream
+from gpuapsp._backends.numpy import NumpyBackend
+from gpuapsp._compat import torch_operators
 from gpuapsp._core.options import Options
 from gpuapsp._engine.batch import solve_all
 from gpuapsp.torch import minplus, shortest_distances
@@ -47,7 +49,13 @@ def assert_same_with_gradients(ours, plain, *inputs):
 @pytest.mark.parametrize("dtype", [torch.float32, torch.float64])
 @pytest.mark.parametrize(
     ("left", "right"),
-    [((5, 3), (3, 7)), ((9, 20, 4), (9, 4, 33)), ((2, 1, 3, 4), (5, 4, 2))],
+    [
+        ((5, 3), (3, 7)),
+        ((70, 9), (9, 140)),
+        ((2, 130, 5), (5, 66)),
+        ((9, 20, 4), (9, 4, 33)),
+        ((2, 1, 3, 4), (5, 4, 2)),
+    ],
     ids=str,
 )
 def test_minplus(left, right, dtype):
@@ -63,8 +71,8 @@ def test_distances(shape, dtype):
     assert_same_with_gradients(shortest_distances, plain_distances, weights)
 
 
-@pytest.mark.filterwarnings("ignore:gpuapsp runs on its slow")
-def test_gradients_by_the_operations_that_a_gpu_uses(uncompiled):
+def test_gradients_by_the_operations_that_a_gpu_uses(monkeypatch):
+    monkeypatch.setattr(torch_operators, "_host", NumpyBackend)
     assert_same_with_gradients(minplus, plain_minplus, drawn(3, 6, 2), drawn(2, 7))
 
 

@@ -6,6 +6,7 @@ Recording it doubles the work, so with `record=False` that second result is empt
 
 import math
 from collections.abc import Callable
+from functools import lru_cache, partial
 from typing import Any
 
 import torch
@@ -14,6 +15,7 @@ from torch.nn.functional import pad
 
 from gpuapsp._backends.cpu import CpuBackend
 from gpuapsp._backends.cuda.device import on_stream
+from gpuapsp._backends.interface import Host
 from gpuapsp._core.errors import BackendError, GraphError
 from gpuapsp._core.numbers import Array, on_device
 from gpuapsp._core.options import Options
@@ -21,6 +23,13 @@ from gpuapsp._core.tensors import as_array
 from gpuapsp._engine.batch import solve_all
 from gpuapsp._engine.minplus import checked_product, product_shape, require_entries
 from gpuapsp._planning.backends import host_backend
+
+# Starting threads for each call would take as long as a batch of small products.
+_kept_host = lru_cache(maxsize=1)(partial(host_backend, "auto"))
+
+
+def _host() -> Host:
+    return _kept_host(torch.get_num_threads())
 
 
 def _on_arrays(work: Callable[..., Any], record: bool, *tensors: Tensor) -> tuple[Tensor, Tensor]:
@@ -38,7 +47,7 @@ def _on_arrays(work: Callable[..., Any], record: bool, *tensors: Tensor) -> tupl
             return run("cuda")
     if device.type != "cpu":
         raise BackendError(f"gpuapsp runs on cpu and cuda tensors, not on {device.type}")
-    return run(host_backend().name)
+    return run(_host().name)
 
 
 def _as_tensor(array: Array) -> Tensor:
@@ -72,7 +81,9 @@ def _scattered(values: Tensor, places: Tensor, axis: int, size: int) -> Tensor:
 @torch.library.custom_op("gpuapsp::minplus", mutates_args=())
 def minplus(a: Tensor, b: Tensor, record: bool = True) -> tuple[Tensor, Tensor]:
     """The product, and the lowest k of each minimum, or -1."""
-    return _on_arrays(lambda options, x, y: checked_product(x, y, record, options), record, a, b)
+    return _on_arrays(
+        lambda options, x, y: checked_product(x, y, record, options, _host()), record, a, b
+    )
 
 
 @minplus.register_fake
@@ -97,8 +108,7 @@ minplus.register_autograd(_minplus_gradient, setup_context=_save_choices)
 def to_witnesses(values: Tensor, argmin: Tensor, depth: int) -> tuple[Tensor, Tensor]:
     """Adds each values[i, j] to zeroed operands at a[i, k] and b[k, j], where k is argmin[i, j]."""
     of_a, of_b = _operands_like(values, argmin, depth)
-    host = host_backend(threads=torch.get_num_threads()) if values.is_cpu else None
-    if isinstance(host, CpuBackend):
+    if values.is_cpu and isinstance(host := _host(), CpuBackend):
         count, parts = math.prod(values.shape[:-2]), (values, argmin.contiguous(), of_a, of_b)
         host.product_gradients(*(as_array(part.reshape(count, *part.shape[-2:])) for part in parts))
     else:

@@ -9,7 +9,7 @@ import numpy as np
 
 from gpuapsp._algorithms import polynomial
 from gpuapsp._backends.cuda.device import has_cupy
-from gpuapsp._backends.interface import Backend
+from gpuapsp._backends.interface import Backend, Host
 from gpuapsp._core.errors import BackendError, DeviceError, GraphError
 from gpuapsp._core.machine import require_memory
 from gpuapsp._core.numbers import (
@@ -41,7 +41,10 @@ class Operand:
     signed: bool  # it has a negative entry
 
 
-def checked_product(a: Any, b: Any, witnesses: bool, options: Options) -> Any:
+def checked_product(
+    a: Any, b: Any, witnesses: bool, options: Options, host: Host | None = None
+) -> Any:
+    """A caller with many products may keep a `host`, whose threads then outlive each call."""
     check_choice("method", options.method, ("auto", "polynomial"))
     left, right = _matrix(a, "a"), _matrix(b, "b")
     shape = product_shape(left.shape, right.shape)
@@ -56,7 +59,7 @@ def checked_product(a: Any, b: Any, witnesses: bool, options: Options) -> Any:
     if options.method == "polynomial":
         found = _by_polynomials(first, second, options.backend)
     else:
-        found = _anywhere(first, second, witnesses, options, xp is not np)
+        found = _anywhere(first, second, witnesses, options, host, xp is not np)
     product = found[0] if found[0].dtype == dtype else to_host(found[0]).astype(dtype)
     product = to_namespace(xp, product)
     return (product, to_namespace(xp, found[1])) if witnesses else product
@@ -92,10 +95,15 @@ def _by_polynomials(a: Operand, b: Operand, backend: str) -> tuple[Array, Array]
 
 
 def _anywhere(
-    first: Operand, second: Operand, witnesses: bool, options: Options, resident: bool
+    first: Operand,
+    second: Operand,
+    witnesses: bool,
+    options: Options,
+    host: Host | None,
+    resident: bool,
 ) -> tuple[Array, Array]:
     a, b, signed = first.cells, second.cells, first.signed or second.signed
-    host = host_backend(options.backend, options.threads)
+    host = host or host_backend(options.backend, options.threads)
     updates = math.prod(product_shape(a.shape, b.shape)) * a.shape[-1]
     seconds = updates * a.itemsize * RATES[host.name].update / host.workers
     worth_it = resident or (seconds > backends.start_seconds() and has_cupy())

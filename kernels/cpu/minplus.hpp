@@ -229,13 +229,14 @@ void witness_tile(Index first, Index depth, const T* a, const T* b, Matrix<T> c,
     Vec<T> best[Shape::rows][Shape::vectors];
     Vec<Step> where[Shape::rows][Shape::vectors] = {};
     for (auto& row : best) std::fill_n(row, Shape::vectors, splat(infinity<T>()));
-    for (Index k = 0; k < depth; ++k, a += Shape::rows, b += Shape::columns) {
+    Vec<Step> step{};
+    for (Index k = 0; k < depth; ++k, step += 1, a += Shape::rows, b += Shape::columns) {
         GPUAPSP_UNROLL
         for (int i = 0; i < Shape::rows; ++i) {
             GPUAPSP_UNROLL
             for (int j = 0; j < Shape::vectors; ++j) {
                 const Vec<T> sum = splat(a[i]) + load(b + j * kWidth<T>);
-                where[i][j] = sum < best[i][j] ? splat(Step(k)) : where[i][j];
+                where[i][j] = sum < best[i][j] ? step : where[i][j];
                 best[i][j] = lesser(best[i][j], sum);
             }
         }
