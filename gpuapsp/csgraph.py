@@ -6,7 +6,7 @@ planner chooses how to solve. docs/ecosystem.md lists the differences.
 
 import math
 import warnings
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from scipy.sparse import issparse
@@ -23,6 +23,9 @@ __all__ = [
     "shortest_path",
 ]
 
+# The distances alone, or in a tuple with the predecessors and, for `min_only`, the sources.
+_Found: TypeAlias = np.ndarray | tuple[np.ndarray, ...]
+
 
 def shortest_path(
     csgraph: Any,
@@ -32,7 +35,7 @@ def shortest_path(
     unweighted: bool = False,
     overwrite: bool = False,
     indices: Any = None,
-) -> Any:
+) -> _Found:
     """Shortest distances, as from scipy.sparse.csgraph.shortest_path.
 
     Parameters
@@ -90,7 +93,7 @@ def floyd_warshall(
     return_predecessors: bool = False,
     unweighted: bool = False,
     overwrite: bool = False,
-) -> Any:
+) -> _Found:
     """Shortest distances, as from scipy.sparse.csgraph.floyd_warshall.
 
     Parameters
@@ -142,7 +145,7 @@ def dijkstra(
     unweighted: bool = False,
     limit: float = math.inf,
     min_only: bool = False,
-) -> Any:
+) -> _Found:
     """Shortest distances, as from scipy.sparse.csgraph.dijkstra.
 
     Parameters
@@ -203,7 +206,7 @@ def johnson(
     indices: Any = None,
     return_predecessors: bool = False,
     unweighted: bool = False,
-) -> Any:
+) -> _Found:
     """Shortest distances, as from scipy.sparse.csgraph.johnson.
 
     Parameters
@@ -250,7 +253,7 @@ def bellman_ford(
     indices: Any = None,
     return_predecessors: bool = False,
     unweighted: bool = False,
-) -> Any:
+) -> _Found:
     """Shortest distances, as from scipy.sparse.csgraph.bellman_ford.
 
     Parameters

@@ -57,6 +57,12 @@ class Isomap(manifold.Isomap):
         ------
         ValueError
             If a parameter or the input is not valid.
+
+        Examples
+        --------
+        >>> from gpuapsp.sklearn import Isomap
+        >>> Isomap(n_neighbors=1, n_components=1).fit([[0.0], [1], [3]]).dist_matrix_[0]
+        array([0., 1., 3.])
         """
         self._validate_params()
         by_count = self.radius is None
@@ -96,5 +102,27 @@ class Isomap(manifold.Isomap):
         return self
 
     def fit_transform(self, X: Any, y: Any = None) -> np.ndarray:
-        """Does `fit`, whose arguments it takes, and returns `embedding_`."""
+        """Finds the embedding of the samples, and returns it.
+
+        Parameters
+        ----------
+        X, y
+            As in `fit`.
+
+        Returns
+        -------
+        ndarray of shape (samples, n_components)
+            The same array as `embedding_`.
+
+        Raises
+        ------
+        ValueError
+            If a parameter or the input is not valid.
+
+        Examples
+        --------
+        >>> from gpuapsp.sklearn import Isomap
+        >>> Isomap(n_neighbors=1, n_components=1).fit_transform([[0.0], [1], [3]]).shape
+        (3, 1)
+        """
         return self.fit(X).embedding_

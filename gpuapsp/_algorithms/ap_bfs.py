@@ -9,9 +9,9 @@ Invariant: in an undirected graph, a level's neighbours are in that level or one
 Cost: n sorts of the arcs. In block transfers, n sort(m), and n^2 more for MR-BFS alone.
 They win in block transfers when a sparse graph is far larger than the cache, and lose in time to
 every other search when it is in memory.
-Papers: Munagala and Ranade, "I/O-complexity of graph algorithms" (1999); Chowdhury and
-Ramachandran, "External-memory exact and approximate all-pairs shortest-paths in undirected graphs"
-(2005); the plan is from a CS5234 course report on the latter.
+Papers: Munagala and Ranade, "I/O-complexity of graph algorithms", SODA 1999; Chowdhury and
+Ramachandran, "External-memory exact and approximate all-pairs shortest-paths in undirected graphs",
+SODA 2005; the plan is from a CS5234 course report on the latter.
 """
 
 from collections.abc import Callable, Iterator

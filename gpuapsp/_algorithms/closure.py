@@ -1,4 +1,4 @@
-"""Transitive closure, one bit a pair.
+"""Transitive closure, one bit per pair.
 
 Idea: vertices of a strong component reach the same set, so contract the components. In what is
 left, a vertex's row is the OR of its successors' rows, taken in reverse topological order.
@@ -7,8 +7,8 @@ Invariant: a row is finished before any row that needs it; for Warshall, after a
 stands for a path whose inner vertices are pivots so far.
 Cost: a row's words for each arc that no other path implies; at most n^3 / 64 for Warshall.
 Contraction wins on every graph that was measured. Warshall needs no order, and suits a GPU.
-Papers: Purdom, "A transitive closure algorithm" (1970); Warshall, "A theorem on Boolean matrices"
-(1962).
+Papers: Purdom, "A transitive closure algorithm", BIT 10, 1970; Warshall, "A theorem on Boolean
+matrices", JACM 9(1), 1962.
 """
 
 import numpy as np

@@ -6,7 +6,7 @@ Invariant: what is left after a round has the distances of the whole graph.
 Cost: each round rebuilds the arcs that are left, and tests each against its triangles.
 Wins on graphs with small separators: roads, meshes, neighbour graphs, trees.
 Paper: Geisberger, Sanders, Schultes and Vetter, "Exact routing in large road networks using
-contraction hierarchies" (2012).
+contraction hierarchies", Transportation Science 46(3), 2012.
 """
 
 from collections.abc import Callable
@@ -25,7 +25,7 @@ from gpuapsp._core.progress import SILENT, Progress
 from gpuapsp._graph.csr import CSR
 from gpuapsp._problem.encoded import EncodedGraph
 
-# The prices of a round are judged from so many vertices, a prime stride apart.
+# The cost of a round is estimated from a sample of this many vertices, a prime stride apart.
 _SAMPLE, _SCATTER = 4096, 2_654_435_761
 
 
@@ -59,7 +59,10 @@ class Contraction:
         return Contraction((), np.arange(encoded.n, dtype=np.int32), *encoded.work_arcs(exact))
 
     def advanced(self, host: Host, limit: Any = None, prune: bool = True) -> "Contraction":
-        """After one more round. Arcs from `limit` up are dropped."""
+        """Returns the contraction after one more round.
+
+        Arcs of weight `limit` or more are dropped.
+        """
         work = self.forward.weights.dtype
         limit = infinity(work) if limit is None else float(limit) if work.kind == "f" else limit
         step = host.eliminate(
@@ -73,7 +76,7 @@ class Contraction:
         return replace(self, levels=(), core=np.arange(len(self.core), dtype=np.int32))
 
     def with_hubs_first(self) -> "Contraction":
-        """Of a symmetric graph: the core renumbered by falling degree, with sorted rows."""
+        """Renumbers the core of a symmetric graph by falling degree, and sorts its rows."""
         arcs = self.forward
         order = np.argsort(-arcs.degrees, kind="stable")
         numbers = np.argsort(order)
@@ -101,7 +104,10 @@ class Contraction:
         return int(max(min(prices[typical], 2 * prices[cheap]), 9))
 
     def hierarchy(self, host: Host, work: np.dtype) -> Hierarchy:
-        """Its core is not yet closed."""
+        """The hierarchy of the rounds so far.
+
+        The distances within its core are not yet computed.
+        """
         levels, core_size = self.levels[::-1], len(self.core)
         parts = [self.core, *(level.vertices for level in levels)]
         vertices = np.concatenate(parts)
@@ -144,7 +150,10 @@ def with_swept_core(hierarchy: Hierarchy, inner: Contraction, backend: Backend) 
 
 
 def in_type(hierarchy: Hierarchy, work: np.dtype) -> Hierarchy:
-    """Of a hierarchy on the host. The type must be no wider, and hold the distances asked for."""
+    """Converts a hierarchy on the host to a work type.
+
+    That type must be no wider than its own, and must hold the distances that are asked for.
+    """
     if work == hierarchy.work:
         return hierarchy
 
@@ -159,10 +168,11 @@ def in_type(hierarchy: Hierarchy, work: np.dtype) -> Hierarchy:
 
 
 def narrowest(encoded: EncodedGraph, build: Callable[[np.dtype], Hierarchy]) -> Hierarchy:
-    """In uint32 if that holds every distance, and otherwise in 64 bits."""
+    """The hierarchy in uint32 if that holds every distance, and otherwise in 64 bits."""
     if not encoded.encoding.integer:
         return build(FLOAT64)
-    # A sum that saturates has a term of half the range, which the bound then shows.
+    # If a sum had saturated, one of its terms would be at least half the range, and so would the
+    # bound.
     half = infinity(UNSIGNED[2]) // 2
     if encoded.heaviest < half:
         hierarchy = build(UNSIGNED[2])
@@ -172,7 +182,7 @@ def narrowest(encoded: EncodedGraph, build: Callable[[np.dtype], Hierarchy]) -> 
 
 
 def _bound(hierarchy: Hierarchy, host: Host) -> float:
-    """No finite distance, and no finite arc, is longer."""
+    """An upper bound on every finite distance and arc of the hierarchy."""
     none = infinity(hierarchy.work)
 
     def heaviest(weights: np.ndarray) -> int:

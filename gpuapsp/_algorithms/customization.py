@@ -6,7 +6,8 @@ Invariant: once the rounds before it are done, each arc of a round has its final
 Cost: one pass over the triangles of the pattern for each set of weights.
 Wins when weights change and edges do not, as in traffic assignment. Its searches are slower than
 those of a pruned hierarchy, since it has more arcs.
-Paper: Dibbelt, Strasser and Wagner, "Customizable contraction hierarchies" (2016).
+Paper: Dibbelt, Strasser and Wagner, "Customizable contraction hierarchies", ACM Journal of
+Experimental Algorithmics 21, 2016.
 """
 
 import numpy as np
@@ -25,7 +26,7 @@ def shape_of(arcs: CSR) -> Contraction:
 
 
 def pattern_of(contraction: Contraction, host: Host) -> Pattern:
-    """From rounds that pruned nothing."""
+    """The pattern of a contraction whose rounds pruned no shortcut."""
     hierarchy = contraction.with_sorted_core(host).hierarchy(host, FLOAT64)
     up, core = hierarchy.up, hierarchy.core
     positions = np.arange(up.size) - up.offsets[:-1].repeat(up.degrees)
@@ -36,7 +37,10 @@ def pattern_of(contraction: Contraction, host: Host) -> Pattern:
 
 
 def customized(pattern: Pattern, graph: CSR, host: Host) -> Hierarchy:
-    """The graph's arcs must be among the pattern's. The core is not yet closed."""
+    """Gives the pattern the weights of a graph whose arcs are among its own.
+
+    The distances within the core are not yet computed.
+    """
     rows, core_size = pattern.rows, pattern.levels[0]
     out, into = host.customize(pattern, graph)
     split = rows.offsets[core_size]

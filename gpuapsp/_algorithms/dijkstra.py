@@ -1,11 +1,11 @@
-"""One search a source.
+"""One search per source.
 
 Idea: always settle the nearest vertex that is still open.
 Invariant: settled vertices have their final distance.
 Cost: per source, the arcs that it reaches, and a heap operation for each vertex. It needs no
 preparation, and stops at the cutoff or once the targets are settled.
-Wins for a few sources or a small cutoff, and is the floor that `auto` never falls below.
-Paper: Dijkstra, "A note on two problems in connexion with graphs" (1959).
+Wins for a few sources or a small cutoff, and is what `auto` falls back on.
+Paper: Dijkstra, "A note on two problems in connexion with graphs", Numerische Mathematik 1, 1959.
 """
 
 from functools import partial

@@ -7,9 +7,9 @@ Invariant: the answer is `best`, or the eccentricity of a vertex that is still o
 Cost: a few dozen searches on most graphs. On cycles, hypercubes and others whose vertices are all
 alike, each pivot closes only itself, so the caller must stop and solve the rest.
 Wins wherever the graph has a centre and a rim.
-Papers: Takes and Kosters, "Determining the diameter of small world networks" (2011); Borassi et
-al., "Fast diameter and radius BFS-based computation in (weakly connected) real-world graphs"
-(2015).
+Papers: Takes and Kosters, "Determining the diameter of small world networks", CIKM 2011; Borassi et
+al., "Fast diameter and radius BFS-based computation in (weakly connected) real-world graphs",
+Theoretical Computer Science 586, 2015.
 """
 
 import math
@@ -37,7 +37,10 @@ class _Centre(NamedTuple):
 
 
 class Bounds(ABC):
-    """For non-negative weights without zones. Distances are codes, and -1 marks no route."""
+    """Bounds on eccentricities, for non-negative weights without zones.
+
+    Distances are weight codes, and -1 marks no route.
+    """
 
     best: float
     witness = -1  # a vertex whose eccentricity is `best`
@@ -57,7 +60,9 @@ class Bounds(ABC):
 
     @abstractmethod
     def _learn(self, pivot: int, outward: np.ndarray, inward: np.ndarray) -> np.ndarray:
-        """Takes the distances from and to a pivot, and marks the open vertices that remain so."""
+        """Tightens the bounds with the distances from and to a pivot, and marks the vertices still
+        open.
+        """
 
     def step(self) -> None:
         pivots = np.array([*dict.fromkeys(self._pivots())], np.int32)
@@ -157,7 +162,10 @@ class Diameter(Bounds):
         np.minimum(self._upper, through, out=self._upper, where=centre.region[self.open])
 
     def _bound_by_successors(self, pivot: int, onward: float, outside: np.ndarray) -> None:
-        """Every path starts with an arc. This reaches vertices outside the centre's component."""
+        """Bounds a vertex by its out-neighbours, since every path starts with an arc.
+
+        This covers the vertices outside the strong component of the centre.
+        """
         known, vertices = self._known, self.open[outside]
         known[self.open] = self._upper
         known[pivot], arcs = onward, self._forward.rows(vertices)

@@ -6,8 +6,9 @@ Invariant: when the sweep comes to a vertex, all vertices of later rounds have t
 Cost: the contraction, then per pass of sources each arc of the hierarchy once. The core costs
 Floyd-Warshall once, or relaxation in each pass.
 Wins on graphs with small separators: roads, meshes, neighbour graphs, trees.
-Papers: Delling, Goldberg, Nowatzyk and Werneck, "PHAST" (2011); Sao, Kannan, Gera and Vuduc,
-"A supernodal all-pairs shortest path algorithm" (2020).
+Papers: Delling, Goldberg, Nowatzyk and Werneck, "PHAST: hardware-accelerated shortest path trees",
+IPDPS 2011; Sao, Kannan, Gera and Vuduc, "A supernodal all-pairs shortest path algorithm", PPoPP
+2020.
 """
 
 from dataclasses import replace
@@ -45,7 +46,7 @@ def prepare(
 
 
 def reuse(workload: Workload, progress: Progress) -> RowSolver:
-    """On the hierarchy of a prepared graph."""
+    """Like `prepare`, but on the hierarchy that a prepared graph already has."""
     assert workload.hierarchy
     hierarchy = in_type(workload.hierarchy, workload.work)
     if hierarchy.closed_core is not None and not hierarchy.core.n:
@@ -64,7 +65,7 @@ def _sweeps(workload: Workload, hierarchy: Hierarchy) -> RowSolver:
 
 
 def _by_regions(workload: Workload, contraction: Contraction) -> Hierarchy:
-    """Cuts the graph in compact parts, and gives each vertex the first whose sweep needs it."""
+    """Cuts the graph into compact regions, and puts each vertex in the first that needs it."""
     arcs, host = workload.encoded.arcs, workload.backend.host
     regions = host.cluster_order(arcs, arcs.reversed, _REGION) // _REGION
     for level in contraction.levels:

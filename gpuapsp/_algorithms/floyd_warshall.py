@@ -6,7 +6,8 @@ that product.
 Invariant: after a panel, each cell is the shortest path whose inner vertices are pivots so far.
 Cost: n^3 updates, nearly all in the product kernel; half that if the graph is symmetric.
 Wins on dense graphs whose edges mostly matter, and on very small graphs.
-Paper: Venkataraman, Sahni and Mukhopadhyaya, "A blocked all-pairs shortest-paths algorithm" (2003).
+Paper: Venkataraman, Sahni and Mukhopadhyaya, "A blocked all-pairs shortest-paths algorithm", ACM
+Journal of Experimental Algorithmics 8, 2003.
 """
 
 from functools import partial
@@ -56,6 +57,6 @@ def close(
 
 
 def close_panel(panel: Array, pivots: slice, backend: Backend) -> None:
-    """Lets the pivots' own rows pass through the pivots."""
+    """Updates the rows of the pivots with the paths that pass through those pivots."""
     close(panel[:, pivots], backend)
     backend.accumulate(panel, panel[:, pivots], panel)

@@ -6,7 +6,7 @@ Invariant: after wave w, each cell is at most the shortest path of w arcs.
 Cost: per batch of sources, up to one reading of the matrix for each hop of a shortest path.
 It is slower than the other methods, and runs only if the memory limit has room neither for a copy
 of the matrix nor for its arcs.
-Paper: Bellman, "On a routing problem" (1958).
+Paper: Bellman, "On a routing problem", Quarterly of Applied Mathematics 16, 1958.
 """
 
 from collections.abc import Callable

@@ -8,7 +8,7 @@ Invariant: one sample gives a witness bit wrongly at most a quarter of the time.
 Cost: n^3 / 2^Omega(sqrt(log n)) in theory. The outer polynomial would have over 10^14 monomials if
 expanded, so it is evaluated as it stands, on the matrices of comparisons.
 It never wins: it is slower than the plain product at every size that fits a computer.
-Paper: Williams, "Faster all-pairs shortest paths via circuit complexity" (2014), as told in the
+Paper: Williams, "Faster all-pairs shortest paths via circuit complexity", STOC 2014, as told in the
 lecture notes "Polynomial Method for APSP".
 """
 
@@ -40,7 +40,7 @@ def prepare(workload: Workload, progress: Progress) -> RowSolver:
 def product(
     a: np.ndarray, b: np.ndarray, strip: int = _STRIP, seed: int = _SEED
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Of float matrices that hold integers or inf; with the lowest witnesses."""
+    """The product of float matrices that hold integers or inf, and its lowest witnesses."""
     rng, shape = np.random.default_rng(seed), (len(a), b.shape[1])
     best, witnesses = np.full(shape, math.inf), np.full(shape, -1)
     rows, columns = np.indices(shape)
@@ -74,7 +74,8 @@ def witness_bit(
     # At most one k is the witness, so the OR over those that have the bit is an XOR.
     for k in (k for k in range(width) if k >> bit & 1):
         failures = [
-            ~_at_most(a[:, k] - a[:, other], b[other] - b[k], width, samples, rng)  # Fredman
+            # Fredman's trick.
+            ~_at_most(a[:, k] - a[:, other], b[other] - b[k], width, samples, rng)
             for other in range(width)
             if other != k
         ]

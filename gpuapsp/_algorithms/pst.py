@@ -6,8 +6,8 @@ Invariant: after level d, every tree holds the vertices within d hops, each by t
 are lowest in order. Trees must agree on ties, so the lowest first hop always wins.
 Cost: alpha n^2 neighbour accesses, where alpha is near 1 in deep graphs, against the mean degree
 for plain search. All trees are in memory at once.
-It beats one plain search a source where degrees are high and paths long, and loses to bit-parallel
-search, which serves 512 sources with each access.
+It beats one plain search per source where degrees are high and paths long, and loses to
+bit-parallel search, which serves 512 sources with each access.
 Paper: Yamane and Kobayashi, "A new fast unweighted all-pairs shortest path search algorithm based
 on pruning by shortest path trees" (2019).
 """
@@ -43,7 +43,8 @@ def _grow(workload: Workload, progress: Progress) -> tuple[Array, Array, int]:
         growth = forest.grow(depth)
         accesses += growth.accesses or 0
         progress.advance(growth.found / distances.size)
-        # The paper waits for every tree to span the graph, which in a split one they never do.
+        # The paper waits for every tree to span the graph, which never happens if it is
+        # disconnected.
         if not growth.found:
             break
     return distances, parents, accesses

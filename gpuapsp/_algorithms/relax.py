@@ -5,7 +5,7 @@ Invariant: after wave w, each lane is at most the shortest path of w arcs.
 Cost: per pass of sources, the arcs times the visits to a vertex, which grow with the hop depth.
 Wins on weighted graphs of few hops that elimination would fill in, such as expanders.
 Paper: Yanagisawa, "A multi-source label-correcting algorithm for the all-pairs shortest paths
-problem" (2010).
+problem", IPDPS 2010.
 """
 
 from functools import partial
@@ -17,7 +17,7 @@ from gpuapsp._core.progress import Progress
 
 
 def prepare(workload: Workload, progress: Progress) -> RowSolver:
-    if workload.triangle:  # as an elimination of nothing
+    if workload.triangle:  # a hierarchy without rounds
         return elimination.prepare(workload, progress, Contraction.start(workload.encoded), False)
     fill = partial(workload.backend.relax, workload.encoded.forward_arcs(workload.work))
     return clustered(workload, fill, workload.backend.pass_size(workload.work))

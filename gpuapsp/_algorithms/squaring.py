@@ -2,10 +2,10 @@
 
 Idea: the product of the distance matrix with itself joins any two known paths.
 Invariant: after r rounds, each cell is the shortest path of at most 2^r arcs.
-Cost: n^3 updates a round, and one round more than log2 of the most hops on a shortest path.
+Cost: n^3 updates per round, and one round more than log2 of the most hops on a shortest path.
 It does not win: even one round costs as much as all of Floyd-Warshall. It has no sequential
 pivots, which makes it a good check of the product kernel.
-Paper: Shimbel, "Structure in communication nets" (1955).
+Paper: Shimbel, "Structure in communication nets", Symposium on Information Networks, 1955.
 """
 
 from collections.abc import Callable

@@ -5,8 +5,8 @@ place. What passes inside a tree follows from the sizes of its branches, without
 Invariant: each vertex that is left stands for the sources and targets that were folded into it.
 Cost: linear, in as many vectorised rounds as the tallest tree has levels.
 Wins on social graphs, where up to two thirds of the vertices lie in such trees.
-Paper: Sariyüce, Kaya, Saule and Çatalyürek, "Graph manipulations for fast centrality
-computation" (2017).
+Paper: Sariyüce, Kaya, Saule and Çatalyürek, "Graph manipulations for fast centrality computation",
+ACM TKDD 11(3), 2017.
 """
 
 from typing import NamedTuple

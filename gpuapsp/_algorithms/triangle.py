@@ -7,7 +7,7 @@ Invariant: a finished row gives each later row a final cell, so the matrix is sy
 Cost: an arc is swept by the passes before its later end, and relaxed by those before both ends.
 Wins when the weights are real, whose wide lanes make the search cost more than moving the cells.
 Paper: Planken, de Weerdt and van der Krogt, "Computing all-pairs shortest paths by leveraging low
-treewidth" (2012), whose Snowball algorithm is the case without a core.
+treewidth", JAIR 43, 2012, whose Snowball algorithm is the case without a core.
 """
 
 import math

@@ -30,7 +30,8 @@ class Workload:
     parts: int = 1  # the devices or ranks that share the work
     triangle: bool = False  # a whole symmetric matrix will be asked for at once, on the host
     hierarchy: Hierarchy | None = None  # one that is already built, and worth using
-    # Two methods may round a tie between routes apart, so this plan must not follow the threads.
+    # Two methods may break a tie between real routes differently. If this is set, the plan must not
+    # depend on the number of threads.
     steady: bool = False
     summarized: bool = False  # the rows will be reduced to totals, and not kept
 
@@ -67,7 +68,7 @@ def load_matrix(workload: Workload) -> Array:
 
 
 def source_order(workload: Workload, size: int) -> np.ndarray | None:
-    """For kernels that take `size` sources a pass, and gain if those lie close together."""
+    """Groups nearby vertices, for kernels whose passes of `size` sources are faster that way."""
     if workload.rows <= size:
         return None
     arcs = workload.encoded.arcs

@@ -26,6 +26,13 @@ class Betweenness:
         The label of each vertex.
     plan : Plan
         How the distances were found.
+
+    Examples
+    --------
+    >>> import gpuapsp
+    >>> scores = gpuapsp.betweenness(gpuapsp.Graph.from_edges(["a", "b"], ["b", "c"]))
+    >>> scores.vertices, scores.edges
+    (array([0., 1., 0.]), array([2., 2.]))
     """
 
     __module__ = "gpuapsp"

@@ -173,6 +173,7 @@ class Graph:
 
     @property
     def directed(self) -> bool:
+        """False if every edge runs both ways."""
         return self._data.directed
 
     @property

@@ -93,6 +93,13 @@ class Solver:
     It never changes, may be used from several threads at once, and can be pickled. Every answer is
     that of the plain function. With real weights the two may differ in the last bits, as any two
     methods may.
+
+    Examples
+    --------
+    >>> import gpuapsp
+    >>> solver = gpuapsp.prepare(gpuapsp.Graph.from_edges(["a", "b"], ["b", "c"], [1, 2]))
+    >>> solver.distances(["a", "b"], ["c", "c"])
+    array([3., 2.])
     """
 
     __module__ = "gpuapsp"

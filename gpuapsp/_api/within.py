@@ -1,6 +1,6 @@
 """`solve_within`."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -9,6 +9,9 @@ from gpuapsp._core.errors import GraphError
 from gpuapsp._core.options import Options
 from gpuapsp._engine.query import Query
 from gpuapsp._engine.sinks.sparse import sparse_rows
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
 
 
 def solve_within(
@@ -27,7 +30,7 @@ def solve_within(
     devices: Any = None,
     memory_limit: int | str | None = None,
     progress: bool = False,
-) -> Any:
+) -> "csr_array":
     """The distances up to a cutoff, as a sparse matrix.
 
     Time and memory follow the number of pairs found, unless weights are negative.

@@ -54,11 +54,11 @@ class Hierarchy:
     _view = None  # the compiled kernels keep their pointers to the arrays here
 
     def __getstate__(self) -> dict[str, Any]:
-        """Without `_view`."""
+        """Leaves out `_view`, whose pointers hold only in this process."""
         return {field.name: getattr(self, field.name) for field in fields(self)}
 
     def reversed(self, reversed_core: CSR) -> "Hierarchy":
-        """That of the graph with every arc reversed."""
+        """The hierarchy of the graph with every arc reversed."""
         return replace(
             self,
             up=self.down,

@@ -114,17 +114,17 @@ class Backend(ABC):
 
     @abstractmethod
     def free_bytes(self) -> float:
-        """Free bytes for the backend's arrays."""
+        """The bytes that are free for the backend's arrays."""
 
-    # A device runs behind its caller. These three order the work of several.
+    # A GPU runs asynchronously. The next three operations order the work of several GPUs.
 
     @abstractmethod
     def record_event(self) -> Any:
-        """Stands for all that the backend has been given so far."""
+        """Returns an event that is complete once all work given so far is done."""
 
     @abstractmethod
     def wait_event(self, event: Any) -> None:
-        """Later operations start only when that is done."""
+        """Makes all later operations wait for the event."""
 
     @abstractmethod
     def fetch(self, out: Array, source: Array, ready: Any) -> Any:
@@ -181,7 +181,9 @@ class Backend(ABC):
 
     @abstractmethod
     def accumulate_witnesses(self, c: Array, witnesses: Array, a: Array, b: Array) -> None:
-        """Likewise; each improved cell records its lowest best k, as int64."""
+        """Like `accumulate_signed`, but each improved cell also records its lowest best k, as
+        int64.
+        """
 
     def multiply(self, c: Array, witnesses: Array | None, a: Array, b: Array, signed: bool) -> None:
         """c[i] = a[i] (x) b[i], for stacks of float matrices that may be negative if `signed`.
@@ -204,10 +206,14 @@ class Backend(ABC):
 
     @abstractmethod
     def close_many(self, cells: np.ndarray, starts: np.ndarray, sizes: np.ndarray) -> None:
-        """Likewise for squares of sizes[i] <= TILE rows from starts[i], in float64 on the host."""
+        """Like `close_tile`, for float64 squares on the host, of sizes[i] <= TILE rows from
+        starts[i].
+        """
 
     def close_graphs(self, given: SmallGraphs) -> np.ndarray:
-        """Their distance matrices in float64 on the host, flat and one after another."""
+        """The distance matrices of small graphs, in float64 on the host, flat and one after
+        another.
+        """
         cells = given.matrices()
         self.close_many(cells, offsets_of(given.sizes * given.sizes)[:-1], given.sizes)
         return cells
@@ -220,7 +226,7 @@ class Backend(ABC):
         """Copies the lower triangle onto the upper one."""
 
     def mirror_panel(self, matrix: Array, pivots: slice) -> None:
-        """Likewise, only into the rows of the pivots."""
+        """Like `mirror`, but it fills only the rows of the pivots."""
         self.mirror(matrix[pivots, pivots])
         self.copy_transposed(matrix[pivots, pivots.stop :], matrix[pivots.stop :, pivots])
 
@@ -259,11 +265,11 @@ class Backend(ABC):
 
     @abstractmethod
     def bfs(self, forward: CSR, backward: CSR, work: np.dtype, block: Block) -> None:
-        """Hop counts, many sources to a word."""
+        """Fills the block with hop counts, by a search with one bit per source."""
 
     @abstractmethod
     def relax(self, arcs: CSR, block: Block) -> None:
-        """Distances by relaxing the vertices that changed, a lane a source."""
+        """Fills the block by relaxing the vertices that changed, with one lane per source."""
 
     def toward(self, hierarchy: Hierarchy, columns: np.ndarray) -> Hierarchy:
         """The hierarchy to sweep when all blocks have these columns."""
@@ -271,7 +277,7 @@ class Backend(ABC):
 
     @abstractmethod
     def sweep(self, hierarchy: Hierarchy, block: Block) -> None:
-        """Distances by going up the hierarchy, across its core and down, a lane a source."""
+        """Fills the block by a PHAST sweep of the hierarchy, with one lane per source."""
 
     @abstractmethod
     def predecessors(self, forward: CSR, backward: CSR, distances: Array, block: Block) -> None:
@@ -279,7 +285,10 @@ class Backend(ABC):
 
     @abstractmethod
     def forest(self, arcs: CSR, distances: Array, parents: Array) -> Forest:
-        """It fills both matrices, which start as infinity except for the distances' diagonal."""
+        """Starts PST, which fills both matrices.
+
+        They must be infinity, except for the distances' diagonal.
+        """
 
     @abstractmethod
     def close_bit_tile(self, tile: Array) -> None:
@@ -355,7 +364,7 @@ class Host(Backend):
 
     @abstractmethod
     def spanning_forest(self, arcs: CSR) -> SpanningForest:
-        """The minimum one, of a symmetric graph with float64 weights of any sign."""
+        """The minimum spanning forest of a symmetric graph with float64 weights of any sign."""
 
     @abstractmethod
     def running_maxima(self, gaps: np.ndarray, rows: RankedRows) -> None:
@@ -401,7 +410,7 @@ class Host(Backend):
 
     @abstractmethod
     def plain_searches(self, arcs: CSR, distances: np.ndarray, parents: np.ndarray) -> Growth:
-        """What a Forest makes, by plain breadth-first search."""
+        """Fills both matrices as a Forest does, but by plain breadth-first search."""
 
     @abstractmethod
     def scan_search(self, arcs: CSR, source: int, known: np.ndarray | None) -> np.ndarray:
@@ -469,7 +478,7 @@ class Host(Backend):
         """The first three arrays of Shortcuts. Of tied middles, the earliest eliminated wins."""
 
     def with_access_nodes(self, hierarchy: Hierarchy, most: int) -> Hierarchy:
-        """For a closed core. A backend may keep up to `most` each way, to shorten searches."""
+        """May add up to `most` access nodes each way to a hierarchy with a closed core."""
         return hierarchy
 
     @abstractmethod
@@ -499,15 +508,15 @@ class Host(Backend):
 
     @abstractmethod
     def strong_components(self, arcs: CSR) -> np.ndarray:
-        """Numbered so that every arc leads to the same or a lower component."""
+        """The strong component of each vertex. Every arc leads to the same or a lower one."""
 
     @abstractmethod
     def distance_bound(self, forward: CSR, backward: CSR) -> float:
-        """No finite distance is greater. Weights are float64."""
+        """An upper bound on every finite distance. The weights are float64."""
 
     @abstractmethod
     def probe(self, arcs: CSR, sources: np.ndarray, limit: float) -> list[Probe]: ...
 
     @abstractmethod
     def cluster_order(self, forward: CSR, backward: CSR, size: int) -> np.ndarray:
-        """A rank a vertex, such that each run of `size` ranks lies close together."""
+        """A permutation of the vertices in which each run of `size` lies close together."""

@@ -53,7 +53,7 @@ class RouteHierarchy:
     legs: np.ndarray  # by numbered arc: those of `up`, of `down`, and of `into_core`
 
     def between(self, starts: np.ndarray, targets: np.ndarray) -> "RouteSelection":
-        """What routes between these vertices of the graph can use, as in RPHAST's selection."""
+        """The part that routes between these vertices can use, like the selection of RPHAST."""
         hierarchy, core = self.hierarchy, self.into_core
         climbed = hierarchy.ancestors(hierarchy.up, starts)
         needed = hierarchy.ancestors(hierarchy.down, targets)
@@ -90,5 +90,5 @@ class RouteSelection(NamedTuple):
     numbers: np.ndarray
 
     def number(self, vertices: np.ndarray) -> np.ndarray:
-        """Of vertices of the graph."""
+        """The numbers that vertices of the graph have in this selection."""
         return self.numbers[self.order[vertices]]

@@ -22,7 +22,7 @@ COMMANDS = {
     "diameter": "Print the diameter and the radius, from as few searches as possible.",
     "loads": "Put demand on shortest routes, and store the load of each link.",
     "betweenness": "Find how many shortest paths pass each vertex and edge.",
-    "closure": "Find which vertices reach which, one bit a pair.",
+    "closure": "Find which vertices reach which, one bit per pair.",
     "generate": "Write a synthetic graph.",
     "doctor": "Report the backends and devices, and test their kernels.",
 }

@@ -122,14 +122,14 @@ def read_input(graph: str, given: dict[str, Any], options: Options) -> GraphData
 
 
 def meaning(given: dict[str, Any]) -> Options:
-    """From `reading_options`."""
+    """The Options that the flags of `reading_options` ask for."""
     return Options(
         weight=given["weight"], directed=given["directed"], unweighted=given["unweighted"]
     )
 
 
 def solving(given: dict[str, Any]) -> Options:
-    """From `routing_options` or `solving_options` too."""
+    """Like `meaning`, with the flags of `routing_options` or `solving_options` too."""
     return dataclasses.replace(
         meaning(given),
         cutoff=given.get("cutoff"),

@@ -25,7 +25,7 @@ from gpuapsp._problem.precision import choose_precision
 
 
 class Wrapped:
-    """Reading the edges is cheap beside any function here, so it is done at each call, afresh."""
+    """A NetworkX graph. Its edges are read again at each call, which costs comparatively little."""
 
     __networkx_backend__ = "gpuapsp"
 
@@ -74,7 +74,7 @@ class Weighted:
         return Weighted(nodes, arcs, all(issubclass(kind, numbers.Integral) for kind in kinds))
 
     def graph(self, reverse: bool = False) -> Graph:
-        """With positions for labels."""
+        """The graph data, with each node labelled by its position."""
         ends = (self.arcs.heads, self.arcs.tails) if reverse else (self.arcs.tails, self.arcs.heads)
         return Graph(
             inputs.from_positions(Labels(range(len(self.nodes))), *ends, self.arcs.weights)
@@ -82,7 +82,7 @@ class Weighted:
 
     @cached_property
     def encoded(self) -> EncodedGraph:
-        """What the weights mean. It raises on a negative cycle."""
+        """The graph with encoded weights. It raises on a negative cycle."""
         with networkx_errors():
             return EncodedGraph(self.graph()._data, False, host_backend())
 
@@ -98,7 +98,7 @@ class Weighted:
         return arcs.with_weights(codes)
 
     def ordered_trees(self, sources: Any, cutoff: Any = None) -> Iterator[tuple[CSR, np.ndarray]]:
-        """Their distances are codes, for `lengths`."""
+        """Shortest path trees whose distances are weight codes, which `lengths` decodes."""
         # NetworkX lists the source itself, whatever the cutoff.
         limit = math.inf if cutoff is None else -1.0
         if cutoff is not None and cutoff >= 0:
@@ -124,7 +124,7 @@ class Weighted:
         return np.asarray(values).astype(np.int64 if self.whole else np.float64).tolist()
 
     def row(self, distances: np.ndarray) -> dict[Any, Any]:
-        """With inf for the nodes that are not reached."""
+        """The distances by node, with inf for the nodes that are not reached."""
         finite = distances < math.inf
         row = dict.fromkeys(self.nodes, math.inf)
         row.update(zip(self.labels[finite].tolist(), self.plain(distances[finite]), strict=True))
@@ -132,7 +132,7 @@ class Weighted:
 
 
 def _python(number: Any) -> Any:
-    """NumPy's narrow types overflow where Python's numbers do not."""
+    """Converts a NumPy scalar, whose narrow type could overflow, to a Python number."""
     return number.item() if isinstance(number, np.generic) else number
 
 

@@ -133,7 +133,7 @@ def floyd_warshall_numpy(G: Any, nodelist: Any = None, weight: Any = "weight") -
 
 
 def floyd_warshall_predecessor_and_distance(G: Any, weight: Any = "weight") -> tuple[Any, Any]:
-    """Its ties go by the order of the pivots, which no blocked or sparse method keeps."""
+    """NetworkX breaks ties by the order of the pivots, which no blocked or sparse method keeps."""
     graph = _for_floyd_warshall(G, weight)
     n, encoding = len(graph.nodes), graph.encoded.encoding
     arcs = graph.arcs.with_weights(encoding.codes(graph.arcs.weights))

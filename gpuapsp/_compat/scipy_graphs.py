@@ -33,7 +33,7 @@ _NULL_TOLERANCE = 1e-8
 
 
 class NegativeCycleError(errors.NegativeCycleError, csgraph.NegativeCycleError):
-    """Both gpuapsp's and SciPy's."""
+    """A negative cycle. Both gpuapsp's and SciPy's classes of this name catch it."""
 
     __module__ = "gpuapsp.csgraph"
 

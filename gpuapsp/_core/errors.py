@@ -19,7 +19,22 @@ class GraphError(Error, ValueError):
 
 
 class NegativeCycleError(Error, ValueError):
-    """The graph has a cycle of negative length. `cycle` lists its labels in order, each once."""
+    """The graph has a cycle of negative length, so shortest paths do not exist.
+
+    Attributes
+    ----------
+    cycle : list
+        The labels on one such cycle, in order and each once.
+
+    Examples
+    --------
+    >>> import gpuapsp
+    >>> try:
+    ...     gpuapsp.solve([[0, 1], [-2, 0]])
+    ... except gpuapsp.NegativeCycleError as error:
+    ...     sorted(error.cycle)
+    [0, 1]
+    """
 
     __module__ = "gpuapsp"
 

@@ -57,7 +57,7 @@ def cores() -> int:
 
 @cache
 def _memory_files(proc: Path, root: Path) -> list[tuple[Path, Path, Path]]:
-    """Of each control group: its limit, its use, and its statistics."""
+    """For each control group, the files of its memory limit, its use, and its statistics."""
     names = (
         ("memory.max", "memory.current"),
         ("memory.high", "memory.current"),  # past it, a process is slowed almost to a halt

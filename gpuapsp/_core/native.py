@@ -21,7 +21,7 @@ def graph_kernels() -> ModuleType | None:
 
 @cache
 def instruction_sets() -> list[str]:
-    """Those that this processor can run, best first."""
+    """The instruction sets that this processor can run, best first."""
     kernels = graph_kernels()
     return kernels.instruction_sets() if kernels else []
 

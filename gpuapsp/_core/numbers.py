@@ -29,7 +29,10 @@ MAX_VERTICES = (1 << 31) - 2
 
 @cache
 def infinity(work: np.dtype) -> Any:
-    """Of a work type. Integers keep their top bit free, so the sum of two never wraps."""
+    """The infinity of a work type.
+
+    Integers keep their top bit free, so the sum of two never wraps.
+    """
     return math.inf if work.kind == "f" else (1 << 8 * work.itemsize - 1) - 1
 
 
@@ -103,7 +106,11 @@ def to_host(array: Array) -> np.ndarray:
 
 
 def to_namespace(xp: Any, array: Array) -> Array:
-    """CuPy's `asarray` would stage the whole array in pinned memory, and keep that memory."""
+    """Uploads the array if `xp` is CuPy.
+
+    It avoids `cupy.asarray`, which would stage the whole array in pinned memory and keep that
+    memory.
+    """
     if xp is np or on_device(array):
         return array
     uploaded = xp.empty(array.shape, array.dtype)
@@ -133,7 +140,7 @@ def spans(count: int, size: int) -> Iterator[slice]:
 
 
 def spans_to_end(start: int, stop: int, size: int) -> Iterator[slice]:
-    """With the short one first."""
+    """Like `spans`, but aligned to the end, so that the short span comes first."""
     ends = reversed(range(stop, start, -size))
     return (slice(max(last - size, start), last) for last in ends)
 

@@ -23,7 +23,7 @@ PREDECESSORS = Plane("predecessors", np.dtype(np.int32), -1)
 
 
 def along_plane(index: int) -> Plane:
-    """Named by its place in `along`, since an attribute's name may not suit a file."""
+    """The plane of a sum, named by its index, since an attribute's name may not suit a file."""
     return Plane(f"along_{index}", FLOAT64, math.inf)
 
 

@@ -37,7 +37,7 @@ def as_array(value: Any) -> Any:
 
 
 def _is_short_float(dtype: Any) -> bool:
-    """NumPy has no such type, and float32 holds all its values."""
+    """Whether it is a float type that NumPy lacks, and whose values all fit float32."""
     return "bfloat16" in str(dtype) or "float8" in str(dtype)
 
 
@@ -46,7 +46,7 @@ def _widened(array: Any) -> Any:
 
 
 def _plain_tensor(tensor: Any) -> Any:
-    """One whose memory holds its values, in a type that NumPy has."""
+    """The same values in a tensor that DLPack can hand to NumPy or CuPy."""
     if getattr(tensor, "requires_grad", False):
         tensor = tensor.detach()
     # PyTorch can negate a tensor by a flag, which DLPack does not carry.
@@ -73,7 +73,7 @@ def _from_column(column: Any, library: str) -> np.ndarray:
 
 
 def is_present(value: Any) -> bool:
-    """NaN is not equal to itself, and pandas' NA does not know."""
+    """False for None, for NaN, which differs from itself, and for pandas' NA."""
     return value is not None and isinstance(same := value == value, bool | np.bool_) and bool(same)
 
 

@@ -43,7 +43,7 @@ class RouteSums:
         self._encoded.host.follow_predecessors(self._encoded.arcs, parents, task)
 
     def finish(self, rows: Selection, cells: Cells) -> None:
-        """Once the distances are final."""
+        """Completes the sums of these rows, once their distances are final."""
         encoded, out = self._encoded, [cells[name] for name in self._planes]
         if self.routes:
             assert isinstance(encoded.host, CpuBackend)

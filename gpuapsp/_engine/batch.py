@@ -130,7 +130,8 @@ def _planes(items: list[Any], options: Options, missing: float | None) -> list[l
     backend = gpu_backends(options, host)[0] if options.on_gpu else host
     groups: dict[tuple[str, np.dtype], list[int]] = {}
     together = options.method in ("auto", "floyd-warshall") and options.weight is None
-    kinds: dict[type, str] = {np.ndarray: "dense"}  # asking each item takes too long
+    # By type, since testing each item takes too long.
+    kinds: dict[type, str] = {np.ndarray: "dense"}
     for index, item in enumerate(items if together else ()):
         if type(item) not in kinds and hasattr(item, "__dlpack__"):
             items[index] = item = as_array(item)
@@ -193,7 +194,7 @@ def _sparse_edges(matrices: list[Any]) -> _Edges:
         degrees = np.diff(np.concatenate([matrix.indptr for matrix in matrices]), append=0)
         degrees[np.cumsum(sizes + 1) - 1] = 0
         tails = ranges(np.zeros_like(sizes), sizes + 1).repeat(np.maximum(degrees, 0))
-    if not len(tails) == len(heads) == counts.sum():  # one has spare room in its arrays
+    if not len(tails) == len(heads) == counts.sum():  # a matrix has unused entries in its arrays
         return _Edges(sizes, *(np.zeros(0, int),) * 3, np.zeros(0), ~doubtful)
     graphs = np.arange(len(sizes)).repeat(counts)
     filled, starts = counts > 0, offsets_of(counts)[:-1]
@@ -304,7 +305,7 @@ def _close_alike(
 
 
 def _narrowed(matrices: list[Any]) -> list[Any]:
-    """In the smallest one type that holds the distances of all."""
+    """The matrices in the smallest type that holds the distances of them all."""
     by_type: dict[np.dtype, list[int]] = {}
     for index, matrix in enumerate(matrices):
         by_type.setdefault(matrix.dtype, []).append(index)

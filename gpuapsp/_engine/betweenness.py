@@ -5,7 +5,8 @@ of all its shortest paths, on which paths are counted forward and dependencies r
 Invariant: a vertex is counted only after all its predecessors on shortest paths.
 Cost: the rows, and for each 16 sources one pass over all arcs and a few over the tight ones.
 Wins over one search per source wherever the rows are cheap, and lanes share their tight arcs.
-Paper: Brandes, "A faster algorithm for betweenness centrality" (2001).
+Paper: Brandes, "A faster algorithm for betweenness centrality", Journal of Mathematical Sociology
+25(2), 2001.
 """
 
 import math
@@ -71,7 +72,7 @@ def betweenness(selection: Selection, options: Options, normalized: bool) -> Sco
 def _with_trees_folded(
     prepared: PreparedGraph, sources: np.ndarray, targets: np.ndarray, options: Options
 ) -> Scores:
-    """As `_search`, which then has only the rest of the graph."""
+    """Like `_search`, but it first folds away the trees that hang from the graph."""
     graph, host = prepared.graph, prepared.encoded.host
     arcs, rounds = graph.arcs, _FOLDING_ROUNDS + int(sources.sum())
     folding = fold_trees(arcs, host.strong_components(arcs), sources, targets, rounds)
@@ -90,7 +91,10 @@ def _with_trees_folded(
 def _search(
     prepared: PreparedGraph, sources: np.ndarray, targets: np.ndarray, options: Options
 ) -> Scores:
-    """Each vertex counts as so many sources and targets. Edge scores are by reversed arc."""
+    """Brandes' scores, where a vertex may stand for several sources and targets.
+
+    The scores of edges are indexed by reversed arc.
+    """
     graph, encoded = prepared.graph, prepared.encoded
     everyone = np.arange(graph.n, dtype=np.int32)
     origins = everyone[(sources > 0) & (encoded.arcs.degrees[encoded.starts(everyone)] > 0)]

@@ -37,7 +37,7 @@ def narrowest(distances: Array) -> Array:
 
 
 def retyped(distances: Array, dtype: np.dtype) -> Array:
-    """In a type that holds them, with its own mark for unreachable pairs."""
+    """Converts distances to a type that holds them, with that type's mark for unreachable pairs."""
     xp = namespace(distances)
     if dtype == distances.dtype:
         return distances

@@ -13,8 +13,8 @@ from gpuapsp._engine.sinks.reduction import reduce_rows
 from gpuapsp._graph.selection import Selection
 from gpuapsp._planning.budget import MemoryBudget
 
-# In single searches: the cost of preparing for many rows, and the rows that one search would buy.
-# Rows that are scattered over the graph share less than all rows do.
+# Both are in units of one search: the cost of preparing for many rows, and the number of rows that
+# cost as much as one search.
 _PREPARING, _SCATTERED_ROWS, _ALL_ROWS = 80, 24, 400
 _FREE_SEARCHES = 6
 _VERTEX_BYTES = 120

@@ -22,7 +22,8 @@ from gpuapsp._problem.precision import choose_precision
 
 # The sum of a tile's worth of weights up to here is never a rounded integer.
 HEAVIEST = EXACT_FLOAT64 // TILE
-# Labels beat a sweep while the graph has this many vertices for each source or target.
+# Upward searches from both sides beat a sweep while the graph has at least this many vertices per
+# source or target.
 _VERTICES_PER_LABEL = 16
 # Without a closed core each cell is a search of its own, so only this many are made.
 _SEARCHED_CELLS = 64

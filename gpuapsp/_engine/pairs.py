@@ -76,7 +76,10 @@ def _redo_cancelled(
     precision: Precision,
     distances: np.ndarray,
 ) -> dict[int, np.ndarray]:
-    """Mends the distances that lost their digits to the potentials, and returns their routes."""
+    """Recomputes the distances that lost precision when their potentials were subtracted.
+
+    It returns their routes.
+    """
     potentials = prepared.encoded.potentials
     assert potentials
     lost = np.flatnonzero(cancelled(prepared.encoded, precision, starts, targets, distances))

@@ -17,7 +17,7 @@ from gpuapsp._problem.precision import Precision
 
 
 def may_cancel(encoded: EncodedGraph) -> bool:
-    """Whether taking a potential off a distance could lose its digits."""
+    """Whether subtracting a potential from a distance could cancel its significant digits."""
     return encoded.potentials is not None and not encoded.encoding.integer
 
 
@@ -28,7 +28,10 @@ def cancelled(
     targets: np.ndarray,
     distances: np.ndarray,
 ) -> np.ndarray:
-    """Marks the distances that did. The last three arguments broadcast."""
+    """Marks the distances that lost precision to cancellation.
+
+    The last three arguments broadcast.
+    """
     assert encoded.potentials
     sizes = np.abs(distances, dtype=np.float64)
     # An unreachable cell may only have fallen on the wrong side of the cutoff.
@@ -85,7 +88,7 @@ def _redo_cancelled(
     cells: Cells,
     sums: RouteSums | None,
 ) -> None:
-    """Such rows are found again by Bellman-Ford, on the weights as they were given."""
+    """Recomputes the rows that suffered cancellation, by Bellman-Ford on the original weights."""
     potentials, distances, parents = (
         encoded.potentials,
         cells[DISTANCES],

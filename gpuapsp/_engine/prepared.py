@@ -42,7 +42,7 @@ class SharedPattern:
     pattern: Pattern | None = None
 
     def of(self, encoded: EncodedGraph, budget: MemoryBudget) -> Pattern:
-        # Two threads may both make it. They make the same, so either may stay.
+        # Two threads may both build the pattern. Their results are equal, so either may be kept.
         if self.pattern is None:
             graph, host = encoded.graph, encoded.host
             start = customization.shape_of(graph.zones.split(graph.topology.first_edges))
@@ -83,7 +83,7 @@ class PreparedGraph:
         return self.graph.on_device
 
     def contracted(self, options: Options, progress: Progress = SILENT) -> "PreparedGraph":
-        """With a hierarchy for its own weights."""
+        """Prepares a graph with a hierarchy that is built for its own weights."""
         encoded, budget = self.encoded, self._budget(options)
         start, host = Contraction.start(encoded), encoded.host
         contraction = contract_to(
@@ -94,7 +94,7 @@ class PreparedGraph:
         return self._closed(hierarchy, contraction.of_core(), options, budget, progress.part(0.3))
 
     def customized(self, shared: SharedPattern, options: Options) -> "PreparedGraph":
-        """With a hierarchy from the pattern of its edges."""
+        """Prepares a graph by giving its weights to the weight-independent pattern of its edges."""
         encoded, budget = self.encoded, self._budget(options)
         pattern = shared.of(encoded, budget)
         hierarchy = narrowest(
@@ -106,7 +106,7 @@ class PreparedGraph:
         return self._closed(hierarchy, None, options, budget, SILENT)
 
     def uncontracted(self) -> "PreparedGraph":
-        """With a hierarchy that is all core, and whose searches are bidirectional Dijkstra."""
+        """Prepares a graph without contracting it, so that pairs use bidirectional Dijkstra."""
         encoded = self.encoded
         work = UNSIGNED[3] if encoded.encoding.integer else FLOAT64
         return replace(self, hierarchy=Contraction.start(encoded).hierarchy(encoded.host, work))
@@ -142,7 +142,7 @@ class PreparedGraph:
         return replace(self, hierarchy=replace(hierarchy, closed_core=backend.run(close)))
 
     def for_many_queries(self, options: Options) -> "PreparedGraph":
-        """With what makes small queries quicker, and what the first route would wait for."""
+        """Adds what speeds up small queries, and what the first route would have to wait for."""
         hierarchy, encoded = self.hierarchy, self.encoded
         assert hierarchy
         most = _ACCESS_NODES * (encoded.n - hierarchy.core.n)
@@ -188,7 +188,7 @@ class PreparedGraph:
 
     @cached_property
     def reversed(self) -> "PreparedGraph":
-        """With every arc reversed, so that its rows are this one's columns."""
+        """The graph with every arc reversed, whose rows are this one's columns."""
         hierarchy = self.hierarchy
         if hierarchy and not self.encoded.symmetric:
             hierarchy = hierarchy.reversed(self.reversed_core)

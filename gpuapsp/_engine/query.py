@@ -81,7 +81,7 @@ class Query:
         rows = strategies.search_count(encoded, selection, options)
         if hierarchy and not is_worth_reusing(hierarchy, encoded.unit, rows):
             prepared, hierarchy = PreparedGraph(encoded), None
-        # With sums along routes, the distances are too small a part of the time.
+        # With sums along routes, the distances take too little of the time to repay a conversion.
         few = hierarchy is not None and (rows < _ROWS_TO_CONVERT or bool(options.along))
         precision = choose_precision(encoded, options, 0 if few else rows)
         keeps_its_type = few or options.on_gpu  # a device holds the hierarchy as it is
@@ -122,7 +122,9 @@ class Query:
         )
 
     def allocate(self, rows: int, on_device: bool = True, given: Cells | None = None) -> Cells:
-        """The planes that are not given: on the input's device, if it has one and that is asked."""
+        """Allocates the planes that are not given, on the input's GPU if `on_device` and it has
+        one.
+        """
         xp, given = self.selection.graph.namespace if on_device else np, given or {}
         return {
             name: given[name] if name in given else xp.empty((rows, self.width), dtype)
@@ -224,7 +226,7 @@ class Execution:
         return self._group.batch if self._group else 1
 
     def cheapest_order(self, rows: slice) -> np.ndarray:
-        """These rows, such that those that gain from sharing a pass are together."""
+        """Orders these rows so that sources which gain from sharing a pass are adjacent."""
         listed = np.arange(rows.start, rows.stop)
         return self._planned.strategy.in_order(self._group, listed) if self._group else listed
 

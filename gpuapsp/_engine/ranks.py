@@ -45,7 +45,7 @@ class Ranks:
         return sum(others, first)
 
     def share(self, height: int, multiple: int = 1) -> slice:
-        """This rank's rows, when they are dealt in multiples of so many."""
+        """The rows of this rank, when rows are dealt out in multiples of `multiple`."""
         return partition(height, self.size, multiple)[self.rank]
 
     def require_same(self, graph: GraphData, **asked: Any) -> None:
@@ -80,7 +80,7 @@ class Ranks:
         return self.comm is not None and choice.method.striped
 
     def method_alone(self, name: str) -> str:
-        """A method that this rank can turn to without the others."""
+        """A method that this rank can switch to without communicating with the others."""
         return "relax" if self.comm and name == "auto" else name
 
     def start(

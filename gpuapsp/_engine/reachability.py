@@ -118,7 +118,8 @@ class Reachability:
         row_weights = np.bincount(self._rows[held], minlength=len(self._bits))
         column_weights = np.bincount(self._columns, minlength=8 * self._bits.shape[1])
         total = int(np.count_nonzero(self._diagonal[held] & (self._bit(held, held) == 0)))
-        # A column counts once for each of its vertices: add that up by the bits of the weights.
+        # A column counts once per vertex of its component. Those sizes are summed one binary digit
+        # at a time, so that the rows stay packed.
         for bit in range(int(column_weights.max(initial=0)).bit_length()):
             mask = np.packbits(column_weights >> bit & 1, bitorder="little")
             busy = np.flatnonzero(mask) if 8 * np.count_nonzero(mask) < len(mask) else slice(None)

@@ -27,9 +27,10 @@ _SHARED_BYTES, _THREAD_BYTES = 160, 64
 def with_routes(
     prepared: PreparedGraph, options: Options, sources: int
 ) -> tuple[PreparedGraph, RouteHierarchy | None]:
-    """Also gives the prepared graph any hierarchy that was built and suits its distances too.
+    """Returns the prepared graph and its route hierarchy, if one is worth building.
 
-    Without a route hierarchy, routes are followed along predecessors, which every method has.
+    The prepared graph gains any new hierarchy that also suits its distances. Without a route
+    hierarchy, routes are followed along predecessors.
     """
     encoded, host = prepared.encoded, prepared.encoded.host
     usable = isinstance(host, CpuBackend) and not (options.on_gpu or options.predecessors)

@@ -265,7 +265,10 @@ def _distances(workload: Workload, solver: RowSolver, block: Block, progress: Pr
 def _triangle(
     parents: Array | None, workload: Workload, solver: RowSolver, block: Block, progress: Progress
 ) -> None:
-    """If there are to be predecessors, the cells must be work values."""
+    """Fills the matrix from one triangle.
+
+    If predecessors are wanted, the cells must be work values.
+    """
     assert solver.triangle
     solver.triangle(block, progress.part(1 if parents is None else 0.5))
     if parents is not None:

@@ -95,7 +95,10 @@ class Stream:
 
 
 def with_settled_type(query: Query) -> Query:
-    """A stream cannot be narrowed afterwards, so "compact" looks ahead until it is sure."""
+    """Resolves dtype="compact" before streaming, since rows cannot be narrowed once written.
+
+    It solves rows until the smallest type is certain.
+    """
     extremes = Extremes(query.dtype)
     if not query.options.compact or extremes.settled:
         return query
@@ -111,7 +114,7 @@ def with_settled_type(query: Query) -> Query:
 
 
 def row_blocks(query: Query) -> Iterator[tuple[Header, Cells]]:
-    """Blocks that are the caller's to keep. Ranks have finished talking when this returns."""
+    """Yields blocks that the caller may keep. All MPI communication is over when this returns."""
     stream = Stream(with_settled_type(query), on_device=True)
     if query.ranks:
         stream.start()

@@ -93,7 +93,7 @@ class CSR:
 
     @property
     def reversed(self) -> "CSR":
-        """Every arc turned round; this very object if it has sorted rows and is symmetric."""
+        """The graph with every arc reversed. A symmetric one with sorted rows returns itself."""
         return self.reversed_by(None)
 
     def reversed_by(self, pool: Any) -> "CSR":
@@ -134,7 +134,7 @@ class CSR:
         ).known_symmetric()
 
     def known_symmetric(self, symmetric: bool = True) -> "CSR":
-        """Spares `reversed` its work."""
+        """Records that the graph is symmetric, so that `reversed` need not test it."""
         if symmetric:
             self.__dict__["_reversed"] = None
         return self

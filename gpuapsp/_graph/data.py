@@ -65,7 +65,7 @@ class GraphData:
 
     @property
     def namespace(self) -> Any:
-        """That of its results: NumPy, or CuPy if the graph came as a dense matrix on a device."""
+        """The array library of its results: NumPy, or CuPy for a dense matrix on a GPU."""
         if self.results_on_host or not isinstance(self.adjacency, Dense):
             return np
         return namespace(self.adjacency.matrix)
@@ -76,7 +76,7 @@ class GraphData:
 
     @cached_property
     def edges(self) -> EdgeList:
-        """Those of a matrix are its cells that are edges, row by row."""
+        """The edges as given. For a matrix, these are the cells that hold an edge, row by row."""
         given = self.adjacency if self.given is None else self.given
         if isinstance(given, EdgeList):
             return given
@@ -110,7 +110,7 @@ class GraphData:
         return replace(self, adjacency=adjacency, given=given, both_ways=True, directed=False)
 
     def without_weights(self) -> "GraphData":
-        """An edge that was closed by a weight of inf stays closed."""
+        """The same graph with every weight 1. An edge of weight inf stays closed."""
         old, given = self.adjacency, self.given
         ones = old.unweighted() if isinstance(old, Dense) else old.with_weights(np.ones(old.size))
         if isinstance(given, EdgeList) and given.weights is not None:
@@ -143,7 +143,7 @@ class GraphData:
         return changed
 
     def with_weight_named(self, name: str) -> "GraphData":
-        """With its own weights among its attributes, at no cost in memory."""
+        """The same graph with its weights also listed as an attribute, without copying them."""
         edges = self.edges
         assert edges.weights is not None
         weights = edges.weights.astype(np.float32) if self.single else edges.weights
@@ -169,7 +169,9 @@ class GraphData:
         return name if name in alike else alike[0] if len(alike) == 1 else None
 
     def weighted_by(self, name: Any) -> "GraphData":
-        """With an attribute for weights. "weight" also names its own, and "none" none at all."""
+        """The graph weighted by an attribute. "weight" also names its own weights, and "none"
+        counts edges.
+        """
         if not isinstance(name, str):
             raise GraphError(f"weight must be the name of an attribute, not {name!r}")
         if (alike := self._alike(name)) is not None:

@@ -24,7 +24,8 @@ from gpuapsp._core.numbers import (
 )
 from gpuapsp._graph.csr import CSR, offsets_of
 
-# Cells. Threads take turns between NumPy's calls, so theirs are long.
+# The cells that a thread handles at once. Threads contend for the GIL between NumPy's calls, so
+# each call must be long.
 _THREADED_BLOCK = 1 << 19
 STORED_BLOCK = 1 << 17
 _AMBIGUOUS = (
@@ -55,13 +56,13 @@ class Dense:
         )
 
     def within(self, copy_limit: float) -> "Dense":
-        """If a copy would pass the limit: a form whose variants are views, and not copies."""
+        """If a copy would pass the limit, returns a form that converts rows as they are read."""
         if not isinstance(self.matrix, np.ndarray) or self.matrix.nbytes <= copy_limit:
             return self
         return replace(self, matrix=StoredMatrix(CellReader(self.matrix, None, math.inf)))
 
     def require_unchanged(self) -> None:
-        """For a later use of a matrix that was too big to copy."""
+        """Raises if the caller has changed a matrix that was too big to copy."""
         stored = self.matrix
         if isinstance(stored, StoredMatrix) and stored.checksum not in (
             None,
@@ -220,7 +221,7 @@ class CellReader:
             return _joined(matrix, [*pool.map(lambda rows: self.read(rows, matrix[rows]), blocks)])
 
     def stored(self) -> Dense:
-        """For a source in a file: it is checked now, and read again whenever rows are needed."""
+        """Checks a matrix that stays in its file, from which rows are read again when needed."""
         n = self.source.shape[0]
         found = [
             self.read(rows, np.empty((rows.stop - rows.start, n), self.dtype))
@@ -229,7 +230,7 @@ class CellReader:
         return _joined(StoredMatrix(self), found)
 
     def borrowed(self) -> Dense:
-        """Likewise for an array of the caller's, who could change it later."""
+        """Like `stored`, for the caller's array. A checksum shows if it is changed later."""
         dense = self.stored()
         return replace(dense, matrix=replace(dense.matrix, checksum=dense.matrix.checksum_now()))
 

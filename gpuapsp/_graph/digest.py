@@ -18,14 +18,15 @@ def digest(*arrays: Any) -> str:
     for array in arrays:
         state.update(f"{array.dtype} {array.shape}".encode())
         for rows in row_spans(array):
-            # A checksum is many times faster than a hash, and the differences are accidents.
+            # A checksum is many times faster than a cryptographic hash, and only accidental
+            # differences need to be found.
             block = np.ascontiguousarray(to_host(array[rows])).view(np.uint8)
             state.update(zlib.crc32(block.data).to_bytes(4))
     return state.hexdigest()
 
 
 def _spelling(label: Any) -> str:
-    """Without what differs between processes: the order of a set, and addresses."""
+    """The label as text that is the same in every process: without set order or addresses."""
     if isinstance(label, tuple | Set):
         parts = [*map(_spelling, label)]
         return str(parts if isinstance(label, tuple) else sorted(parts))

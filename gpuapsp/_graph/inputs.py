@@ -96,7 +96,10 @@ def checked_attributes(attributes: Any, count: int) -> dict[str, np.ndarray]:
 
 
 def _is_plain_iterable(values: Any) -> bool:
-    """Not a mapping or a set, whose items would not line up with the edges."""
+    """Whether it is an ordered iterable.
+
+    The items of a set or mapping would not match the edges.
+    """
     if isinstance(values, str | bytes | Mapping | set | frozenset):
         return False
     return isinstance(values, Iterable) and not hasattr(values, "__array__")
@@ -155,7 +158,7 @@ def from_edges(
 
 
 def _own_positions(ids: np.ndarray, n: int) -> np.ndarray:
-    """Checked, and copied so that the graph does not follow later changes to its input."""
+    """Checks and copies the ids, so that later changes to the input do not reach the graph."""
     check_positions(ids, n)
     return ids.astype(np.int32)
 

@@ -77,7 +77,7 @@ class Labels:
         return found
 
     def positions(self, labels: Any, what: str) -> np.ndarray:
-        """Of a sequence of labels, or of one."""
+        """The positions of a sequence of labels, or of a single label."""
         if type(labels) is not list:
             labels = to_host(as_array(labels))
         elif len(labels) == 1 and type(labels[0]) is int:  # the checks below would pass

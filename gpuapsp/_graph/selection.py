@@ -17,7 +17,7 @@ class Selection(NamedTuple):
 
     @staticmethod
     def of(graph: GraphData, sources: Any, targets: Any) -> "Selection":
-        """From labels; None is every vertex."""
+        """Looks up the labels of the sources and the targets. None stands for every vertex."""
         rows = positions_of(graph, sources, "sources")
         columns = rows if targets is None is sources else positions_of(graph, targets, "targets")
         return Selection(graph, rows, columns, sources is None, targets is None)
@@ -43,7 +43,7 @@ class Selection(NamedTuple):
 
 
 def paired_positions(graph: GraphData, sources: Any, targets: Any) -> tuple[np.ndarray, np.ndarray]:
-    """For labels that go together in pairs."""
+    """The positions of sources and targets that are taken pair by pair."""
     if sources is None or targets is None:
         raise GraphError("sources and targets must each be a list of labels, not None")
     starts, ends = positions_of(graph, sources, "sources"), positions_of(graph, targets, "targets")

@@ -100,7 +100,10 @@ def _ends(heading: Heading, request: Request, notes: list[str]) -> tuple[int, in
 
 
 def _first_column_is_no_end(body: list[Row]) -> bool:
-    """It counts the rows, and the next two hold the same ids. A path's first column counts too."""
+    """Whether the first column numbers the rows, while the next two hold the same kind of ids.
+
+    The second test is needed because the tails of a path count up too.
+    """
     if len(body) < 3 or not counts_rows(body):
         return False
     first, second, third = (cells_of(body, i) for i in range(3))

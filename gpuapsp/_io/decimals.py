@@ -32,7 +32,7 @@ def looks_numeric(cell: str) -> bool:
 
 
 def decimal_mark(cells: Iterable[tuple[int, str]], delimiter: str) -> str:
-    """From any cell that can be read only one way, or else from the delimiter."""
+    """Infers the decimal mark from a cell that can be read only one way, or from the delimiter."""
     doubt = None
     for line, cell in cells:
         if "," in cell or "." in cell:

@@ -80,12 +80,12 @@ def _read_omx(path: str, name: str | None) -> tuple[np.ndarray, list[Any] | None
 
 
 def _for_demand(advice: str) -> str:
-    """The readers name the options of the graph's file."""
+    """Rewords a reader's advice, so that it names the flags for the demand file."""
     return advice.replace("--format", "--demand-format").replace("--weight", "--amount")
 
 
 def _read_trips(path: str) -> tuple[list[int], np.ndarray, np.ndarray, np.ndarray] | None:
-    """None if it is no TNTP trips file."""
+    """Reads a TNTP trips file. It returns None for any other kind of file."""
     if path == "-":
         raise GraphError("the demand must be a file")
     try:

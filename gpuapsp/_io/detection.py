@@ -67,6 +67,6 @@ def first_lines(text: Text) -> str:
 
 
 def signed_format(start: str) -> str | None:
-    """From the `first_lines`."""
+    """The format whose signature the result of `first_lines` shows, if any."""
     signed = (form for form, pattern in _SIGNATURES.items() if re.match(pattern, start, re.I))
     return xml_format(start) or next(signed, None)

@@ -76,7 +76,7 @@ def named_ends(names: Sequence[str]) -> tuple[int, int] | None:
 
 
 def is_series(names: Sequence[str]) -> bool:
-    """Whether they run on like "node 1", "node 2", "node 3", and so may label a matrix."""
+    """Whether the names count up, like "node 1", "node 2", "node 3", and so may label a matrix."""
     return len(names) > 2 and len({name.rstrip("0123456789") for name in names}) == 1
 
 

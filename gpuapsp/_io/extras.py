@@ -18,7 +18,7 @@ def require(module: str, extra: str, what: str, use: str = "reading") -> Any:
 
 @contextmanager
 def parsing(what: str) -> Iterator[None]:
-    """Other libraries' parsers raise errors of many kinds on bad input."""
+    """Turns the many kinds of error that other libraries' parsers raise into a GraphError."""
     try:
         yield
     except Error:

@@ -124,7 +124,10 @@ def _rows_above_edges(rows: list[Row], request: Request) -> int:
 
 
 def _is_header(row: Row, rows: list[Row], request: Request) -> bool:
-    """Its names for the ends could also be those of two vertices, such as "source" and "sink"."""
+    """Whether the row is a header.
+
+    Its words could also name two vertices, such as "source" and "sink".
+    """
     ends = _ends_by_name(row.cells, request)
     if not ends:
         return False

@@ -79,7 +79,7 @@ def likeness(name: str) -> str:
 
 
 def look_alikes(names: list[str]) -> list[str]:
-    """A note, since they may be slips of typing or may be different ids."""
+    """A note on labels that nearly match, since they may be typing errors or different ids."""
     if len(set(map(likeness, names))) == len(names):
         return []
     seen: dict[str, str] = {}

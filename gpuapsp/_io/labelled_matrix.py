@@ -69,7 +69,7 @@ def from_pandas(table: Any, request: Request, notes: list[str]) -> GraphData:
 
 
 def _is_unlabelled(axis: Any, all_numbers: bool) -> bool:
-    """0, 1, 2 beside 1, 2, 3 are labels, unless pandas made them up."""
+    """Whether the axis has only the default labels of pandas, which mean positions."""
     counts = axis.name is None and axis.tolist() == list(range(len(axis)))
     return counts and (type(axis).__name__ == "RangeIndex" or not all_numbers)
 
@@ -80,7 +80,10 @@ def _require_distinct(*axes: list[Any]) -> None:
 
 
 def _as_in_index(columns: list[Any], rows: list[Any]) -> list[Any]:
-    """After read_csv the heading is still text, although the index has become numbers."""
+    """The column labels in the type of the index.
+
+    After read_csv the heading is still text, although the index has become numbers.
+    """
     if not all(isinstance(label, str) for label in columns):
         return columns
     spelled = {str(label): label for label in rows}
@@ -95,7 +98,10 @@ def _as_in_index(columns: list[Any], rows: list[Any]) -> list[Any]:
 def _from_cross_tabulation(
     cells: np.ndarray, rows: list[Any], columns: list[Any], missing: float | None
 ) -> GraphData:
-    """It has no row for a vertex without outgoing edges, and no column for one without incoming."""
+    """Reads a table whose sides have different labels.
+
+    It has no row for a vertex without outgoing edges, and no column for one without incoming edges.
+    """
     _require_distinct(rows, columns)
     both = label_array(rows + columns)
     labels, (places, _) = inputs.number_ends(both, both)

@@ -176,7 +176,10 @@ def _read_workbook(source: str | IO[bytes], notes: list[str], request: Request) 
 
 
 def _stream_xml(name: str, form: str, notes: list[str], request: Request) -> GraphData:
-    """In memory that follows the graph. Text that is not as it declares is recoded, as a whole."""
+    """Parses XML without holding its text.
+
+    Text that is not in its declared encoding is recoded as a whole.
+    """
     with suppress(MalformedXmlError), open(name, "rb") as file:
         return _XML_READERS[form]().read(unpacked_pieces(file, _XML_PIECE), request, notes)
     text = Text(read_bytes(name))

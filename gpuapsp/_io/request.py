@@ -82,7 +82,7 @@ class Request:
         return str(self.weight).lower() == "none" and self.weight is not None
 
     def takes_only_weight(self, has_one: bool) -> bool:
-        """For a format with at most one number an edge: whether to use it."""
+        """For a format with at most one number per edge: whether to use it."""
         if self.weight is None or self.wants_no_weight:
             return has_one and self.weight is None
         if has_one and plain_name(str(self.weight)) in _WEIGHT_NAMES:

@@ -27,7 +27,7 @@ ARCHIVE_SUFFIXES = (".gz", ".bz2", ".xz")
 
 
 def file_identity(path: str | os.PathLike[str]) -> tuple[int, ...] | None:
-    """It changes when the file is written or replaced. None if there is no such file."""
+    """A value that changes when the file is written or replaced; None if there is no such file."""
     try:
         facts = os.stat(path)
     except OSError:

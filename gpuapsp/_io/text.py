@@ -33,7 +33,7 @@ FREE_VERTICES = 20_000_000
 
 
 class LineError(GraphError):
-    """Its message starts with the line, so that the file's name can go before it."""
+    """An error whose message starts with a line number, so that a file name can go before it."""
 
     def __init__(self, line: int | str, message: str = "") -> None:
         super().__init__(f"line {line}: {message}" if message else line)
@@ -107,14 +107,16 @@ class Text:
                 yield number, line
 
     def count_lines(self, start: int) -> int:
-        """From a byte offset. NumPy counts several times faster than bytes.count."""
+        """Counts lines from a byte offset, with NumPy, which is several times faster than
+        bytes.count.
+        """
         codes = np.frombuffer(self.data, np.uint8)[start:]
         return sum(
             int(np.count_nonzero(codes[part] == ord("\n"))) for part in spans(len(codes), 1 << 16)
         )
 
     def offset(self, line: int) -> int:
-        """Of the start of a line; the end of the text if there is no such line."""
+        """The byte offset of a line, or of the end of the text if there is no such line."""
         offset = 0
         for _ in range(line - 1):
             offset = self.data.find(b"\n", offset) + 1 or len(self.data)
@@ -167,7 +169,7 @@ def is_number(word: str) -> bool:
 
 
 def weight(word: str, line: int) -> int | float:
-    """An int where a float would round it."""
+    """Parses a weight as a float, or as an int where a float would round it."""
     word = word.replace("\N{MINUS SIGN}", "-").replace("\N{INFINITY}", "inf")
     if not is_number(word):
         raise LineError(line, f"the weight {shown(word)} is not a number")

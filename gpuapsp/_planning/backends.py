@@ -51,7 +51,7 @@ def host_backend(name: str = "auto", threads: int | None = None) -> Host:
 
 
 def start_seconds() -> float:
-    """A shorter job stays on the host."""
+    """The time to start using a GPU. A shorter job stays on the host."""
     return GPU_START_SECONDS * (_WARM_START if device.any_is_open() else 1)
 
 
@@ -100,7 +100,7 @@ def check_method(options: Options) -> None:
 def choose(
     workload: Workload, sources: np.ndarray, budget: MemoryBudget, options: Options
 ) -> Choice:
-    """`workload` names the host backend."""
+    """Chooses the backend and the method. `workload` comes with the host backend."""
     runs_on = METHODS[options.method].backends if options.method in METHODS else ("cuda",)
     if runs_on == ("numpy",):
         workload = replace(workload, backend=NumpyBackend())
@@ -142,7 +142,7 @@ def _objection(choice: Choice, seconds: float, on_host: float) -> str | None:
 def _on_gpu(
     workload: Workload, sources: np.ndarray, budget: MemoryBudget, options: Options
 ) -> tuple[Choice, float]:
-    """Also gives the estimated seconds, unless the GPU was asked for."""
+    """The choice of method on a GPU, and its estimated seconds, or 0 if the GPU was asked for."""
     encoded = workload.encoded
     backends = gpu_backends(options, encoded.host, encoded.resident)
     if encoded.graph.on_device and options.devices:

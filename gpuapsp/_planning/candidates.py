@@ -36,7 +36,7 @@ class Candidate:
 
     @property
     def seconds(self) -> float:
-        """Still to spend: the rounds are already run."""
+        """The estimated time that is still to spend, given that the rounds have been run."""
         return self.sweep_seconds + self.core_seconds
 
 
@@ -56,7 +56,10 @@ def _appraise(
 
 
 def best_candidate(costs: Costs, budget: MemoryBudget, rival: float = math.inf) -> Candidate:
-    """The best state met. It gives up once it can no longer beat `rival` seconds."""
+    """Runs rounds and returns the cheapest state met.
+
+    It gives up once it cannot beat `rival` seconds.
+    """
     workload = costs.workload
     best = last = _appraise(Contraction.start(workload.encoded), 0, costs, budget)
     first_size, wasted, spent = last.contraction.forward.size, 0.0, 0.0

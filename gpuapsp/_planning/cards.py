@@ -73,7 +73,7 @@ def _key(device: Device) -> str:
 
 
 def _saved() -> dict[str, Any]:
-    """Rates only steer the choice of a method, so a damaged file counts as none."""
+    """The saved rates. They only steer the choice of method, so a damaged file is ignored."""
     with suppress(OSError, ValueError):
         if isinstance(saved := json.loads(rates_path().read_bytes()), dict):
             return saved
@@ -81,7 +81,7 @@ def _saved() -> dict[str, Any]:
 
 
 def save_rates(device: Device, rates: CardRates) -> Path:
-    """Those of other cards are kept."""
+    """Saves the rates of this card, and keeps those of other cards."""
     path, saved = rates_path(), _saved() | {_key(device): rates._asdict()}
     path.parent.mkdir(parents=True, exist_ok=True)
     draft = path.with_name(f".{path.name}.{os.getpid()}")

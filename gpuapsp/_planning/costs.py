@@ -81,7 +81,10 @@ class Costs:
             self.rates = replace(self.rates, update=self.rates.update * (64 / vector_bytes) ** 0.75)
 
     def _rates_of(self, card: CardRates) -> Rates:
-        """The sparse kernels are bound by memory. An arc reads one row of a tile."""
+        """The rates of a GPU.
+
+        Its sparse kernels are bound by memory: an arc reads one row of a tile.
+        """
         work, arc = self.workload.work, 64 / card.memory
         # Passes share their launches, as far as a tile has room for them.
         tile_share = self.facts.n * GROUP_BYTES / PASS_BYTES
@@ -110,12 +113,12 @@ class Costs:
         return self._passes(self.lanes) * (work + rates.stepped * rates.step * steps)
 
     def tally(self) -> float:
-        """What the lanes of a summary cost more than the bits of a search, which are counted."""
+        """The extra cost of summarizing lanes of distances, over counting the bits of a BFS."""
         tallied = self.workload.summarized and self.workload.backend.tallies
         return tallied * self.facts.rows * self.facts.columns * _TALLY_CELL / self.workers
 
     def transfer(self) -> float:
-        """Of the result from a device."""
+        """The time to copy the result from a GPU to the host."""
         assert self._card
         size = self.facts.rows * self.facts.columns * self.facts.cell_bytes
         return size / (self._card.transfer * self.workers)

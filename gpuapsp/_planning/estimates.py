@@ -47,7 +47,7 @@ def dijkstra(costs: Costs, budget: MemoryBudget, rival: float) -> Estimate:
 
 
 def contraction(costs: Costs, budget: MemoryBudget, rival: float) -> Estimate | None:
-    """The shortcuts cannot be foreseen, so this runs rounds for as long as they pay."""
+    """Estimates elimination by running rounds while they pay, as fill-in cannot be foreseen."""
     facts, built = costs.facts, costs.workload.hierarchy
     if built:
         seconds = costs.sweep(built.down.size, facts.n, len(built.levels))
@@ -67,7 +67,7 @@ def contraction(costs: Costs, budget: MemoryBudget, rival: float) -> Estimate | 
 
 
 def search_floor(costs: Costs) -> float:
-    """No search of a dense graph takes less. Finding this costs no search."""
+    """A lower bound on the time of any search of a dense graph, found without searching."""
     facts = costs.facts
     if facts.arcs <= facts.n**2 / 64:
         return 0.0

@@ -31,7 +31,7 @@ class Facts:
 
     @property
     def hidden_in_matrix(self) -> bool:
-        """A search must first take the arcs out of a dense matrix."""
+        """Whether the graph is a dense matrix, from which a search must first extract the arcs."""
         return self._workload.encoded.dense is not None
 
     @cached_property
@@ -64,7 +64,9 @@ class Facts:
 
     @property
     def expander(self) -> bool:
-        """Few hops although hardly any vertex has a low degree: shortcuts would only add arcs."""
+        """Whether the graph has few hops and hardly any low degrees, so that shortcuts would not
+        help.
+        """
         arcs = self._workload.encoded.arcs
         low_degree = int(np.count_nonzero(arcs.degrees * arcs.reversed.degrees <= 16))
         return low_degree < self.n / 16 and self.search.hops <= 2 * math.log2(self.n)

@@ -45,18 +45,18 @@ def _tiny_integers(encoded: EncodedGraph) -> str | None:
 
 
 def _arcs(workload: Workload) -> int:
-    """A search of a dense matrix must first take its arcs out."""
+    """The memory to extract the arcs of a dense matrix, which a search needs."""
     encoded = workload.encoded
     return EXTRACTED_ARC_BYTES * encoded.size if encoded.dense and not workload.hierarchy else 0
 
 
 def _trees(workload: Workload) -> int:
-    """A distance and a parent for each pair, and at worst a node with its list of children."""
+    """The memory of PST: per pair, a distance, a parent, and at worst a node with its children."""
     return workload.encoded.n**2 * (workload.work.itemsize + 4 + 16) + _arcs(workload)
 
 
 def _scans(workload: Workload) -> int:
-    """Each worker sorts a copy of the arcs, and some hundred rows wait."""
+    """The memory of scanning searches: each worker's sorted arcs, and the rows that wait."""
     encoded = workload.encoded
     return (16 * encoded.size + 1024 * encoded.n) * workload.backend.workers + _arcs(workload)
 
@@ -66,7 +66,7 @@ def _matrices(count: int) -> Callable[[Workload], int]:
 
 
 def _per_vertex(size: int) -> Callable[[Workload], int]:
-    """Each worker holds this many bytes a vertex."""
+    """A memory estimate in which each worker holds this many bytes per vertex."""
     return lambda load: size * load.encoded.n * min(load.backend.workers, load.rows) + _arcs(load)
 
 

@@ -122,7 +122,7 @@ class Planner:
         for index, method in enumerate(rivals):
             if estimates and all(best < other.floor(self.costs) for other in rivals[index:]):
                 method = min(estimates, key=lambda method: estimates[method].seconds)
-                reason = f"dense: {facts.arcs / facts.n:,.0f} useful arcs a vertex"
+                reason = f"dense: {facts.arcs / facts.n:,.0f} useful arcs per vertex"
                 return Choice(workload, method, reason, estimates[method])
             assert method.estimator
             if found := method.estimator(self.costs, self.budget, best):
@@ -130,7 +130,7 @@ class Planner:
 
         method, *others = sorted(estimates, key=lambda method: estimates[method].seconds)
         reason = (
-            f"{facts.arcs / facts.n:.1f} arcs a vertex, {'equal' if facts.unit else 'unequal'} "
+            f"{facts.arcs / facts.n:.1f} arcs per vertex, {'equal' if facts.unit else 'unequal'} "
             f"weights, paths of up to about {facts.search.hops} hops{estimates[method].note}"
         )
         if others:

@@ -23,7 +23,7 @@ def count_up_to(dense: Dense, heaviest: float) -> int:
 
 
 def dense_bound(dense: Dense, encoding: Encoding, host: Host) -> float:
-    """In codes; inf if the light edges do not connect the graph."""
+    """An upper bound on the distances, in weight codes; inf if the light edges do not connect."""
     # Twice the degree at which a random graph becomes connected.
     degree = 2 * math.log(dense.n) + 4
     whole = dense.size <= 3 * degree * dense.n

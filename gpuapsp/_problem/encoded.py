@@ -35,7 +35,10 @@ _LOAD_CELLS = 1 << 22
 
 
 def _negative_cycle(cycle: list[Hashable], graph: GraphData) -> NegativeCycleError:
-    """If all negative weights are one number, that is probably a mark for "no edge"."""
+    """The error for a cycle.
+
+    If all negative weights are equal, it suggests that they mean "no edge".
+    """
     weights = np.append(graph.arcs.weights, graph.loop_weights)
     marks = np.unique(weights[weights < 0])
     if len(marks) > 1:
@@ -93,7 +96,7 @@ class EncodedGraph:
         self.heaviest = self.encoding.code(max(highest, -lowest))
 
     def _codes(self, weights: np.ndarray) -> np.ndarray:
-        """In float64, or in int64 where their sums could be rounded."""
+        """The arcs with encoded weights: float64, or int64 where float sums could be rounded."""
         codes = self.encoding.codes(weights)
         wide = self.encoding.integer and 4 * self.n * self.heaviest > EXACT_FLOAT64
         return codes.astype(np.int64) if wide else codes
@@ -129,13 +132,13 @@ class EncodedGraph:
 
     @cached_property
     def arcs(self) -> CSR:
-        """Those of a dense graph are taken out only if a sparse method asks."""
+        """The encoded arcs. They are extracted from a dense graph only if a sparse method asks."""
         assert self.dense is not None
         arcs = self.dense.arcs(self._heaviest_useful())
         return arcs.with_weights(self._codes(arcs.weights)).known_symmetric(self.symmetric)
 
     def _heaviest_useful(self) -> float:
-        """An edge that is heavier than every distance lies on no shortest path."""
+        """The weight above which an edge exceeds every distance, and is on no shortest path."""
         return self.encoding.weight(self.bound) * _BOUND_MARGIN
 
     @cached_property
@@ -174,14 +177,14 @@ class EncodedGraph:
 
     @property
     def loose_bound(self) -> float:
-        """On every finite distance, in codes."""
+        """A cheap upper bound on every finite distance, in weight codes."""
         complete = self.dense is not None and self.dense.size == self.n * (self.n - 1)
         heaviest = int(self.heaviest) if self.encoding.integer else self.heaviest
         return heaviest * (1 if complete else max(self.n - 1, 0))
 
     @cached_property
     def bound(self) -> float:
-        """Tighter, for the price of a few searches."""
+        """A tighter bound than `loose_bound`, which costs a few searches."""
         if self.dense is None:
             bound = self.host.distance_bound(self.float_arcs, self.float_arcs.reversed)
         elif on_device(self.dense.matrix):
@@ -194,7 +197,7 @@ class EncodedGraph:
         return int(bound) if self.encoding.integer else bound
 
     def work_arcs(self, work: np.dtype) -> tuple[CSR, CSR]:
-        """Forward and backward, in a work type."""
+        """The forward and the backward arcs, in a work type."""
         forward = self.forward_arcs(work)
         backward = self.host.reverse(self.arcs)
         if backward is self.arcs:
@@ -205,7 +208,10 @@ class EncodedGraph:
         return self._in_type(self.arcs, work)
 
     def _in_type(self, arcs: CSR, work: np.dtype) -> CSR:
-        """They are kept, so that a device that holds them need not upload them again."""
+        """Converts arcs to a work type.
+
+        The result is cached, so that a GPU need not upload it again.
+        """
         if (key := (arcs is self.arcs, work)) not in self._in_types:
             self._in_types[key] = arcs.with_weights(to_work(arcs.weights, work))
         return self._in_types[key]
@@ -225,7 +231,7 @@ class EncodedGraph:
         out.reshape(-1)[rows.start :: self.n + 1] = 0
 
     def reversed(self) -> "EncodedGraph":
-        """With every arc reversed, so that its rows are this one's columns."""
+        """The graph with every arc reversed, whose rows are this one's columns."""
         other = copy.copy(self)
         other.arcs = self.host.reverse(self.arcs)
         other.__dict__.pop("float_arcs", None)

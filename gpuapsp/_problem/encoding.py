@@ -45,7 +45,7 @@ class Encoding:
         return code if self.step == 1 else code / self.step
 
     def weight(self, code: Any) -> Any:
-        """Of a code, a sum of codes, or an array of them."""
+        """The weight that a code, a sum of codes, or an array of them stands for."""
         scaled = code if self.step == 1 else code * self.step
         return scaled if self.divisor == 1 else scaled / self.divisor
 
@@ -83,7 +83,10 @@ def choose_encoding(
 
 
 def may_be_coded(weights: np.ndarray, single: bool) -> np.ndarray:
-    """A quick test of each weight. A graph of unequal weights with one that fails has REALS."""
+    """Marks the weights that could have an integer code.
+
+    A graph with unequal weights, one of which fails this quick test, is solved in reals.
+    """
     whole, finest = np.rint(weights) == weights, _DIVISORS[-1]
     return whole if single else whole | (np.rint(weights * finest) / finest == weights)
 

@@ -22,7 +22,7 @@ _EPSILON = float(np.finfo(FLOAT64).eps)
 
 
 def reduced_weights(arcs: CSR, heights: np.ndarray) -> np.ndarray:
-    """Rounding can leave a real one slightly negative."""
+    """The weights after reweighting. Rounding can leave a real one slightly negative."""
     return arcs.weights + (heights[arcs.tails] - heights[arcs.heads])
 
 
@@ -83,7 +83,7 @@ class Potentials:
 
     heights: np.ndarray
     signed: SignedGraph
-    noise: float = 0.0  # rounding in the potentials does the harm of a drop of this size
+    noise: float = 0.0  # rounding in the potentials costs as much precision as a drop of this size
 
     @cached_property
     def depth(self) -> int | float:

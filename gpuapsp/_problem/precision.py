@@ -33,7 +33,10 @@ _ROUNDING = {FLOAT32: 2.0**-21, FLOAT64: 2.0**-46}
 
 
 class Weights(Protocol):
-    """What the choice depends on. The bounds are on every finite distance, in codes."""
+    """What the choice of a precision depends on.
+
+    The bounds cover every finite distance, in codes.
+    """
 
     @property
     def n(self) -> int: ...
@@ -72,12 +75,14 @@ class Precision:
         return replace(self.rule, potentials=heights, column_potentials=heights[columns])
 
     def raw(self) -> tuple[np.dtype, Decoding]:
-        """For undecoded rows, in a type with room for a vertex in each lane."""
+        """The precision of undecoded rows, in a work type whose lanes can also hold a vertex
+        number.
+        """
         wide = self.work if self.work.itemsize >= 4 else UNSIGNED[2]
         return wide, Decoding(self.horizon, raw=True)
 
     def in_type(self, work: np.dtype) -> "Precision":
-        """For another work type of the same kind, which holds every distance."""
+        """The same precision in another work type of its kind, which must hold every distance."""
         limit, horizon = (min(value, infinity(work)) for value in (self.limit, self.horizon))
         return replace(self, work=work, rule=replace(self.rule, limit=limit), horizon=horizon)
 

@@ -10,7 +10,7 @@ class Transfer(ABC):
     """A broadcast under way. Its array must be left alone until `wait`."""
 
     def nudge(self) -> None:  # noqa: B027
-        """Lets it advance, where it does not do so by itself."""
+        """Lets the transfer make progress, for MPI libraries that do so only inside their calls."""
 
     @abstractmethod
     def wait(self) -> None: ...

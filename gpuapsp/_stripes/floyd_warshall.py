@@ -4,9 +4,9 @@ Idea: each peer keeps a stripe of rows. In a superstep the pivots' owner broadca
 and all update their own rows with it. The next panel's owner updates and closes that one first, so
 that it travels during the rest of the update.
 Invariant: that of blocked Floyd-Warshall.
-Cost: n^3 / p updates a peer; about n / 256 supersteps, in which a peer receives the others' rows.
+Cost: n^3 / p updates per peer; about n / 256 supersteps, in which a peer receives the others' rows.
 Wins when one device or machine has too little time or memory for a dense graph.
-Paper: Jenq and Sahni, "All pairs shortest paths on a hypercube multiprocessor" (1987).
+Paper: Jenq and Sahni, "All pairs shortest paths on a hypercube multiprocessor", ICPP 1987.
 """
 
 import numpy as np

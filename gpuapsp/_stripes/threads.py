@@ -60,7 +60,10 @@ class ThreadCommunicator(Communicator):
 def run_on_each(
     backends: Sequence[Backend], work: Callable[[ThreadCommunicator], Value]
 ) -> list[Value]:
-    """A thread a backend. If one fails, the others stop at their next meeting, and it is raised."""
+    """Runs the work on one thread per backend.
+
+    If one fails, the others stop at their next exchange, and its error is raised.
+    """
     barrier, board = threading.Barrier(len(backends)), [None] * len(backends)
     values: list[Any] = [None] * len(backends)
     errors: list[BaseException] = []

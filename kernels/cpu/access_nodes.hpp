@@ -5,7 +5,7 @@
 // A vertex's access nodes are among those of its upward neighbours. The rounds are therefore taken
 // from the last to the first, and the vertices of one round in parallel.
 //
-// Arz, Luxen and Sanders, "Transit node routing reconsidered" (2013).
+// Arz, Luxen and Sanders, "Transit node routing reconsidered", SEA 2013.
 #pragma once
 
 #include <optional>
@@ -46,7 +46,8 @@ std::optional<OwnedCsr<W>> access_nodes(ThreadPool& pool, const Hierarchy<W>& hi
         std::vector<Index> starts{out.offsets[top]};
         for (Index k = 0; k < ceil_div(count, grain); ++k)
             starts.push_back(starts.back() + parts[k].offsets.back());
-        // This gives up early: the vertices to come seldom have under a quarter as many each.
+        // Give up early if the total will be too large: the remaining vertices seldom have under a
+        // quarter as many access nodes each as those so far.
         const Index to_come = (starts.back() - starts[0]) / count * (n - top - count) / 4;
         if (starts.back() + to_come > most) return std::nullopt;
         pool.run_ranges(count, grain, [&](Index first, Index last, const Worker&) {

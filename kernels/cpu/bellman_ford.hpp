@@ -54,7 +54,8 @@ Tree<W> bellman_ford(ThreadPool& pool, Csr<W> arcs, Vertex source, double slack)
         for (Index e = arcs.begin(v); e < arcs.end(v); ++e) {
             const Vertex u = arcs.heads[e];
             const W label = base + padded(arcs.weights[e], slack);
-            // Rounding can swallow an improvement, so a tie suffices to rejoin the tree.
+            // With real weights, an ancestor's improvement can be lost in rounding, so a detached
+            // vertex rejoins the tree even on an equal distance.
             if (depth[u] < 0 ? label > labels[u] : label >= labels[u]) continue;
             if (depth[u] >= 0) {
                 Vertex x = after[u];

@@ -9,7 +9,8 @@
 // that lie close together nearly agree, so most vertices get one or two visits for 16 sources. The
 // dependencies then run back along the recorded visits.
 //
-// Brandes, "A faster algorithm for betweenness centrality" (2001).
+// Brandes, "A faster algorithm for betweenness centrality", Journal of Mathematical Sociology
+// 25(2), 2001.
 #pragma once
 
 #include <cmath>
@@ -78,7 +79,7 @@ class DependencyFinder {
   private:
     using Mask = std::uint16_t;
     static constexpr int kParts = kLanes / kWidth<double>;
-    static constexpr double kLargestCount = 1e280;  // its reciprocal is far from subnormal
+    static constexpr double kLargestCount = 1e280;  // so that its reciprocal is never subnormal
 
     struct Distances {
         Vec<W> part[kLanes / kWidth<W>];

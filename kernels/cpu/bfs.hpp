@@ -1,6 +1,21 @@
-// Breadth-first search for 512 sources at once, one bit each. Levels are kept as bit planes
-// (plane p holds bit p of every level) and are expanded once, as the rows are written.
-// A tally needs no planes: it counts the new bits of each level.
+// Multi-source breadth-first search (MS-BFS), for 512 sources at once.
+//
+// Each vertex has one bit per source in two sets: the sources that have seen it, and those that
+// have it in their frontier. One OR along an arc therefore advances 512 searches, and sources that
+// reach a vertex at the same level share the visit. That is common in small-world graphs, which
+// have few levels.
+//
+// A level is expanded top-down (pushed from the frontier) while the frontier is small, and
+// bottom-up (pulled into the vertices that are still unseen) once it is large, as in
+// direction-optimizing BFS.
+//
+// Writing a distance for each new bit would scatter single bytes over 512 rows. Levels are instead
+// kept as bit planes, where plane p holds bit p of every level, and are expanded once, as the rows
+// are written. A summary needs no planes: it only counts the new bits of each level.
+//
+// Then, Kaufmann, Chirigati, Hoang-Vu, Pham, Kemper, Neumann and Vo, "The more the merrier:
+// efficient multi-source graph traversal", PVLDB 8(4), 2014. Beamer, Asanovic and Patterson,
+// "Direction-optimizing breadth-first search", SC 2012.
 #pragma once
 
 #include <optional>
@@ -44,7 +59,8 @@ class BitSearch {
             ++level;
             Index arcs = 0;
             for (Index i = 0; i < active_count_; ++i) arcs += forward_.degree(active_[i]);
-            // A pulled arc is one load, a pushed arc a load and a store with bookkeeping.
+            // Pulling along an arc costs one load. Pushing costs a load, a store and some
+            // bookkeeping, so the choice between them is weighted.
             settle(3 * arcs > forward_.size() + 4 * n_ ? pull() : push(arcs));
             if (totals_) count_level(level);
             else record_level(level);
@@ -252,7 +268,7 @@ class BitSearch {
 };
 
 inline void bfs(ThreadPool& pool, Adjacency forward, Adjacency backward, const Block& block) {
-    // Equal passes, the same number for each worker, even if that leaves some bits unused.
+    // Give each worker the same number of equal passes, even if that leaves some bits unused.
     const Index passes = ceil_div(block.count, BitSearch::kSources * pool.size()) * pool.size();
     const Index size = std::max<Index>(ceil_div(block.count, std::max<Index>(passes, 1)), 64);
     PerWorker<BitSearch> searches(pool);

@@ -20,7 +20,7 @@ void check_signals() {
     if (PyErr_CheckSignals() != 0) throw nb::python_error();
 }
 
-// Best first.
+// The instruction sets that this processor supports, best first.
 std::vector<std::string> instruction_sets() {
 #if defined(__x86_64__)
     std::vector<std::string> sets;

@@ -1,5 +1,5 @@
-// What the binding files share: views of Python objects, and arrays that own a vector.
-// The Python side guarantees types and shapes; these checks guard against its own faults.
+// What the binding files share: views of Python objects, and arrays that own a vector. The Python
+// code guarantees types and shapes, so the checks here only catch its bugs.
 #pragma once
 
 #include <nanobind/nanobind.h>
@@ -94,7 +94,8 @@ GPUAPSP_SHARED Csr<W> arcs_of(nb::handle arcs) {
     return {adjacency(arcs), data_of<W>(GPUAPSP_FIELD(arcs, weights))};
 }
 
-// Reading all its arrays takes longer than a small query, so the object keeps the view.
+// Reading all the arrays of a hierarchy takes longer than a small query, so the view is cached in
+// the Python object.
 template <class W>
 GPUAPSP_SHARED const Hierarchy<W>& hierarchy_of(nb::handle source) {
     if (GPUAPSP_FIELD(source, _view).is_none()) {

@@ -1,4 +1,4 @@
-// Building and turning adjacency lists, by counting sorts.
+// Builds and reverses adjacency lists, by counting sorts.
 #pragma once
 
 #include <cmath>
@@ -35,7 +35,8 @@ OwnedCsr<W> group_arcs(ThreadPool& pool, Index n, const Each& each) {
     return out;
 }
 
-// The rows of the result are sorted. Each thread counts and then deals a stretch of the rows.
+// Reverses every arc. Each thread counts and then distributes the arcs of a range of rows, and the
+// rows of the result are sorted.
 template <class W>
 OwnedCsr<W> reverse_arcs(ThreadPool& pool, Csr<W> arcs) {
     const Index n = arcs.n, parts = std::min<Index>({pool.size(), 8, arcs.size() / 16384 + 1});
@@ -234,8 +235,9 @@ inline bool is_sorted(Csr<double> arcs, Index size) {
     return sound;
 }
 
-// With sorted rows, the twins of the arcs are met in the order in which they are stored. Each task
-// checks the arcs into a stretch of the vertices, and so keeps its own place in their rows.
+// Whether every arc has a reverse arc of the same weight. With sorted rows, the reverse arcs are
+// met in the order in which they are stored, so one cursor per row finds them. Each task checks the
+// arcs into one range of vertices, and owns their cursors.
 template <class W>
 bool is_symmetric(ThreadPool& pool, Csr<W> arcs) {
     const Index parts = std::min<Index>({pool.size(), 4, arcs.size() / 65536 + 1});
@@ -243,7 +245,8 @@ bool is_symmetric(ThreadPool& pool, Csr<W> arcs) {
     pool.run(parts, [&](Index part, const Worker&) {
         const Index first = arcs.n * part / parts, count = arcs.n * (part + 1) / parts - first;
         std::vector<Index> next(arcs.offsets + first, arcs.offsets + first + count);
-        // A row of this stretch goes on from where the twins of earlier rows have left off.
+        // A row in this task's range resumes at its cursor, since the arcs before it have been
+        // matched.
         for (Index v = 0; v < first + count; ++v) {
             for (Index e = v < first ? arcs.begin(v) : next[v - first]; e < arcs.end(v); ++e) {
                 const Vertex u = arcs.heads[e];

@@ -6,7 +6,8 @@
 // shortcut stands for. In both, a row reads only rows of earlier rounds and writes only itself, so
 // the rows of a round run in parallel, and the result does not depend on the threads.
 //
-// Dibbelt, Strasser and Wagner, "Customizable contraction hierarchies" (2016).
+// Dibbelt, Strasser and Wagner, "Customizable contraction hierarchies", ACM Journal of Experimental
+// Algorithmics 21, 2016.
 #pragma once
 
 #include "hierarchy.hpp"
@@ -61,7 +62,8 @@ void customize(ThreadPool& pool, const Pattern& pattern, Csr<W> graph, W* out, W
         const Vertex* const heads = rows.heads;
         for (Index e = rows.begin(x); e < rows.end(x); ++e) best[heads[e]] = {out[e], in[e]};
         for (Index k = pattern.lower.begin(x); k < pattern.lower.end(x); ++k) {
-            // The rows of the middles lie anywhere, so they are asked for some turns ahead.
+            // The rows of the middle vertices are scattered in memory, so they are prefetched a few
+            // iterations ahead.
             if (k + 16 < pattern.lower.size()) {
                 __builtin_prefetch(rows.offsets + pattern.lower.heads[k + 16]);
                 const Index coming = rows.begin(pattern.lower.heads[k + 8]);
@@ -107,7 +109,8 @@ void customize(ThreadPool& pool, const Pattern& pattern, Csr<W> graph, W* out, W
 template <class W>
 void match_triangles(ThreadPool& pool, Csr<W> rows, Csr<W> first_legs, Csr<W> second_legs,
                      Index core_size, Vertex* middles) {
-    // The first rows have the most triangles by far, so tasks take every so many rows.
+    // The first rows have by far the most triangles, so rows are dealt to tasks in turn, not in
+    // ranges.
     constexpr Index run = 64;
     const Index tasks = std::min<Index>(ceil_div(rows.size(), 4096), 64 * pool.size());
     pool.run(tasks, [&](Index task, const Worker& worker) {

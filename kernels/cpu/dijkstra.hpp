@@ -1,5 +1,13 @@
-// Dijkstra's algorithm. A search costs only what it reaches: nothing is cleared between sources
-// but the vertices that the last one touched.
+// Dijkstra's algorithm, with one search per source and the sources shared among threads.
+//
+// The nearest open vertex is settled next, from a heap that keeps stale entries and so needs no
+// decrease-key. That order matters only when a search may stop at its targets, or must break ties
+// as NetworkX does. All other searches use the cheaper buckets of flood.hpp.
+//
+// A search costs only what it reaches: between sources, only the vertices that the last search
+// touched are cleared.
+//
+// Dijkstra, "A note on two problems in connexion with graphs", Numerische Mathematik 1, 1959.
 #pragma once
 
 #include <queue>

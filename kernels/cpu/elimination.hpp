@@ -1,6 +1,16 @@
-// One round of vertex elimination: an independent set of cheap vertices leaves the graph,
-// shortcuts keep the distances among the rest, and arcs that a triangle matches are dropped.
-// Rows are rebuilt independently, so in parallel.
+// One round of the contraction that builds a contraction hierarchy.
+//
+// Contracting a vertex removes it, and joins each of its in-neighbours to each of its
+// out-neighbours by a shortcut, so the distances among the other vertices stay the same. A round
+// contracts an independent set of the vertices that need the fewest shortcuts. No two of them are
+// adjacent, so the row of every remaining vertex can be rebuilt on its own, and in parallel.
+//
+// The usual witness search, which proves a shortcut needless, is limited here to two arcs: an arc
+// is dropped if a triangle of lighter arcs is as short. This keeps a few more shortcuts, and costs
+// far less than a Dijkstra search for each.
+//
+// Geisberger, Sanders, Schultes and Vetter, "Exact routing in large road networks using contraction
+// hierarchies", Transportation Science 46(3), 2012.
 #pragma once
 
 #include "csr.hpp"
@@ -150,7 +160,7 @@ class Eliminator {
         return out;
     }
 
-    // Calls body(row, scratch). The scratch has a cell a vertex, `blank` before and after.
+    // Calls body(row, scratch). The scratch has a cell per vertex, `blank` before and after.
     template <class Body>
     void for_rows(Index count, W blank, const Body& body) {
         PerWorker<Buffer<W>> rows(pool_);

@@ -6,7 +6,8 @@
 // weights are so uneven that scans repeat often, the heap takes over. Weights that are all 1
 // need only a queue.
 //
-// Meyer and Sanders, "Delta-stepping: a parallelizable shortest path algorithm" (2003).
+// Meyer and Sanders, "Delta-stepping: a parallelizable shortest path algorithm", Journal of
+// Algorithms 49(1), 2003.
 #pragma once
 
 #include <cstring>

@@ -1,4 +1,13 @@
 // The parts of blocked Floyd-Warshall that are not a min-plus product.
+//
+// Each round of the blocked algorithm closes one diagonal tile, extends it to the rows of its
+// pivots, and updates all other rows. The last two phases are products (minplus.hpp), and
+// gpuapsp/_algorithms/floyd_warshall.py drives the rounds. That leaves the diagonal tile, whose
+// pivots must be taken one after another, and the transposes that let a symmetric matrix keep only
+// its lower triangle up to date.
+//
+// Venkataraman, Sahni and Mukhopadhyaya, "A blocked all-pairs shortest-paths algorithm", ACM
+// Journal of Experimental Algorithmics 8, 2003.
 #pragma once
 
 #include "semiring.hpp"

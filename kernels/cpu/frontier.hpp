@@ -31,7 +31,7 @@ class FrontierBitmap {
             std::memcpy(words, &flags_[first], 64);
             for (std::uint64_t word : words) any |= word;
             if (!any) continue;
-            // The product gathers the low bits of a word's bytes in its top byte.
+            // The multiplication gathers the low bits of a word's bytes in its top byte.
             for (int i = 0; i < 8; ++i) bits |= words[i] * kGather >> 56 << 8 * i;
             for (; bits; bits &= bits - 1) out[found++] = Vertex(first + __builtin_ctzll(bits));
         }

@@ -1,4 +1,4 @@
-// The layout of the many-source kernels: one cache line a vertex, one lane a source.
+// The layout of the multi-source kernels: one cache line per vertex, and one lane per source.
 #pragma once
 
 #include "convert.hpp"
@@ -123,7 +123,8 @@ class LaneRows {
         return 0;
     }
 
-    static constexpr Index kStride = kColumns + 64 / sizeof(W);  // off the cache's set stride
+    // Padded, so rows use different cache sets.
+    static constexpr Index kStride = kColumns + 64 / sizeof(W);
     Buffer<W> rows_{Lanes<W>::count * kStride};
 };
 

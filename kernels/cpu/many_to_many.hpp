@@ -7,7 +7,7 @@
 // from the core's table inside it. A cell is then the least sum over the target's label.
 //
 // Knopp, Sanders, Schultes, Schulz and Wagner, "Computing many-to-many shortest paths using highway
-// hierarchies" (2007).
+// hierarchies", ALENEX 2007.
 #pragma once
 
 #include "lanes.hpp"

@@ -1,6 +1,16 @@
-// The min-plus product, blocked like a matrix-multiply library (Goto and van de Geijn): both
-// operands are packed into panels, and one register tile does all the arithmetic. A panel of A
-// stays in the first-level cache while a band of B's panels streams from the second.
+// The min-plus product C = min(C, A (x) B), on which all dense methods rest.
+//
+// It has the structure of a matrix multiplication, with a minimum in place of the sum and a sum in
+// place of the product, and is blocked in the same way. A and B are first packed into panels, in
+// the order in which they will be read. The micro-kernel, product_tile, keeps a tile of C in vector
+// registers, and at each step of the depth updates it from one column of A's panel and one row of
+// B's. A panel of A stays in the first-level cache while a band of B's panels streams from the
+// second.
+//
+// Packing pads the edges with infinity, so the micro-kernel needs no bounds checks, and it finds
+// the panels that are all infinite, which are skipped.
+//
+// Goto and van de Geijn, "Anatomy of high-performance matrix multiplication", ACM TOMS 34(3), 2008.
 #pragma once
 
 #include "semiring.hpp"
@@ -25,8 +35,9 @@ struct TileShape {
     }
 };
 
-// A core that is shared runs short of issue slots before adders, so a tile needs few other
-// instructions: with free broadcasts, only the loads of B are left.
+// A core that runs two hardware threads is limited by instruction issue, not by its adders. The
+// tile is therefore shaped to need few other instructions: where an addition can broadcast from
+// memory, only the loads of B are left.
 template <class T>
 using ProductTile = std::conditional_t<kFreeBroadcast<T>, TileShape<T, 12, 2>,
                                        TileShape<T, 6, kRegisters == 32 ? 4 : 2>>;
@@ -146,12 +157,14 @@ __attribute__((noinline)) void product_tile(Index depth, const typename ProductT
         GPUAPSP_UNROLL
         for (int j = 0; j < Shape::vectors; ++j) best[i][j] = splat(infinity<T>());
     }
-    // Under two names an entry of A is read twice, not loaded to a register and shared.
+    // Hiding that the two pointers are equal makes each addition broadcast from memory. Otherwise
+    // the compiler would spend an instruction on loading the entry into a register.
     const typename Shape::Packed* twin = a;
     if constexpr (kFreeBroadcast<T>) asm("" : "+r"(twin));
     constexpr Index line = 64 / sizeof(T), stretch = 16 * Shape::columns;
     const T* const end = b + depth * Shape::columns;
-    // A row of C is fetched at a time: all at once would stall the loads of B.
+    // C is prefetched one row at a time, since prefetching it all at once would stall the loads of
+    // B.
     for (Index row = 0; b != end; ++row) {
         GPUAPSP_UNROLL
         for (Index j = 0; j <= Shape::columns; j += line)

@@ -6,7 +6,7 @@
 // A route is then unpacked: each shortcut is replaced by the two arcs through its middle vertex.
 //
 // Geisberger, Sanders, Schultes and Vetter, "Exact routing in large road networks using contraction
-// hierarchies" (2012).
+// hierarchies", Transportation Science 46(3), 2012.
 #pragma once
 
 #include <numeric>
@@ -120,7 +120,8 @@ class PairSearch {
     void cross_core(Vertex from, Vertex to) {
         if (from == to) return;
         W longest = hierarchy_.across_core(from, to);
-        // The table summed the same real weights in another order.
+        // The core's table added the same real weights in another order, so the test needs a
+        // margin.
         if constexpr (std::is_floating_point_v<W>) longest *= 1 + 1e-9;
         SearchTree<W>& tree = forward_;
         Heap<W>& heap = heaps_[0];
@@ -141,7 +142,8 @@ class PairSearch {
                 const W rest = hierarchy_.across_core(from, arcs.heads[e]);
                 if (distance + rest > longest || !tree.improve({arcs.heads[e], index, distance}))
                     continue;
-                // Integer paths that pass the test are all shortest, so the search dives.
+                // With integer weights every path that passes the test is shortest, so the search
+                // can go depth first.
                 heap.push(std::is_integral_v<W> ? rest : distance + rest,
                           tree.index_of(arcs.heads[e]));
             }

@@ -1,4 +1,4 @@
-// Predecessors from finished rows, with a vector lane a source.
+// Predecessors from finished rows of distances, with one vector lane per source.
 //
 // A vertex takes its best arc among those from strictly nearer vertices, which cannot loop; on a
 // tie the nearest wins, as it would in Dijkstra's algorithm. One that is reached only over
@@ -107,7 +107,7 @@ class ParentFinder {
         }
     }
 
-    // Leaves in open_ the vertices that it could not serve.
+    // Leaves in open_ the vertices for which it found no predecessor.
     void take_level(const Worker& worker) {
         // Passes alternate in direction. A long chain of weightless arcs would still need many,
         // and is left to the search.

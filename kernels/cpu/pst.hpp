@@ -1,6 +1,16 @@
-// PST, one level of all trees at a time. Only the newest level of each tree is kept: that is all
-// that its neighbours read. Nodes stay in the order of their first hops, so the first claim on a
-// vertex is the one with the lowest.
+// PST: breadth-first search from all sources, pruned by the shortest path trees of their
+// neighbours.
+//
+// If a shortest path from s starts with the hop to w, the rest of it can be taken from the tree of
+// w. A vertex that s reached through w is therefore expanded only along its children in that tree,
+// and not along all its arcs. All trees grow one level at a time, so the needed part of w's tree is
+// always there, and only the newest level of each tree has to be kept.
+//
+// The trees must break ties alike, or vertices are missed. Each level is stored in the order of its
+// first hops, so the first claim on a vertex is always the one with the lowest first hop.
+//
+// Yamane and Kobayashi, "A new fast unweighted all-pairs shortest path search algorithm based on
+// pruning by shortest path trees", 2019.
 #pragma once
 
 #include <cstring>
@@ -135,7 +145,8 @@ class Forest {
     std::vector<Index> missing_;
 };
 
-// The yardstick of the paper: one plain search a source, which also stops once it has found all.
+// The paper's baseline: one plain search per source, which also stops once it has found every
+// vertex.
 template <class W>
 Growth plain_searches(ThreadPool& pool, Adjacency arcs, Matrix<W> distances,
                       Matrix<std::uint32_t> parents) {

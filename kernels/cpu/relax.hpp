@@ -1,6 +1,18 @@
-// Label-correcting shortest paths with a vector lane a source. Only vertices that changed in
-// some lane are visited. With wide lanes, which visit a vertex for few sources, near vertices also
-// go before far ones, as in the near-far method of Davidson, Baxter, Garland and Owens (2014).
+// Multi-source label-correcting shortest paths.
+//
+// Each vertex holds one cache line of tentative distances, with one vector lane per source.
+// Relaxing an arc is then an addition and a minimum for 8 to 64 sources at once. The search runs in
+// waves, as Bellman-Ford does: a wave scans the vertices that changed in any lane, and ends the
+// search if there are none. No priority queue could serve all lanes, since they disagree on the
+// order.
+//
+// A vertex may be scanned many times, so this wins on graphs of few hops, and when the sources lie
+// close together. With 32- and 64-bit distances few lanes share a scan, so vertices that are still
+// far in every lane are put off, as in the near-far method.
+//
+// Yanagisawa, "A multi-source label-correcting algorithm for the all-pairs shortest paths problem",
+// IPDPS 2010. Davidson, Baxter, Garland and Owens, "Work-efficient parallel GPU methods for
+// single-source shortest paths", IPDPS 2014.
 #pragma once
 
 #include "flood.hpp"

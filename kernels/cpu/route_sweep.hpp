@@ -7,7 +7,7 @@
 // could hide.
 //
 // Buchhold, Sanders and Wagner, "Real-time traffic assignment using engineered customizable
-// contraction hierarchies" (2019).
+// contraction hierarchies", ACM Journal of Experimental Algorithmics 24, 2019.
 #pragma once
 
 #include "sweep.hpp"

@@ -41,8 +41,8 @@ class ScanSearch {
     }
 
   private:
-    // Copies the adjacency lists into groups by known distance. Each is its vertex, its length and
-    // its neighbours, and a group keeps the order of the vertices.
+    // Copies the adjacency lists into groups by known distance. A list is stored as its vertex, its
+    // length and its neighbours, and a group keeps the order of the vertices.
     void regroup(const std::uint32_t* known) {
         starts_.assign(2, 0);
         for (Index v = 0; v < arcs_.n; ++v) {

@@ -109,9 +109,9 @@ inline std::vector<Probe> probe(ThreadPool& pool, Csr<double> arcs, const Vertex
     return probes;
 }
 
-// A rank for each vertex such that a run of consecutive ranks is a compact cluster. Sources that
-// lie near each other reach every vertex at nearly the same time, and so share their visits.
-// Vertices without arcs of their own come last: a pass of those has nothing to do.
+// Orders the vertices so that each run of consecutive ones is a compact cluster. Sources that lie
+// near each other reach every vertex at nearly the same time, and so share their visits. Vertices
+// without outgoing arcs come last, because a pass of those has nothing to do.
 inline std::vector<Vertex> cluster_order(ThreadPool& pool, Adjacency forward, Adjacency backward,
                                          Index size) {
     const Index n = forward.n;

@@ -1,5 +1,17 @@
-// Distances from an elimination hierarchy, with a vector lane a source: up from the sources,
-// across the core, and down to every vertex.
+// PHAST: all distances from many sources, on a contraction hierarchy.
+//
+// Every shortest path in a hierarchy first climbs and then descends. The upward search from the
+// sources touches few vertices, and ends in the core, which is crossed by a table look-up or by
+// relaxation. The linear sweep then takes every other vertex from the top down, and sets it to the
+// minimum over its incoming downward arcs.
+//
+// The order of that sweep does not depend on the source. It needs no queue, reads the arcs in the
+// order in which they are stored, and serves one source per vector lane. If only some targets are
+// wanted, the sweep is restricted to the vertices above them, as in RPHAST.
+//
+// Delling, Goldberg, Nowatzyk and Werneck, "PHAST: hardware-accelerated shortest path trees", IPDPS
+// 2011. Delling, Goldberg and Werneck, "Faster batched shortest paths in road networks", ATMOS
+// 2011.
 #pragma once
 
 #include "hierarchy.hpp"

@@ -9,8 +9,8 @@
 
 namespace gpuapsp {
 
-// ++counts[slot] for each slot. It is kept apart, so that the slots are read from memory and not
-// taken out of vectors one by one.
+// Increments counts[slot] for each slot. It is a separate function so that the compiler reads the
+// slots from memory, which is faster than extracting them from vectors one by one.
 template <class Count>
 __attribute__((noinline)) void increment(Count* __restrict counts,
                                          const std::int32_t* __restrict slots, Index size) {
@@ -124,7 +124,8 @@ class Totals {
     }
 
   private:
-    // Neighbouring lanes often share a bin. With copies, one increment need not wait for the last.
+    // Neighbouring lanes often share a bin. With several counters per bin, one increment need not
+    // wait for the one before it.
     static constexpr int kCopies = 4;
     static constexpr double kFar = infinity<double>();
 
@@ -178,7 +179,8 @@ class LaneTally {
         }
     }
 
-    // Declines if there are not many more targets than values.
+    // Counts the distances by value. It does nothing unless there are many more targets than
+    // possible values.
     __attribute__((noinline)) bool count_by_value(const Lanes<W>* tile, const Vertex* places,
                                                   W limit) {
         if constexpr (sizeof(W) <= 2) {
@@ -220,7 +222,8 @@ class LaneTally {
     std::vector<std::uint32_t> counts_;
 };
 
-// Where the passes of a kernel end: in the rows of the block, or in its tally.
+// Takes each finished pass of a kernel, and writes it to the block's rows or adds it to the block's
+// summary.
 template <class W>
 class LaneOutput {
   public:

@@ -1,13 +1,23 @@
-// A symmetric matrix from half the work. Passes take the places in order, and each computes only
-// the distances to later places. It leaves them for the passes of those places, on shelves that lie
-// in the rows which those have yet to write.
+// A symmetric distance matrix from half the work.
+//
+// Sources are taken in the order of the hierarchy, and a source's number in that order is its
+// place. A pass already knows its distances to all earlier places, because those were found from
+// the other end, so it computes only the distances to later ones. The vertices with the most arcs
+// come first, and hardly any pass has to visit them.
+//
+// A pass hands its results to each later pass in a buffer, called a shelf here. To need no memory
+// of their own, the shelves lie in the rows of the result that those passes have yet to write.
+//
+// Planken, de Weerdt and van der Krogt, "Computing all-pairs shortest paths by leveraging low
+// treewidth", JAIR 43, 2012, whose Snowball algorithm is the case without a core.
 #pragma once
 
 #include "sweep.hpp"
 
 namespace gpuapsp {
 
-// The block has a slot a place. Only the first pass, which needs no shelf, may be short.
+// The block has one slot per place. Only the first pass, which needs no shelf, may have fewer
+// sources than lanes.
 template <class W>
 class Shelves {
     static constexpr Index kLanes = Lanes<W>::count;
@@ -76,7 +86,8 @@ class TriangleSweeper {
         if (hierarchy_.closed_core) look_up_core(known, first, std::min(last, core_size));
         else relax_core(known, first, std::min(last, core_size), worker);
         descend(known, first);
-        // A source has no way up to an earlier one, so it takes that one's way down.
+        // No upward path leads to an earlier source of the same pass, so that distance is copied
+        // from the earlier source's own lane.
         for (Index v = first; v < last; ++v) {
             descend(v, v + 1);
             tile_[v].values()[v - first] = 0;
@@ -141,8 +152,8 @@ template <class W>
 void triangle(ThreadPool& pool, const Hierarchy<W>& hierarchy, const std::vector<Index>& levels,
               Index from, Index until, const Block& block) {
     constexpr Index lanes = Lanes<W>::count;
-    // A pass does without what those just before it find, so that they can run at once. The gap
-    // does not depend on the threads, and so neither does the rounding.
+    // A pass ignores the results of the few passes just before it, so that these can run in
+    // parallel. Their number does not depend on the threads, and so neither does the rounding.
     const Index gap = lanes * std::clamp<Index>(block.count / (32 * lanes), 2, 64);
     const Index passes = ceil_div(until - from, lanes);
     const Shelves<W> shelves(block);

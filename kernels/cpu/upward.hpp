@@ -24,7 +24,7 @@ class SearchTree {
         W distance;
     };
 
-    // `slots` has a zero for each vertex, and has again once the tree is destroyed.
+    // `slots` must have a zero for each vertex. The destructor restores those zeros.
     explicit SearchTree(Vertex* slots) : slots_(slots) { nodes.reserve(256); }
     SearchTree(const SearchTree&) = delete;
     ~SearchTree() { clear(); }
@@ -65,8 +65,8 @@ class UpwardSearch : public SearchTree<W> {
     UpwardSearch(const Hierarchy<W>& hierarchy, Direction direction, Vertex* slots)
         : SearchTree<W>(slots), hierarchy_(hierarchy), forward_(direction == Direction::kForward) {}
 
-    // Unless the caller needs the paths to the access nodes, those that are kept are used. The
-    // search below the core is then left out too, if it would touch none of the `others`.
+    // Uses the stored access nodes, unless the caller needs the paths to them. The search below the
+    // core is then skipped too, if it would touch none of the regions in `others`.
     void run(Vertex start, Regions others, bool with_paths = false) {
         const Csr<W> arcs = forward_ ? hierarchy_.up : hierarchy_.down;
         const Csr<W> kept = forward_ ? hierarchy_.up_access : hierarchy_.down_access;

@@ -1,4 +1,12 @@
 // Transitive closure on packed bits: bit j % 64 of word j / 64 in a row is column j.
+//
+// Warshall's algorithm lets every row that reaches a pivot take on the pivot's row. With 64 pivots
+// at a time, that is the closure of one 64 x 64 tile followed by Boolean matrix products, in which
+// a row is ORed with the rows that its bits select. An acyclic graph needs less: in reverse
+// topological order, each row is the OR of the finished rows of its successors.
+//
+// Warshall, "A theorem on Boolean matrices", JACM 9(1), 1962. Purdom, "A transitive closure
+// algorithm", BIT 10, 1970.
 #pragma once
 
 #include "simd.hpp"

@@ -42,7 +42,7 @@ def has_cupy() -> bool:
 
 @cache
 def _is_installed(name: str, path: tuple[str, ...]) -> bool:
-    """Searching the path takes as long as a small solve."""
+    """Cached, because searching the path takes as long as a small solve."""
     return importlib.util.find_spec(name) is not None
 
 
@@ -100,7 +100,7 @@ def _forget(resident: "weakref.ref[Resident]", key: Any, array: object) -> None:
 
 
 class Device:
-    """Making one opens no context on the card. All work on it happens inside `run`."""
+    """One GPU. Creating this opens no context on the card; all work happens inside `run`."""
 
     def __init__(self, number: int | None = None, resident: Resident | None = None) -> None:
         """`resident` keeps the uploaded arrays of a graph for its later queries."""
@@ -127,7 +127,7 @@ class Device:
         self._interrupted = False
 
     def attribute(self, name: str) -> int:
-        """Of cudaDeviceAttr; 0 if this driver does not give it."""
+        """The value of a cudaDeviceAttr, or 0 if this driver does not give it."""
         runtime = self.cupy.cuda.runtime
         try:
             return runtime.deviceGetAttribute(getattr(runtime, f"cudaDevAttr{name}"), self.number)
@@ -204,7 +204,7 @@ class Device:
         return *self.pattern(arcs), self.constant(arcs.weights)
 
     def strided(self, matrix: Array) -> tuple[Array, int, int]:
-        """A kernel sees only an address: this is the memory that a view spans, and its strides."""
+        """The memory that a view spans and its strides, since a kernel takes only an address."""
         if min(matrix.strides) < 0:
             matrix = matrix.copy()
         strides = [stride // matrix.itemsize for stride in matrix.strides]
@@ -233,7 +233,7 @@ class Device:
         self.launch(name, types, (self.blocks(items),), *arguments)
 
     def blocks(self, threads: int) -> int:
-        """As many as have these threads, but no more than fill the device."""
+        """The blocks needed for this many threads, but no more than fill the device."""
         return min(-(-threads // THREADS), self.full_grid)
 
     @property
@@ -265,5 +265,5 @@ def transpose(device: Device, out: Array, matrix: Array, mirror: bool = False) -
 
 
 def bits_of(value: float, dtype: np.dtype) -> int:
-    """For kernels that store cells of any type by their bits."""
+    """The value's bits as an integer, for kernels that store cells of any type."""
     return np.array([value], dtype).view(f"i{dtype.itemsize}").item()

@@ -84,7 +84,10 @@ def folder() -> Path:
 
 @cache
 def source(stem: str) -> str:
-    """With its headers pasted in, so that CuPy's cache on disk notices a change to any."""
+    """The text of a kernel file with its headers pasted in.
+
+    CuPy's disk cache then notices a change to any of them.
+    """
     text = (folder() / f"{stem}.cu").read_text()
     return re.sub(r'#include "(.*)"\n', lambda found: (folder() / found[1]).read_text(), text)
 
@@ -98,7 +101,7 @@ def _module(cupy: Any, stem: str, expression: str) -> Any:
 
 
 def load(cupy: Any, capability: int, name: str, types: tuple[np.dtype, ...]) -> Any:
-    """Compiles it for the current device, the first time."""
+    """Returns a kernel, which is compiled for the current device on first use."""
     expression = _expression(name, types)
     function = _module(cupy, FILES[name], expression).get_function(expression)
     if (marker := _marker(cupy, capability, name, types)) not in _loaded:
@@ -110,7 +113,7 @@ def load(cupy: Any, capability: int, name: str, types: tuple[np.dtype, ...]) -> 
 
 
 def is_cached(cupy: Any, capability: int, name: str, types: tuple[np.dtype, ...]) -> bool:
-    """Whether loading it would need no compiler."""
+    """Whether the kernel can be loaded without compiling it."""
     marker = _marker(cupy, capability, name, types)
     return marker in _loaded or os.path.exists(marker)
 

@@ -18,7 +18,7 @@ _CHECK_EVERY = 8
 
 
 def passes(device: Device, sources: int, group: int, source_bytes: float) -> Iterator[slice]:
-    """As many sources at once as memory holds. A group of a tile has `group` of them."""
+    """Splits the sources into passes that fit device memory, in groups of `group` sources."""
     fitting = int(min(PASS_BYTES, device.free_bytes() / 3) / max(source_bytes, 1))
     # Rows are padded to a power of two, or to whole groups, so a pass is cut to such a size.
     unit = min(1 << max(fitting, 1).bit_length() - 1, group)
@@ -59,7 +59,10 @@ def visit(
     rows: slice,
     *arguments: Any,
 ) -> None:
-    """A block takes many vertices, unless that would leave the device short of blocks."""
+    """Launches a kernel over vertices.
+
+    A block takes many of them, unless that would leave the device short of blocks.
+    """
     (vectors, groups, teams), count = _shape(tile), rows.stop - rows.start
     chunk = min(max(count * groups // device.full_grid, teams, WARP * (count > THREADS)), THREADS)
     chunk -= chunk % teams

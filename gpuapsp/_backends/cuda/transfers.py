@@ -13,7 +13,7 @@ SMALL_BYTES, BUFFER_BYTES = 1 << 20, 16 << 20
 
 
 def pinned_buffer(device: Device, size: int) -> np.ndarray:
-    """At least `size` bytes."""
+    """Pinned host memory of at least `size` bytes."""
     size = SMALL_BYTES if size <= SMALL_BYTES else max(size, BUFFER_BYTES)
     return np.frombuffer(device.cupy.cuda.alloc_pinned_memory(size), np.uint8, size)
 
@@ -36,7 +36,7 @@ class _Channel:
             self._pending[turn] = None
 
     def copy(self, on_device: Array, on_host: np.ndarray, upload: bool) -> Any:
-        """Both are contiguous. Returns an event for the end of the copy on the device."""
+        """Copies between contiguous arrays, and returns an event for the end of the copy."""
         there, here = on_device.reshape(-1).view(np.uint8), on_host.reshape(-1).view(np.uint8)
         for part in spans(len(here), self._size):
             self._turn = turn = 1 - self._turn

@@ -1,4 +1,4 @@
-"""Breadth-first search with one bit a source. Plane p holds bit p of every level."""
+"""Breadth-first search with one bit per source. Plane p holds bit p of every level."""
 
 import numpy as np
 

@@ -12,7 +12,7 @@ from gpuapsp._graph.csr import CSR
 
 
 def _keys(tails: np.ndarray, heads: np.ndarray) -> np.ndarray:
-    """They ascend along the arcs of sorted rows."""
+    """One number per arc, which ascends through a graph with sorted rows."""
     return tails.astype(np.int64) << 32 | heads
 
 

@@ -64,7 +64,7 @@ def _independent_set(forward: CSR, backward: CSR, most: int) -> np.ndarray:
 
 
 def _thin(arcs: CSR) -> CSR:
-    """Without each arc x -> u that some x -> y -> u matches with two lighter arcs."""
+    """Drops each arc x -> u for which some path x -> y -> u of two lighter arcs is as short."""
     tails = arcs.tails.astype(np.int64)
     keys = tails * arcs.n + arcs.heads
     tested = np.flatnonzero(arcs.degrees[arcs.heads] <= _HUB)

@@ -37,7 +37,7 @@ class NumpyForest(Forest):
 
         children = offsets_of(np.bincount(nodes, minlength=len(self._sources)))
         self._sources, self._vertices = self._sources[nodes], guide.heads[offers]
-        # A neighbour of the source has the root of its own tree for a twin.
+        # In the tree of a first hop, the node that matches that hop is the root.
         self._twins = offers if self._pruned and depth > 1 else self._vertices
         if self._pruned:
             self._guide = CSR(children, self._vertices, self._vertices)

@@ -1,4 +1,4 @@
-"""Label-correcting shortest paths on a tile with a row a vertex and a lane a source."""
+"""Label-correcting shortest paths on a tile with a row per vertex and a lane per source."""
 
 import numpy as np
 

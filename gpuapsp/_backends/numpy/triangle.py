@@ -30,8 +30,8 @@ def triangle(hierarchy: Hierarchy, places: slice, block: Block) -> None:
             settle(tile, core.only(core.heads >= first), np.arange(min(last, core.n)))
         np.minimum(square, square.T, out=square)
         for start, stop in pairwise(np.maximum(hierarchy.levels, first)):
-            # A source has no way up to an earlier one, so it takes that one's way down. Only then
-            # can it go down to the rest of its own level.
+            # No upward path leads to an earlier source of the same pass, so that distance is copied
+            # from the earlier source. Only then can the sweep reach the rest of their level.
             for end in (min(stop, last), stop):
                 pull(tile, down, np.arange(start, end))
                 np.minimum(square, square.T, out=square)

@@ -51,7 +51,7 @@ def least_bytes(selection: Selection, options: Options) -> int:
 
 
 def require_result_memory(selection: Selection, size: int, options: Options) -> float | None:
-    """Returns the memory that is available, if it had to ask."""
+    """Raises if the result cannot fit. It returns the free memory, if it had to look that up."""
     if selection.graph.on_device or size < min(_WARMED_BYTES, options.memory_limit or math.inf):
         return None
     free = available_memory()

@@ -78,7 +78,10 @@ def write(
 
 
 def _pour(path: Path, stream: Stream) -> None:
-    """The first rank begins and finishes the store, and each writes its own rows."""
+    """Streams all rows to a store.
+
+    The first rank begins and finishes it, and each writes its rows.
+    """
     ranks, options, header = stream.query.ranks, stream.query.options, stream.header
     store, first, interim, block_rows = (
         results.new_store(path, header),

@@ -18,7 +18,8 @@ from gpuapsp._planning.methods import EXTRACTED_ARC_BYTES
 
 _PAIRS_A_STEP = 1 << 21
 _CACHED_VERTICES, _CLUSTER = 1 << 15, 1 << 10
-# A search costs so much more a pair than a dense row that it wins only below this share.
+# A search costs far more per pair than a whole row does, so it wins only if less than this share of
+# the pairs is within the cutoff.
 _SEARCHED_SHARE = 1 / 32
 # Likewise for searches that share the lanes of a vector.
 _RELAXED_SHARE = 1 / 4
@@ -48,7 +49,7 @@ def sparse_rows(query: Query) -> CSR:
 
 
 def _typical_search(query: Query) -> Probe | None:
-    """None if the pairs must be picked from whole rows."""
+    """What a search within the cutoff reaches, or None if whole rows must be computed instead."""
     encoded, options = query.prepared.encoded, query.options
     plain = encoded.potentials is None and not options.on_gpu and query.height and query.width
     if plain and encoded.dense:
@@ -61,7 +62,10 @@ def _typical_search(query: Query) -> Probe | None:
 
 
 def _lanes_win(query: Query, search: Probe) -> bool:
-    """Neighbours share their searches where a ball grows slowly with its radius, as on roads."""
+    """Whether nearby sources should share a search.
+
+    They gain where the reached area grows slowly with the cutoff, as on roads.
+    """
     encoded, options = query.prepared.encoded, query.options
     if not isinstance(encoded.host, CpuBackend) or options.method != "auto" or encoded.graph.zones:
         return False

@@ -53,7 +53,7 @@ def read(data: bytes, request: Request, notes: list[str]) -> GraphData:
 
 
 def _square_matrices(variables: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
-    """Also those in a struct, which is how SuiteSparse ships its matrices."""
+    """The square matrices of the file, including those in a struct, as SuiteSparse ships them."""
     for name, value in variables.items():
         fields = value.dtype.names if isinstance(value, np.ndarray) and value.size == 1 else None
         if fields:

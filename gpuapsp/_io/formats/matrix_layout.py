@@ -262,7 +262,10 @@ def _is_id(cell: str) -> bool:
 def _square_is_matrix(
     table: Table, cells: list[list[str]], n: int, has_top: bool, counted: bool
 ) -> bool:
-    """A small square of numbers can be either. Whatever its cells do not settle is said aloud."""
+    """Whether a small square of numbers is a matrix and not a list of edges.
+
+    If its cells do not settle that, the caller gets a note or an error.
+    """
     zeros, notes = _has_zero_diagonal(cells), table.text.notes
     if n >= _SURELY_WIDE:
         top = cells[0][1:]

@@ -35,7 +35,7 @@ def csv_heading(sources: list[str], targets: list[str]) -> bytes:
 
 
 def number_cells(values: np.ndarray) -> str:
-    """Each after a comma, in the fewest digits that read back the same; inf is unreachable."""
+    """The values as text, each after a comma, in the fewest digits that read back the same."""
     numbers = values.astype(str) if values.dtype == FLOAT32 else values
     cells = ",".join(["", *map(str, numbers.tolist()), ""])
     if values.dtype.kind == "f":

@@ -25,7 +25,7 @@ FORMAT_VERSION = 2
 
 
 def version_of(header: Header) -> int:
-    """The lowest that holds the result, so that earlier releases can open as many as possible."""
+    """The lowest format version that holds the result, so that more releases can open it."""
     return 2 if header.along or header.bottleneck else 1
 
 
@@ -162,7 +162,7 @@ def _unpack(arrays: Mapping[str, Any], cells: Cells) -> Header:
 
 
 def _edges(arrays: Mapping[str, Any], n: int) -> CSR | Dense:
-    """Checked again, because kernels trust their indices."""
+    """The stored graph, which is checked again because the kernels trust its indices."""
     if "graph_matrix" in arrays:
         if arrays["graph_matrix"].shape != (n, n):
             raise GraphError("its graph does not match its labels")
@@ -176,7 +176,7 @@ def _edges(arrays: Mapping[str, Any], n: int) -> CSR | Dense:
 
 
 def bare(distances: np.ndarray) -> Header:
-    """For a matrix that was saved without anything else: its labels are its positions."""
+    """The header of a matrix that was saved on its own. Its labels are its positions."""
     if distances.ndim != 2 or distances.dtype not in RESULT_TYPES:
         raise GraphError(f"an array of {distances.dtype} {distances.shape} is not a result")
     n, none = max(distances.shape), np.zeros(0, np.int32)

@@ -26,7 +26,7 @@ def npy_header(shape: tuple[int, ...], dtype: np.dtype) -> bytes:
 
 
 def member(archive: zipfile.ZipFile, name: str) -> IO[bytes]:
-    """Padded so that its data is aligned when it is mapped."""
+    """Opens a new member of the archive, padded so that its data is aligned when it is mapped."""
     info = zipfile.ZipInfo(f"{name}.npy")
     assert archive.fp
     fixed = 30 + len(info.filename) + 20 + 4  # the header, the name, zip64's field and this one's

@@ -40,7 +40,7 @@ class Store(ABC):
 
 
 def draft_path(path: Path) -> Path:
-    """Beside the final name, so that renaming is atomic."""
+    """A temporary name in the same folder as the final one, so that renaming is atomic."""
     return path.with_name(f".{path.name[:100]}.{secrets.token_hex(4)}.partial")
 
 
