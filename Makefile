@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 KERNELS := $(wildcard kernels/cpu/* kernels/cuda/*)
 
-.PHONY: demo test lint bench clean
+.PHONY: demo test lint docs bench clean
 
 demo: $(VENV)/built
 	$(BIN)/gpuapsp solve examples/graph.npz
@@ -16,6 +16,9 @@ lint: $(VENV)/with-lint
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/clang-format --dry-run --Werror $(KERNELS) $(shell find tests bench -name '*.[ch]pp')
+
+docs: $(VENV)/with-docs
+	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env --conf-dir docs . build/site
 
 bench: $(VENV)/with-bench
 	$(BIN)/python -m bench $(ARGS)

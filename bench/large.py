@@ -98,7 +98,7 @@ def run(only: str) -> None:
                 "-c", f"import gpuapsp; gpuapsp.solve_within({str(folder / 'n.npz')!r}, {cutoff})"
             )
             table.row(
-                f"solve_within, 200,000 points, {found.nnz / work.n:.0f} pairs a row",
+                f"solve_within, 200,000 points, {found.nnz / work.n:.0f} pairs per row",
                 "dijkstra",
                 seconds(time),
                 megabytes(peak),

@@ -196,9 +196,7 @@ def awkward(with_peers: bool) -> None:
 
 
 def growth() -> None:
-    table = Table(
-        "Size and memory", "Graph", "n", "Time a pair", "Result", "Peak memory", "Allowed"
-    )
+    table = Table("Size and memory", "Graph", "n", "Time per pair", "Result", "Peak memory")
     for name, work in chosen(graphs.GROWING, ""):
         checked(work)
         pair, size = best_of(work.solve, 3) / work.n**2, 8 * work.n**2
@@ -207,5 +205,5 @@ def growth() -> None:
             name,
             f"{work.n:,}",
             f"{pair * 1e9:.2f} ns",
-            *map(megabytes, (size, peak, 1.25 * size + 200e6)),
+            *map(megabytes, (size, peak)),
         )

@@ -11,6 +11,7 @@ from pathlib import Path
 import pytest
 from click.testing import CliRunner
 
+import gpuapsp
 from gpuapsp._cli.main import main
 
 ROOT = Path(__file__).parents[1]
@@ -75,10 +76,16 @@ def test_links_lead_somewhere():
     links += [
         ROOT / target
         for path in ROOT.glob("gpuapsp/**/*.py")
-        for target in re.findall(r"docs/\w+\.md", path.read_text())
+        for target in re.findall(r"docs/[\w-]+\.md", path.read_text())
     ]
     assert set(PAGES[1:]) <= {link.resolve() for link in links}
     assert [link for link in links if not link.exists()] == []
+
+
+def test_the_reference_lists_every_public_name():
+    modules = gpuapsp, gpuapsp.csgraph, gpuapsp.sklearn, gpuapsp.torch
+    public = {f"{module.__name__}.{name}" for module in modules for name in module.__all__}
+    assert set(re.findall(r":: (gpuapsp[\w.]+)", (ROOT / "docs/api.rst").read_text())) == public
 
 
 @pytest.mark.parametrize(
