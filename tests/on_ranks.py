@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from mpi4py import MPI
 from pyarrow import parquet
+from scipy.sparse import csgraph
 
 import gpuapsp
 from gpuapsp._backends.cpu import CpuBackend
@@ -105,7 +106,7 @@ with patch.object(FileMatrix, "__getitem__", lambda *a: (parts.append(read(*a).s
     )
 assert 0 < max(parts) < 1600**2
 both_ways = Case(1600, dense.tails, dense.heads, dense.weights, directed=False)
-assert_distances(whole(result).T, gpuapsp.solve(both_ways.graph, sources=[5]).distances)
+assert_distances(whole(result).T, csgraph.dijkstra(both_ways.matrix, indices=[5]))
 
 for contract in (True, False):
     sparse = random_case(3, 140, 1.2, "unit")

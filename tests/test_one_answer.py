@@ -220,15 +220,16 @@ def test_the_memory_limit_covers_the_input_of_a_dense_graph(host, options):
     # Distances in a plane make every edge useful, so none can be left out.
     points = np.random.default_rng(0).random((1300, 2))
     matrix = np.linalg.norm(points[:, None] - points, axis=2) + np.tri(1300, k=-1)
+    meaning = {name: value for name, value in options.items() if name != "predecessors"}
+    expected = sparse.csgraph.dijkstra(sparse.csr_array(matrix), indices=[7], **meaning)
     options = {"sources": [7], "backend": host, **options}
-    expected = solve(matrix, **options)
     for graph in (matrix, Graph.from_dense(matrix)):
         tracemalloc.start()
         result = solve(graph, memory_limit="6MB", **options)
         peak = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
         assert peak < 6e6
-        assert_distances(result, expected.distances)
+        assert_distances(result, expected)
     if result.predecessors is not None:
         case = Case(1300, *np.nonzero(matrix), matrix[matrix > 0])
         assert_trees(case, result, [7])

@@ -2,6 +2,8 @@
 
 import numpy as np
 import pytest
+from scipy import sparse
+from scipy.sparse import csgraph
 
 import gpuapsp
 from gpuapsp._graph import generators
@@ -45,7 +47,10 @@ def test_a_dense_graph_is_thinned_only_if_most_edges_are_useless(compiled):
     matrix = np.random.default_rng(0).random((2600, 2600)) ** 3
     result = gpuapsp.solve(matrix, sources=range(300))
     assert result.plan.method != "floyd-warshall"
-    assert_distances(result, gpuapsp.solve(matrix, method="floyd-warshall").distances[:300])
+    assert_distances(
+        result.distances[::60],
+        csgraph.dijkstra(sparse.csr_array(matrix), indices=range(0, 300, 60)),
+    )
 
 
 def test_subsets_of_a_big_graph_need_no_square(compiled):

@@ -190,10 +190,11 @@ def test_nearest_with_zones_or_nothing_to_find(either_way, tmp_path):
     ids=str,
 )
 def test_query_arguments_mean_what_they_do_in_solve(core, size, options):
-    graph = grid_case(5, 15, "integers").graph
+    case = grid_case(5, 15, "integers")
     asked = {"sources": range(size), "targets": range(3, 3 + size), **options}
-    found, expected = prepare(graph).solve(**asked), gpuapsp.solve(graph, **asked)
-    np.testing.assert_array_equal(found.distances, expected.distances, strict=True)
+    found, expected = prepare(case.graph).solve(**asked), case.distances[:size, 3 : 3 + size]
+    assert_distances(found, np.where(expected <= options.get("cutoff", np.inf), expected, np.inf))
+    assert found.distances.dtype == gpuapsp.solve(case.graph, **asked).distances.dtype
 
 
 def test_many_rows_into_a_file_or_an_array(tmp_path):
