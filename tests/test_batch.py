@@ -113,8 +113,13 @@ class Tensor:
     """All that PyTorch and JAX have in common."""
 
     def __init__(self, array):
-        self.__dlpack__, self.__dlpack_device__ = array.__dlpack__, array.__dlpack_device__
-        self.shape = array.shape
+        self._array, self.shape = array, array.shape
+
+    def __dlpack__(self, **options):
+        return self._array.__dlpack__(**options)
+
+    def __dlpack_device__(self):
+        return self._array.__dlpack_device__()
 
 
 def test_tensors_come_in_through_dlpack():

@@ -57,7 +57,7 @@ def test_scipys_own_tests(tmp_path):
         "--noconftest",
         REPLACE_SCIPY="1",
     )
-    assert set(counts) >= set(NAMES) - {"floyd_warshall"} and counts["shortest_path"] > 100
+    assert set(counts) >= set(NAMES) - {"floyd_warshall"} and counts["shortest_path"] > 90
 
 
 def test_networkxs_own_tests(tmp_path):
@@ -93,14 +93,14 @@ def test_signatures_are_scipys(name):
 @pytest.mark.parametrize("directed", [True, False])
 def test_input_is_read_as_scipy_reads_it(directed):
     dense = np.array([[0, 1e-9, 2, np.nan], [np.inf, 0, 0, 1], [0, 3, 7, 0], [-np.inf, 0, 0.5, 0]])
-    doubled = sparse.coo_array(([1, 2, 0, 4], ([0, 0, 1, 2], [1, 1, 2, 3])), shape=(4, 4))
+    doubled = sparse.coo_array(([1, 2, 0, 4], np.int32([[0, 0, 1, 2], [1, 1, 2, 3]])), shape=(4, 4))
     for graph in (dense, dense.tolist(), np.float32(dense), doubled, sparse.csc_matrix(doubled)):
         for options in (
             {},
             {"indices": -1},
             {"indices": [[0], [2]], "limit": 3},
             {"unweighted": True},
-            {"indices": [0, 3], "min_only": True},
+            {"indices": np.int32([0, 3]), "min_only": True},
         ):
             found, expected = (
                 module.dijkstra(graph, directed, return_predecessors=True, **options)

@@ -148,7 +148,7 @@ def test_the_networkx_backend_takes_float32_and_declines_unknown_arguments():
     "function", ["shortest_path", "dijkstra", "bellman_ford", "floyd_warshall"]
 )
 def test_csgraph_counts_a_stored_inf_as_scipy_does(function):
-    matrix = sparse.csr_array(([math.inf, 2.0], ([0, 1], [1, 2])), shape=(30, 30))
+    matrix = sparse.csr_array(([math.inf, 2.0], np.int32([[0, 1], [1, 2]])), shape=(30, 30))
     ours, expected = (
         getattr(side, function)(matrix, unweighted=True) for side in (csgraph, theirs)
     )

@@ -27,11 +27,12 @@ print(*project["dependencies"], *extras, sep="\n")
 PYTHON
 }
 
-# Runs the tests on the installed wheel, for the best instruction set. CUDA is left to .ci/run.
+# Runs the tests on the installed wheel, for the best instruction set. Those that need the
+# virtual GPU are left to .ci/run.
 test_wheel() {  # ENVIRONMENT ARGUMENT...
     "$1/bin/python" -V
     uv pip list --quiet --python "$1" | grep -Ei '^(numpy|scipy|networkx|pandas|scikit-learn|zarr|torch) '
     (cd source && env -u CI "$scratch/$1/bin/python" -m pytest -q -n 2 --dist worksteal -rfE --tb=short \
-        -k "not cuda and not baseline and not avx2" --ignore-glob="tests/test_cuda*" \
-        --ignore=tests/test_{virtual_gpu,collection}.py "${@:2}")
+        --ignore-glob="tests/test_cuda*" \
+        --ignore=tests/test_{virtual_gpu,collection}.py -k "not cuda and not baseline and not avx2 and not library_on_real_ranks" "${@:2}")
 }

@@ -36,6 +36,19 @@ def together(*decorators: Decorator) -> Decorator:
     return apply
 
 
+def _explained(parse: Callable[[str], Any]) -> Callable[[str], Any]:
+    """Older releases of Click drop the message of a ValueError, and show only the bad value."""
+
+    def checked(text: str) -> Any:
+        try:
+            return parse(text)
+        except ValueError as error:
+            raise click.BadParameter(str(error)) from None
+
+    return checked
+
+
+@_explained
 def _cutoff(text: str) -> int | float:
     value = int(text) if text.lstrip("-").isdigit() else float(text)
     if math.isnan(value):
@@ -43,6 +56,7 @@ def _cutoff(text: str) -> int | float:
     return value
 
 
+@_explained
 def _devices(text: str) -> list[int]:
     return [int(number) for number in text.split(",")]
 
@@ -99,7 +113,9 @@ routing_options = together(
         help=f"One of auto, {', '.join(METHODS)}.",
     ),
     machine_options,
-    click.option("--memory-limit", type=parse_size, metavar="SIZE", help="Such as 2GB."),
+    click.option(
+        "--memory-limit", type=_explained(parse_size), metavar="SIZE", help="Such as 2GB."
+    ),
 )
 solving_options = together(
     click.option("--cutoff", type=_cutoff, metavar="X", help="Longer paths count as none."),
