@@ -80,6 +80,8 @@ def _farthest(graph: Weighted, sources: list[int]) -> tuple[np.ndarray, bool]:
 
 
 def eccentricity(G: Any, v: Any = None, sp: Any = None, weight: Any = None) -> Any:
+    if not len(G):  # releases of NetworkX differ on the null graph, so its own code answers
+        return nx.eccentricity.orig_func(G, v, sp, weight)
     if sp is not None:
         raise NotImplementedError("the distances are already given")
     graph, nodes = Weighted.of(G, weight), list(G.nbunch_iter(v))
@@ -92,7 +94,9 @@ def eccentricity(G: Any, v: Any = None, sp: Any = None, weight: Any = None) -> A
 
 
 def _extreme(G: Any, e: Any, usebounds: bool, weight: Any, greatest: bool) -> Any:
-    if e is None and usebounds and not (len(G) and G.is_directed()) and not nx.is_connected(G):
+    if not len(G):
+        return (nx.diameter if greatest else nx.radius).orig_func(G, e, usebounds, weight)
+    if e is None and usebounds and not G.is_directed() and not nx.is_connected(G):
         raise nx.NetworkXError("Cannot compute metric because graph is not connected.")
     if e is None and len(G) > 1:
         graph = Weighted.of(G, weight)
