@@ -79,7 +79,8 @@ def test_networkxs_own_tests(tmp_path):
         "not on_off_consistency or -0]",
         **environment,
     )
-    assert set(counts) == set(FUNCTIONS)
+    # From release 3.7 on, none of their tests calls floyd_warshall itself.
+    assert set(counts) | {"floyd_warshall"} == set(FUNCTIONS)
 
 
 @pytest.mark.parametrize("name", NAMES)
