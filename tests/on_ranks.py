@@ -125,7 +125,7 @@ for contract in (True, False):
 for after in (0, 3, 11):
     with on_last_rank(CpuBackend, "accumulate", after), pytest.raises(Exception, match="planted"):
         gpuapsp.solve(case.graph, comm=comm, method="floyd-warshall")
-with on_last_rank(CpuBackend, "accumulate_bits", 5), pytest.raises(Exception, match="planted"):
+with on_last_rank(CpuBackend, "accumulate_bits", 2), pytest.raises(Exception, match="planted"):
     gpuapsp.transitive_closure(case.graph, comm=comm)
 with pytest.raises(gpuapsp.GraphError, match="weight nan"):
     gpuapsp.solve([[np.nan]] if last else [[0]], comm=comm)
