@@ -24,12 +24,13 @@ namespace gpuapsp {
 template <class W>
 class Relaxer {
   public:
-    explicit Relaxer(Csr<W> arcs)
+    // `pace` scales the first steps of the horizon. With 0, no vertex is put off.
+    explicit Relaxer(Csr<W> arcs, double pace = sizeof(W) >= 4 ? 1 : 0)
         : arcs_(arcs),
           wave_(arcs.n + 1),
           next_wave_(arcs.n + 1),
           frontier_(arcs.n),
-          width_(bucket_width(arcs)) {}
+          width_(pace * bucket_width(arcs)) {}
 
     void mark(Vertex v) {
         if (!std::exchange(frontier_.flags()[v], true)) wave_[count_++] = v;
@@ -46,7 +47,7 @@ class Relaxer {
         bool* const changed = frontier_.flags();
         double horizon = 0, width = 2 * width_;
         for (Index visits = 0; count_ > 0; std::swap(wave_, next_wave_)) {
-            const Index deferred = sizeof(W) >= 4 ? defer_far(tile, horizon, width) : 0;
+            const Index deferred = width > 0 ? defer_far(tile, horizon, width) : 0;
             const Vertex* const wave = wave_.data();
             Index size = 0;
             for (Index i = 0, count = count_; i < count; ++i) {

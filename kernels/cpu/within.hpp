@@ -14,7 +14,7 @@ template <class W>
 class Neighbourhood {
   public:
     Neighbourhood(Csr<W> arcs, W limit)
-        : arcs_(arcs), none_(Lanes<W>::all(limit)), tile_(arcs.n, none_), relaxer_(arcs) {}
+        : arcs_(arcs), none_(Lanes<W>::all(limit)), tile_(arcs.n, none_), relaxer_(arcs, kPace) {}
 
     void run(const Vertex* sources, Index count, const Worker& worker) {
         for (Vertex v : reached) tile_[v] = none_;
@@ -40,6 +40,10 @@ class Neighbourhood {
     std::vector<Vertex> reached;
 
   private:
+    // A slow horizon lets the lanes settle among the sources first. They then travel outward
+    // together, and a vertex is scanned once for many of them.
+    static constexpr double kPace = 0.1;
+
     const Csr<W> arcs_;
     const Lanes<W> none_;
     Buffer<Lanes<W>> tile_;
