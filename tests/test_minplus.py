@@ -33,6 +33,18 @@ def test_product_and_lowest_witness(backend, shape, dtype):
     np.testing.assert_array_equal(witnesses, np.where(np.isinf(expected), -1, lowest))
 
 
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+@pytest.mark.parametrize("shape", [(14, 2100, 35), (3100, 40, 3), (3, 40, 3100)], ids=str)
+@pytest.mark.parametrize("order", "CF")
+def test_witnesses_of_real_entries_across_blocks(backend, shape, dtype, order):
+    rng = np.random.default_rng(0)
+    a, b = (rng.normal(size=size).astype(dtype, order) for size in (shape[:2], shape[1:]))
+    sums = a[:, :, None] + b
+    product, witnesses = minplus(a, b, witnesses=True, backend=backend)
+    np.testing.assert_array_equal(product, sums.min(axis=1))
+    np.testing.assert_array_equal(witnesses, sums.argmin(axis=1))
+
+
 def test_views_masks_and_integers(backend):
     a, b = operands((20, 30, 25), np.float64)
     expected = (a[:, :, None] + b).min(axis=1)

@@ -181,8 +181,9 @@ class Backend(ABC):
 
     @abstractmethod
     def accumulate_witnesses(self, c: Array, witnesses: Array, a: Array, b: Array) -> None:
-        """Like `accumulate_signed`, but each improved cell also records its lowest best k, as
-        int64.
+        """Like `accumulate_signed`, but each improved cell also records its lowest best k.
+
+        The witnesses are int64. Neither operand may overlap c.
         """
 
     def multiply(self, c: Array, witnesses: Array | None, a: Array, b: Array, signed: bool) -> None:

@@ -1,7 +1,7 @@
 """The custom operators behind `gpuapsp.torch`: their work, their shapes, and their gradients.
 
 The two main operators also return the choice behind each minimum, which the gradient follows.
-Recording it doubles the work, so with `record=False` that second result is empty.
+Recording it takes time and memory, so with `record=False` that second result is empty.
 """
 
 import math

@@ -10,7 +10,6 @@ from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
-from itertools import repeat
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -308,7 +307,8 @@ def _close_alike(
 def _views(flat: np.ndarray, shapes: list[tuple[int, int]], starts: np.ndarray) -> list[np.ndarray]:
     """Makes each matrix in one call, which takes half as long as a slice and a reshape."""
     offsets = (starts * flat.itemsize).tolist()
-    return [*map(np.ndarray, shapes, repeat(flat.dtype), repeat(flat), offsets)]
+    dtype = flat.dtype
+    return [np.ndarray(shape, dtype, flat, at) for shape, at in zip(shapes, offsets, strict=False)]
 
 
 def _narrowed(matrices: list[Any]) -> list[Any]:

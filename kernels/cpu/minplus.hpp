@@ -41,8 +41,6 @@ struct TileShape {
 template <class T>
 using ProductTile = std::conditional_t<kFreeBroadcast<T>, TileShape<T, 12, 2>,
                                        TileShape<T, 6, kRegisters == 32 ? 4 : 2>>;
-template <class T>
-using WitnessTile = TileShape<T, kRegisters == 32 ? 5 : 2, 2>;
 
 template <class Shape>
 class Panels {
@@ -229,65 +227,6 @@ void accumulate(ThreadPool& pool, Matrix<T> c, Matrix<T> a, Matrix<T> b, Region 
             for (Index r = 0; r < height; ++r) std::copy_n(&c(i + r, j), width, edge[r]);
             kernel(depth, left, right, edge[0], Shape::columns);
             for (Index r = 0; r < height; ++r) std::copy_n(edge[r], width, &c(i + r, j));
-        });
-    }
-}
-
-// Each improved cell of the tile also records first + k; the lowest k wins a tie.
-template <class T>
-void witness_tile(Index first, Index depth, const T* a, const T* b, Matrix<T> c,
-                  Matrix<Index> witnesses) {
-    using Shape = WitnessTile<T>;
-    using Step = IntLike<T>;
-    Vec<T> best[Shape::rows][Shape::vectors];
-    Vec<Step> where[Shape::rows][Shape::vectors] = {};
-    for (auto& row : best) std::fill_n(row, Shape::vectors, splat(infinity<T>()));
-    Vec<Step> step{};
-    for (Index k = 0; k < depth; ++k, step += 1, a += Shape::rows, b += Shape::columns) {
-        GPUAPSP_UNROLL
-        for (int i = 0; i < Shape::rows; ++i) {
-            GPUAPSP_UNROLL
-            for (int j = 0; j < Shape::vectors; ++j) {
-                const Vec<T> sum = splat(a[i]) + load(b + j * kWidth<T>);
-                where[i][j] = sum < best[i][j] ? step : where[i][j];
-                best[i][j] = lesser(best[i][j], sum);
-            }
-        }
-    }
-    T values[Shape::rows][Shape::columns];
-    Step steps[Shape::rows][Shape::columns];
-    GPUAPSP_UNROLL
-    for (int i = 0; i < Shape::rows; ++i) {
-        GPUAPSP_UNROLL
-        for (int j = 0; j < Shape::vectors; ++j) {
-            store(values[i] + j * kWidth<T>, best[i][j]);
-            store(steps[i] + j * kWidth<T>, where[i][j]);
-        }
-    }
-    for (Index i = 0; i < c.rows; ++i) {
-        T* __restrict cell = c.row(i);
-        Index* __restrict witness = witnesses.row(i);
-        for (Index j = 0; j < c.columns; ++j) {
-            witness[j] = values[i][j] < cell[j] ? first + steps[i][j] : witness[j];
-            cell[j] = std::min(cell[j], values[i][j]);
-        }
-    }
-}
-
-template <class T>
-void accumulate_witnesses(ThreadPool& pool, Matrix<T> c, Matrix<Index> witnesses, Matrix<T> a,
-                          Matrix<T> b) {
-    using Shape = WitnessTile<T>;
-    for (Index k = 0; k < a.columns; k += kPanelDepth) {
-        const Index depth = std::min(kPanelDepth, a.columns - k);
-        const Panels<Shape> panels(pool, a.part(0, k, a.rows, depth),
-                                   b.part(k, 0, depth, b.columns));
-        const auto all = [](Index, Index) { return true; };
-        panels.for_each_tile(pool, all, [&](Index i, Index j, const T* left, const T* right) {
-            const Index height = std::min<Index>(Shape::rows, c.rows - i);
-            const Index width = std::min<Index>(Shape::columns, c.columns - j);
-            witness_tile(k, depth, left, right, c.part(i, j, height, width),
-                         witnesses.part(i, j, height, width));
         });
     }
 }

@@ -2,7 +2,7 @@
 // at a profit, so each thread takes whole products and runs them on a pool of its own.
 #pragma once
 
-#include "minplus.hpp"
+#include "witnesses.hpp"
 
 namespace gpuapsp {
 
