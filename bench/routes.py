@@ -148,7 +148,11 @@ def betweenness(only: str, with_peers: bool) -> None:
         for peer, prepare in BETWEENNESS.items() if with_peers else ():
             if call := prepare(work):
                 times[peer], theirs = timed(call)
-                if not np.allclose(scores.vertices, theirs, rtol=1e-6):
+                # igraph takes real lengths within 1e-10 of each other for ties, which moves a few
+                # scores. NetworKit checks those graphs closely.
+                loose = peer == "igraph" and not work.unit
+                slack = 1e-6 * theirs.sum() if loose else 1e-8
+                if not np.allclose(scores.vertices, theirs, rtol=1e-6, atol=slack):
                     raise AssertionError(f"{peer} gives other scores on {name}")
         ratios.append(np.fmin.reduce(list(times.values())) / ours)
         table.row(name, seconds(ours), *map(seconds, times.values()), times_faster(ratios[-1], 1))
