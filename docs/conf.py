@@ -17,8 +17,9 @@ html_show_copyright = False
 default_role = "code"
 autodoc_member_order = "bysource"
 autodoc_typehints = "none"
-autodoc_mock_imports = ["sklearn", "torch"]
+autodoc_mock_imports = ["sklearn", "torch", "gpuapsp._compat.torch_operators"]
 napoleon_use_ivar = True
+napoleon_use_param = False  # parameters that share a description stay together
 napoleon_use_rtype = False
 
 

@@ -78,7 +78,7 @@ def shortest_distances(weights: Tensor) -> Tensor:
     ------
     GraphError
         If the matrices are not square, or a weight is NaN or -inf.
-    NegativeCycleError
+    gpuapsp.NegativeCycleError
         If a graph has a cycle of negative length. The message names its place in the flat batch.
     BackendError
         If the device is neither the CPU nor a GPU that CuPy can use.

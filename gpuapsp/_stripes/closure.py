@@ -5,7 +5,7 @@ vertices. In a round it closes over those as pivots, and sends each other peer o
 the new bits in that peer's two stripes.
 Invariant: in topological order, a round at least halves the stripes that a path still visits.
 Cost: at most 1 + ceil(log2 p) rounds that add something if the graph is acyclic and sorted, and p
-otherwise. A round is 2 n^3 / (64 p) word operations per peer, and 2 n^2 / p bits per message.
+otherwise. A round is up to n^3 / (32 p) word operations per peer, and 2 n^2 / p bits per message.
 Wins when the bits do not fit one device or machine.
 Paper: Alves, Caceres, de Castro, Song and Szwarcfiter, "Parallel transitive closure algorithm",
 Journal of the Brazilian Computer Society, 2012.
