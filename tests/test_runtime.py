@@ -16,6 +16,7 @@ from gpuapsp._core import machine, native
 from gpuapsp._graph import generators
 from gpuapsp._graph.csr import CSR
 from gpuapsp._planning import backends
+from tests.conftest import missing
 from tests.oracle import assert_distances, grid_case, random_case
 
 
@@ -30,6 +31,18 @@ def test_each_instruction_set_loads_its_own_code(compiled, monkeypatch):
         assert backends.host_backend("cpu").vector_bytes == widths[name]
     monkeypatch.setenv("GPUAPSP_ISA", "mmx")
     with pytest.raises(gpuapsp.Error, match="this machine runs"):
+        gpuapsp.solve([[0]])
+
+
+def test_every_instruction_set_was_built(compiled):
+    if absent := set(native.graph_kernels().instruction_sets()) - set(native.instruction_sets()):
+        missing(f"the kernels for {', '.join(absent)}")
+
+
+def test_a_build_for_another_processor_says_so(compiled, monkeypatch):
+    monkeypatch.setattr(native, "instruction_sets", native.instruction_sets.__wrapped__)
+    monkeypatch.setattr(native.graph_kernels(), "instruction_sets", lambda: ["mmx"])
+    with pytest.raises(gpuapsp.BackendError, match="without GPUAPSP_ONLY"):
         gpuapsp.solve([[0]])
 
 

@@ -1,6 +1,7 @@
 """Finds the compiled modules, which an install without a compiler does not have."""
 
 import importlib
+import importlib.util
 import os
 from functools import cache
 from types import ModuleType
@@ -21,13 +22,16 @@ def graph_kernels() -> ModuleType | None:
 
 @cache
 def instruction_sets() -> list[str]:
-    """The instruction sets that this processor can run, best first."""
+    """The instruction sets that were built and that this processor can run, best first."""
     kernels = graph_kernels()
-    return kernels.instruction_sets() if kernels else []
+    runnable = kernels.instruction_sets() if kernels else []
+    return [name for name in runnable if importlib.util.find_spec(f"gpuapsp_kernels.{name}")]
 
 
 def instruction_set() -> str:
     usable = instruction_sets()
+    if not usable:
+        raise BackendError("no kernels were built for this processor; install without GPUAPSP_ONLY")
     forced = os.environ.get("GPUAPSP_ISA", "").lower()
     if forced and forced not in usable:
         raise BackendError(f"GPUAPSP_ISA is {forced!r}, but this machine runs {', '.join(usable)}")
