@@ -1,7 +1,9 @@
 """Results in other libraries' forms, each opened by the library that users would open it with."""
 
 import sys
+from pathlib import Path
 
+import h5py
 import numpy as np
 import openmatrix
 import pandas as pd
@@ -110,3 +112,24 @@ def test_demand_comes_in_from_omx(tmp_path, monkeypatch):
     assert pd.read_csv("links.csv").load.tolist() == [0, 7]
     (tmp_path / "trips.omx").write_text("1,2\n")
     assert "not valid" in CliRunner().invoke(main, command).stderr
+
+
+@pytest.mark.parametrize(("mark", "dtype"), [(9999, "i4"), (9999.9, "f4"), (np.nan, "f8")])
+def test_omx_demand_as_other_programs_write_it(tmp_path, monkeypatch, mark, dtype):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "g.csv").write_text("from,to,minutes\n10,20,1\n20,10,1\n")
+
+    def load(zones):
+        with h5py.File("trips.omx", "w") as file:
+            file["data/cars"], file["lookup/taz"] = np.array([[0, 7], [mark, 0]], dtype), zones
+            file["data/cars"].attrs["NA"] = mark
+        return CliRunner().invoke(main, ["loads", "g.csv", "trips.omx", "-o", "links.csv"])
+
+    assert "1 of its cells as NA" in load([10.0, 20.0]).output
+    assert pd.read_csv("links.csv").load.tolist() == [7, 0]
+    assert "lists 10 more than once" in load([10, 10]).stderr
+
+
+def test_a_network_is_not_taken_for_demand():
+    network = str(Path(__file__).parents[1] / "examples/town_net.tntp")
+    assert "not a TNTP trips file" in CliRunner().invoke(main, ["loads", network, network]).stderr

@@ -1,6 +1,7 @@
 """Files of demand: TNTP trips, an origin-destination table, Open Matrix, or any matrix."""
 
 import re
+from collections import Counter
 from typing import Any
 
 import numpy as np
@@ -28,7 +29,7 @@ def read_demand(
 
     with naming_the_file(path):
         if path.lower().endswith(".omx"):
-            matrix, zones = _read_omx(path, column)
+            matrix, zones = _read_omx(path, column, notes)
             return matrix, None if zones is None else _labels(graph, zones)
         listed = _read_trips(path)
     if listed:
@@ -60,7 +61,7 @@ def _labels(graph: GraphData, ids: list[Any]) -> np.ndarray:
     return np.fromiter((graph.labels.parse(str(name)) for name in ids), object, len(ids))
 
 
-def _read_omx(path: str, name: str | None) -> tuple[np.ndarray, list[Any] | None]:
+def _read_omx(path: str, name: str | None, notes: list[str]) -> tuple[np.ndarray, list[Any] | None]:
     """One of its matrices, and its zones if it has a mapping."""
     h5py = require("h5py", "omx", "an .omx file")
     with open(path, "rb") as stream, parsing("Open Matrix"), h5py.File(stream) as file:
@@ -74,9 +75,23 @@ def _read_omx(path: str, name: str | None) -> tuple[np.ndarray, list[Any] | None
             raise GraphError(
                 f"it has several zone mappings, {' and '.join(mappings)}; keep only one"
             )
-        zones = file["lookup"][mappings[0]][:].tolist() if mappings else None
-        names = zones and [zone.decode() if isinstance(zone, bytes) else zone for zone in zones]
-        return file["data"][name][:], names
+        zones = _zone_names(file["lookup"][mappings[0]][:]) if mappings else None
+        cells, mark = file["data"][name][:], file["data"][name].attrs.get("NA")
+        if mark is not None and cells.dtype.kind in "iuf":
+            mark = np.asarray(mark).astype(cells.dtype if cells.dtype.kind == "f" else float).item()
+            absent = np.isnan(cells) if np.isnan(mark) else (cells == mark) & (cells != 0)
+            if absent.any():
+                cells[absent] = 0
+                notes.append(f"{path} marks {absent.sum():,} of its cells as NA; they are no trips")
+    if repeated := [zone for zone, count in Counter(zones).items() if count > 1]:
+        raise GraphError(f"its zone mapping lists {repeated[0]!r} more than once")
+    return cells, zones
+
+
+def _zone_names(mapping: np.ndarray) -> list[Any]:
+    if mapping.dtype.kind == "f":  # as R and MATLAB write whole numbers
+        return [int(zone) if zone.is_integer() else zone for zone in mapping.tolist()]
+    return [zone.decode() if isinstance(zone, bytes) else zone for zone in mapping.tolist()]
 
 
 def _for_demand(advice: str) -> str:
@@ -93,6 +108,8 @@ def _read_trips(path: str) -> tuple[list[int], np.ndarray, np.ndarray, np.ndarra
     except GraphError:
         return None
     if not _TRIPS.search(text.data[: 1 << 16].decode(errors="ignore")):
+        if path.lower().endswith(".tntp"):
+            raise GraphError("it is not a TNTP trips file, since no line says 'Origin ZONE'")
         return None
     origin, total, entries = None, None, []
     for line, row in text.content("~#"):
