@@ -179,6 +179,7 @@ def test_the_command(tmp_path, monkeypatch):
 def test_a_device_matrix_gives_a_device_result(cupy):
     result = bottleneck(cupy.asarray([[0.0, 2], [7, 0]]), widest=True, directed=False)
     assert result.distances.get().tolist() == [[INF, 7], [7, INF]]
+    assert (result.distance(0, 1), result.path(0, 1)) == (7, [0, 1])
 
 
 @pytest.mark.parametrize(

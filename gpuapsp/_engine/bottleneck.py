@@ -38,6 +38,7 @@ def solve(
     selection: Selection, options: Options, widest: bool, out: str | os.PathLike[str] | None
 ) -> tuple[Header, Cells]:
     _check(options)
+    xp = selection.graph.namespace  # the graph of the widest edges is on the host
     if widest:
         selection = selection._replace(graph=with_widest_edges(selection.graph))
     dtype = default_type(selection.graph.single) if options.dtype is None else options.dtype
@@ -59,7 +60,6 @@ def solve(
         cells = rows.make(slice(0, selection.shape[0]))
     if path:
         results.save(path, rows.header, cells)
-    xp = selection.graph.namespace
     return rows.header, {name: to_namespace(xp, array) for name, array in cells.items()}
 
 

@@ -31,7 +31,7 @@ def with_widest_edges(graph: GraphData) -> GraphData:
         return graph
     if isinstance(given, Dense):
         both_ways = _negated(_negated(given).undirected())
-        return replace(graph, adjacency=both_ways, results_on_host=not graph.on_device)
+        return replace(graph, adjacency=both_ways)
     tails, heads, numbers = graph.edges.directed(graph.both_ways)
     assert graph.edges.weights is not None
     weights = graph.edges.weights[numbers]
