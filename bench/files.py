@@ -93,6 +93,11 @@ def path(name: str) -> Path:
     return made
 
 
+def weights(graph: gpuapsp.Graph) -> np.ndarray | None:
+    """The real files and the stand-ins name their weights differently, but have them first."""
+    return next(iter(graph.attributes.values()), None)
+
+
 def read(name: str, **options: Any) -> gpuapsp.Graph:
     """The options are for the real file."""
     return gpuapsp.read_graph(path(name), **options if real_path(name) else {})

@@ -77,7 +77,7 @@ def sampled_rows(n: int, count: int = 32) -> np.ndarray:
 
 def geometric_mean(values: Iterable[float]) -> float:
     logs = [math.log(value) for value in values]
-    return math.exp(sum(logs) / len(logs))
+    return math.exp(sum(logs) / len(logs)) if logs else math.nan
 
 
 # Started by a small process, since a child's peak begins at its parent's size.

@@ -110,10 +110,8 @@ def within() -> None:
 
     name = "luxembourg-car.npz"
     graph = files.read(name)
-    (tails, heads), lengths = (
-        graph.edges,
-        graph.attributes.get("metres", graph.attributes["weight"]),
-    )
+    tails, heads = graph.edges
+    lengths = graph.attributes.get("metres", files.weights(graph))
     origin, frame = pandas.Series(np.zeros(graph.n)), pandas.DataFrame({"metres": lengths})
     peer = pandarm.Network(origin, origin, pandas.Series(tails), pandas.Series(heads), frame, False)
     peer.set(pandas.Series(np.arange(graph.n)))

@@ -39,10 +39,11 @@ class Roads:
     def read(name: str) -> "Roads":
         graph = files.read(name)
         tails, heads = (ends - graph.labels[0] for ends in graph.edges)
-        if "weight" in graph.attributes:
-            return Roads(graph.n, tails, heads, graph.attributes["weight"].astype(np.int64))
+        if (weights := files.weights(graph)) is not None:
+            return Roads(graph.n, tails, heads, weights.astype(np.int64))
         # Florida has no lengths, so each road draws one of New York's.
-        lengths = np.random.default_rng(0).choice(Roads.read("new-york.npz").weights, len(tails))
+        known = files.weights(files.read("new-york.npz"))
+        lengths = np.random.default_rng(0).choice(np.asarray(known, np.int64), len(tails))
         return Roads(graph.n, np.append(tails, heads), np.append(heads, tails), np.tile(lengths, 2))
 
     def graph(self) -> gpuapsp.Graph:
