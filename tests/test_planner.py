@@ -42,6 +42,15 @@ def test_the_choice_follows_the_graph(compiled, make, options, method):
     assert_distances(result, case.distances[np.ix_(result.sources, result.targets)])
 
 
+@pytest.mark.parametrize("count", [400, 1300])
+def test_scattered_sources_of_a_small_world_share_a_bit_parallel_search(compiled, count):
+    rng = np.random.default_rng(0)
+    made = generators.scale_free(30_000, 3, rng)
+    graph = gpuapsp.Graph.from_edges(made.tails, made.heads, directed=False)
+    sources = rng.choice(made.n, count, replace=False)
+    assert gpuapsp.summarize(graph, sources=sources, threads=2).plan.method == "bfs"
+
+
 def test_a_dense_graph_is_thinned_only_if_most_edges_are_useless(compiled):
     assert gpuapsp.solve(distances_in_a_plane(600)).plan.method == "floyd-warshall"
     matrix = np.random.default_rng(0).random((2600, 2600)) ** 3

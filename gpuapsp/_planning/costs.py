@@ -39,7 +39,7 @@ RATES = {
         update=0.0095 * NANO,
         sweep_arc=2.6 * NANO,
         relax_arc=4.5 * NANO,
-        bit_arc=5 * NANO,
+        bit_arc=3.5 * NANO,
         vertex_arcs=3,
         heap_vertex=11 * NANO,
         heap_arc=4 * NANO,
@@ -149,7 +149,10 @@ class Costs:
         return self._passes(self.bits) * (work * rates.bit_arc * self.bits / 512 + steps)
 
     def relax(self, search: Probe, n: int) -> float:
-        visits = 2 + search.hops / (15 if self.facts.unit else 6)
+        # With equal weights, a vertex is visited in each wave in which some lane first reaches it.
+        # The sources of a subset lie far apart, so their lanes arrive in more waves.
+        scattered = max(1 - self.facts.rows / self.facts.n, 0)
+        visits = 2 + (search.hops / 15 + 3 * scattered if self.facts.unit else search.hops / 6)
         arcs, vertices = visits * search.arcs, visits * search.vertices + n / 4
         seconds = self._lane_passes(self.rates.relax_arc, arcs, vertices, search.hops)
         # Only the passes of these n vertices relax, and only the arcs among later ones.
