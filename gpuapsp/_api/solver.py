@@ -317,7 +317,8 @@ class Solver:
         """A new Solver for the same edges with other weights.
 
         The first call also builds a hierarchy that holds for any weights. Later calls, on this
-        Solver or on any that came from it, share that and are several times faster than `prepare`.
+        Solver or on any that came from it, share that and are several times faster than `prepare`
+        on road networks. Large grids and meshes, which gain nothing from it, are prepared anew.
 
         Parameters
         ----------

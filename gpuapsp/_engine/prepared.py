@@ -24,7 +24,13 @@ from gpuapsp._graph.data import GraphData
 from gpuapsp._graph.dense import Dense
 from gpuapsp._planning.backends import gpu_backends, host_backend
 from gpuapsp._planning.budget import MemoryBudget
-from gpuapsp._planning.candidates import can_close, contract_to, core_size, inner_core_size
+from gpuapsp._planning.candidates import (
+    can_close,
+    contract_to,
+    core_size,
+    inner_core_size,
+    is_worth_customizing,
+)
 from gpuapsp._planning.methods import EXTRACTED_ARC_BYTES
 from gpuapsp._problem.encoded import EncodedGraph, stays_dense
 from gpuapsp._problem.precision import Precision, choose_precision
@@ -94,9 +100,11 @@ class PreparedGraph:
         return self._closed(hierarchy, contraction.of_core(), options, budget, progress.part(0.3))
 
     def customized(self, shared: SharedPattern, options: Options) -> "PreparedGraph":
-        """Prepares a graph by giving its weights to the weight-independent pattern of its edges."""
+        """Prepares a graph by giving its weights to the pattern of its edges, where that pays."""
         encoded, budget = self.encoded, self._budget(options)
         pattern = shared.of(encoded, budget)
+        if not is_worth_customizing(pattern, encoded.size, budget):
+            return self.contracted(options)
         hierarchy = narrowest(
             encoded,
             lambda work: customization.customized(

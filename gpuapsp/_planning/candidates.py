@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 from gpuapsp._algorithms.contraction import Contraction
-from gpuapsp._backends.hierarchy import Hierarchy
+from gpuapsp._backends.hierarchy import Hierarchy, Pattern
 from gpuapsp._backends.interface import TILE, Host
 from gpuapsp._core.progress import SILENT, Progress
 from gpuapsp._planning.budget import MemoryBudget
@@ -22,6 +22,8 @@ _DENSE_SHARE = 1 / 16
 _DENSE_PATTERN_SHARE = 1 / 3
 # From this many rows on, a hierarchy that is made for the query repays its rounds.
 _ROWS_TO_CONTRACT_AGAIN = 4096
+# Contracting a graph costs as much as this many Floyd-Warshall updates, for each arc and vertex.
+_UPDATES_TO_CONTRACT = 20_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -137,6 +139,17 @@ def contract_to(
 
 def _search_cost(contraction: Contraction) -> int:
     return contraction.forward.size + 4 * len(contraction.core)
+
+
+def is_worth_customizing(pattern: Pattern, arcs: int, budget: MemoryBudget) -> bool:
+    """Whether new weights should go into the pattern, or get a contraction of their own.
+
+    The pattern of a grid or a mesh fills in early and leaves a large core. Closing that core can
+    take longer than a whole contraction that prunes its shortcuts.
+    """
+    size, rows = pattern.levels[0], pattern.rows
+    closes = can_close(size, int(rows.offsets[size]), budget)
+    return not closes or int(size) ** 3 <= _UPDATES_TO_CONTRACT * (arcs + rows.n)
 
 
 def is_worth_reusing(hierarchy: Hierarchy, unit: bool, rows: int) -> bool:
