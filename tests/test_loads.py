@@ -64,6 +64,17 @@ def test_the_inner_loop_of_an_assignment(host, kind):
         assert_assignment(changed, loads, demand, changed.distances)
 
 
+@pytest.mark.parametrize("kind", ["reals", "integers"])
+def test_new_weights_on_a_graph_whose_pattern_fills_in(compiled, kind):
+    case = random_case(0, 1500, 4, kind)
+    weights = np.random.default_rng(1).permutation(case.weights).astype(float)
+    weights[::11] = np.inf
+    changed, solver = case.reweighted(weights), gpuapsp.prepare(case.graph).with_weights(weights)
+    assert solver._prepared.hierarchy.core.n < solver._pattern.pattern.levels[0]
+    demand = routed_demand(changed.distances)
+    assert_assignment(changed, solver.edge_loads(demand), demand, changed.distances)
+
+
 def test_an_undirected_edge_gets_both_directions(backend):
     graph = gpuapsp.Graph.from_edges([1, 2, 2, 3], [2, 1, 3, 3], [5, 4, 1, 0], directed=False)
     demand = [[9, 0, 1], [0, 9, 0], [10, 100, 9]]

@@ -227,8 +227,14 @@ class CpuBackend(Host):
     def route_hierarchy(
         self, hierarchy: Hierarchy, shortcuts: Shortcuts, graph: CSR
     ) -> RouteHierarchy:
-        core = hierarchy.core
-        middles = self.reverse(core.with_weights(shortcuts.core.view(np.uint32))).weights
+        core, middles = hierarchy.core, shortcuts.core
+        if hierarchy.closed_core is not None:
+            # An arc that is longer than the distance between its ends is on no route. In the core
+            # of a customized hierarchy, most arcs are.
+            tight = core.weights <= hierarchy.closed_core[core.tails, core.heads]
+            core, middles = core.only(tight), middles[tight]
+            hierarchy = replace(hierarchy, core=core)
+        middles = self.reverse(core.with_weights(middles.view(np.uint32))).weights
         middles = np.concatenate([shortcuts.up, shortcuts.down, middles.view(np.int32)])
         legs = np.empty((len(middles), 2), np.int32)
         routes = RouteHierarchy(hierarchy, self.reverse(core), legs)
