@@ -168,7 +168,7 @@ def ecosystem() -> None:
             times_faster(theirs, ours),
         )
 
-    power = networkx.from_scipy_sparse_array(graphs.from_file("power.graph").matrix)
+    power = networkx.from_scipy_sparse_array(graphs.largest_component("power.graph").matrix)
 
     def converted_afresh() -> float:
         power.__networkx_cache__.clear()

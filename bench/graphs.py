@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse import csgraph
 from scipy.spatial import KDTree
 
 import gpuapsp
@@ -50,6 +51,15 @@ def generated(graph: generators.Generated, weights: str = "") -> Workload:
 
 def neighbours(points: Callable[[np.random.Generator], np.ndarray]) -> Workload:
     return generated(generators.nearest_neighbours(points(np.random.default_rng(0)), 10))
+
+
+def largest_component(name: str) -> Workload:
+    """The largest component of a file's graph, undirected and unweighted."""
+    matrix = from_file(name, directed=False).matrix
+    matrix.data[:] = 1
+    components = csgraph.connected_components(matrix)[1]
+    kept = components == np.bincount(components).argmax()
+    return Workload(matrix[kept][:, kept].sorted_indices(), False)
 
 
 def with_positive_weights(work: Workload) -> Workload:

@@ -8,7 +8,6 @@ from scipy.sparse import csgraph
 
 import gpuapsp
 from bench import files, graphs
-from bench.graphs import Workload
 from bench.harness import (
     Table,
     geometric_mean,
@@ -25,15 +24,6 @@ _LARGE = ("luxembourg.osm.graph", "wing.graph", "Douban.graph", "new-york.npz", 
 _SAMPLE = 200
 
 
-def _hops(name: str) -> Workload:
-    """The largest component, unweighted, since NetworKit has bounds only for such a graph."""
-    matrix = graphs.from_file(name, directed=False).matrix
-    matrix.data[:] = 1
-    components = csgraph.connected_components(matrix)[1]
-    kept = components == np.bincount(components).argmax()
-    return Workload(matrix[kept][:, kept].sorted_indices(), False)
-
-
 def diameter(only: str) -> None:
     import networkit
 
@@ -41,7 +31,7 @@ def diameter(only: str) -> None:
 
     table, ratios = Table("Diameter", "Graph", "Diameter", "gpuapsp", "NetworKit", "Ratio"), []
     for name in (name for name in _LARGE if only.lower() in name.lower()):
-        work = _hops(name)
+        work = graphs.largest_component(name)  # NetworKit has bounds only for such a graph
         graph, exact = networkit_graph(work), networkit.distance.DiameterAlgo.EXACT
 
         def peer(graph: Any = graph, exact: Any = exact) -> int:
