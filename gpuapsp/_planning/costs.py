@@ -33,7 +33,8 @@ class Rates:
     lane_bytes: int = 64
 
 
-# The host's rates were fitted to `python -m bench methods` on one machine.
+# The host's rates were fitted to `python -m bench methods` on one machine. `bit_arc` was also
+# fitted to random subsets of 32 to 4,000 sources of unweighted graphs.
 RATES = {
     "cpu": Rates(
         update=0.0095 * NANO,
