@@ -318,7 +318,7 @@ class Solver:
 
         The first call also builds a hierarchy that holds for any weights. Later calls, on this
         Solver or on any that came from it, share that and are several times faster than `prepare`
-        on road networks. Large grids and meshes, which gain nothing from it, are prepared anew.
+        on road networks. Where that hierarchy would be slower, the graph is contracted anew.
 
         Parameters
         ----------

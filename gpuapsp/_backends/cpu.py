@@ -229,8 +229,8 @@ class CpuBackend(Host):
     ) -> RouteHierarchy:
         core, middles = hierarchy.core, shortcuts.core
         if hierarchy.closed_core is not None:
-            # An arc that is longer than the distance between its ends is on no route. In the core
-            # of a customized hierarchy, most arcs are.
+            # An arc that is longer than the distance between its ends is on no shortest route.
+            # Dropping those removes about four fifths of the core of a customized road network.
             tight = core.weights <= hierarchy.closed_core[core.tails, core.heads]
             core, middles = core.only(tight), middles[tight]
             hierarchy = replace(hierarchy, core=core)

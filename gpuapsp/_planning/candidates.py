@@ -144,12 +144,12 @@ def _search_cost(contraction: Contraction) -> int:
 def is_worth_customizing(pattern: Pattern, arcs: int, budget: MemoryBudget) -> bool:
     """Whether new weights should go into the pattern, or get a contraction of their own.
 
-    The pattern of a grid or a mesh fills in early and leaves a large core. Closing that core can
-    take longer than a whole contraction that prunes its shortcuts.
+    A pattern keeps every shortcut, so it can leave a large core, as on grids. Floyd-Warshall on
+    that core can take longer than a whole contraction that prunes its shortcuts.
     """
-    size, rows = pattern.levels[0], pattern.rows
+    size, rows = int(pattern.levels[0]), pattern.rows
     closes = can_close(size, int(rows.offsets[size]), budget)
-    return not closes or int(size) ** 3 <= _UPDATES_TO_CONTRACT * (arcs + rows.n)
+    return not closes or size**3 <= _UPDATES_TO_CONTRACT * (arcs + rows.n)
 
 
 def is_worth_reusing(hierarchy: Hierarchy, unit: bool, rows: int) -> bool:
