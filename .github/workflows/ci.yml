@@ -15,10 +15,6 @@ jobs:
       - uses: actions/setup-python@v5
         with:
           python-version: "3.11"
-      - name: Install the CPU build of PyTorch, in place of the much larger default
-        run: |
-          python -m venv .venv
-          pipx run uv pip install --python .venv --torch-backend cpu "$(grep -om1 'torch==[0-9.]*' pyproject.toml)"
       - run: .ci/run
 
   wheels:

@@ -121,7 +121,8 @@ class UpwardSearch : public SearchTree<W> {
         std::size_t count = 0;
         for (std::size_t i = 0; i < nodes.size(); ++i) {
             access[count] = Vertex(i);
-            count += (nodes[i].vertex < hierarchy_.core.n) & (nodes[i].distance < infinity<W>());
+            count +=
+                int(nodes[i].vertex < hierarchy_.core.n) & int(nodes[i].distance < infinity<W>());
         }
         access.resize(count);
         if (hierarchy_.closed_core && may_be_dominated) drop_dominated();
