@@ -27,7 +27,7 @@ _FIRST_ROW = np.zeros(1, np.int64)
 def walk_back(parents: Any, source: int, target: int) -> list[int]:
     """The positions from source to target; [] if the parents do not lead there."""
     path = [target]
-    while path[-1] != source and path[-1] >= 0 and len(path) <= len(parents):
+    while path[-1] != source and 0 <= path[-1] < len(parents) and len(path) <= len(parents):
         path.append(int(parents[path[-1]]))
     return path[::-1] if path[-1] == source else []
 

@@ -1,5 +1,6 @@
 """The sink that writes the rows of a query to a file."""
 
+import math
 import os
 from contextlib import nullcontext
 from pathlib import Path
@@ -14,7 +15,7 @@ from gpuapsp._core.progress import progress_bar
 from gpuapsp._engine.prepared import PreparedGraph
 from gpuapsp._engine.query import Query
 from gpuapsp._engine.sinks.array import gather, least_bytes
-from gpuapsp._engine.stream import Stream, with_settled_type
+from gpuapsp._engine.stream import BLOCK_BYTES, Stream, with_settled_type
 from gpuapsp._graph.digest import digest
 from gpuapsp._graph.selection import Selection
 from gpuapsp._io import results
@@ -40,7 +41,11 @@ def is_solved_in_memory(path: Path, size: int, options: Options) -> bool:
     """Whether a result of at least `size` bytes is made whole and then saved, and not streamed."""
     largest = 8 * size if options.compact else size
     held = path.suffix.lower() != ".zarr" and not options.comm and size <= _HELD_BYTES
-    return held and fits(2 * largest, options.memory_limit)
+    return held and fits(2 * largest + min(_buffer_bytes(path), 4 * size), options.memory_limit)
+
+
+def _buffer_bytes(path: Path) -> int:
+    return getattr(results.STORES[path.suffix.lower()], "buffer_bytes", 0)
 
 
 def stored_cells(path: Path, header: Header) -> Cells:
@@ -70,7 +75,8 @@ def write(
     with writing_alone(path) if ranks.rank == 0 else nullcontext():
         ranks.gather()
         results.new_store(path, query.header())  # refuses a full disk before any work
-        stream = Stream(with_settled_type(query))
+        room = (options.memory_limit or math.inf) - _buffer_bytes(path)
+        stream = Stream(with_settled_type(query), int(min(max(room / 4, 1 << 20), BLOCK_BYTES)))
         _pour(path, stream)
         cells = stored_cells(path, stream.header)
         ranks.gather()

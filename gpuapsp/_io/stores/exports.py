@@ -1,17 +1,19 @@
 """Results for other programs: Open Matrix for transport models, and Parquet for tables of pairs."""
 
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from gpuapsp._core.numbers import row_spans
-from gpuapsp._core.planes import DISTANCES, PREDECESSORS, Cells, along_plane
+from gpuapsp._core.numbers import spans
+from gpuapsp._core.planes import DISTANCES, PREDECESSORS, Cells, along_plane, cell_bytes
 from gpuapsp._io.extras import require
 from gpuapsp._io.header import Header
+from gpuapsp._io.stores.hdf5 import ShieldedFile
 from gpuapsp._io.stores.store import FileStore
 
-_CHUNK_BYTES = 1 << 20
+_CHUNK_BYTES, _ROW_GROUP_BYTES = 1 << 20, 2 << 20
 _OWN_NAMES = ("source", "target", "distance", "predecessor")
 
 
@@ -36,18 +38,24 @@ def _plain_labels(header: Header) -> np.ndarray:
 
 class _Export(FileStore):
     _file: Any = None
+    buffer_bytes = 16 << 20
 
     def disk_needed(self, header: Header) -> int:
         return header.nbytes // 50  # both are compressed
 
-    def finish(self, header: Header) -> None:
+    def _close(self) -> None:
         self._file.close()
+
+    def finish(self, header: Header) -> None:
+        self._close()
         self.publish()
 
     def abandon(self) -> None:
-        with suppress(Exception):  # the first error is the one to report
-            self._file.close()
-        super().abandon()
+        try:
+            with suppress(Exception):  # the first error is the one to report
+                self._close()
+        finally:
+            super().abandon()
 
 
 class OmxStore(_Export):
@@ -58,19 +66,27 @@ class OmxStore(_Export):
         return require("h5py", "omx", "an .omx file", "writing")
 
     def begin(self, header: Header, block_rows: int, settings: str) -> list[slice]:
+        self._stream, self._names = ShieldedFile(self.draft), _names(header)
+        with self._stream.guard():
+            self._create(header)
+        return [slice(0, self.shape[0])]
+
+    def _rows_per_chunk(self, dtype: np.dtype) -> int:
+        return max(min(self.shape[0], _CHUNK_BYTES // (max(self.shape[1], 1) * dtype.itemsize)), 1)
+
+    def _create(self, header: Header) -> None:
         (height, width), selection = self.shape, header.selection
-        self._file, self._names = self.library().File(self.draft, "w"), _names(header)
+        self._file, self._matrices = self.library().File(self._stream, "w"), {}
         self._file.attrs.update(OMX_VERSION=np.bytes_("0.2"), SHAPE=np.array(self.shape, np.int32))
         data, lookups = self._file.create_group("data"), self._file.create_group("lookup")
         for name, dtype, no_route in self.planes:
-            rows = max(min(height, _CHUNK_BYTES // (max(width, 1) * dtype.itemsize)), 1)
             packing = {
-                "chunks": (rows, width),
+                "chunks": (self._rows_per_chunk(dtype), width),
                 "compression": "gzip",
                 "compression_opts": 1,
                 "shuffle": True,
             }
-            matrix = data.create_dataset(
+            matrix = self._matrices[name] = data.create_dataset(
                 self._names[name], self.shape, dtype, **packing if height and width else {}
             )
             matrix.attrs["NA"] = dtype.type(no_route)
@@ -82,11 +98,20 @@ class OmxStore(_Export):
             lookups[name] = (
                 own if own.dtype.kind in "iu" else np.char.encode(own.astype(str), "utf-8")
             )
-        return [slice(0, height)]
 
     def write(self, first: int, cells: Cells) -> None:
         for name, block in cells.items():
-            self._file["data"][self._names[name]][first : first + len(block)] = block
+            # A chunk at a time keeps Ctrl-C prompt.
+            size = self._rows_per_chunk(block.dtype)
+            for start in range(-(first % size), len(block), size):
+                rows = slice(max(start, 0), min(start + size, len(block)))
+                with self._stream.guard():
+                    self._matrices[name][first + rows.start : first + rows.stop] = block[rows]
+
+    def _close(self) -> None:
+        with self._stream, self._stream.guard():
+            self._file.close()
+            self._file, self._matrices = None, {}
 
 
 class ParquetStore(_Export):
@@ -94,37 +119,45 @@ class ParquetStore(_Export):
 
     @staticmethod
     def library() -> Any:
-        require("pyarrow.parquet", "parquet", "a .parquet file", "writing")
+        for module in ("pyarrow.parquet", "pyarrow.compute"):
+            require(module, "parquet", "a .parquet file", "writing")
         return require("pyarrow", "parquet", "a .parquet file", "writing")
 
     def begin(self, header: Header, block_rows: int, settings: str) -> list[slice]:
         arrow = self.library()
         self._names, self._selection = _names(header), header.selection
-        self._labels = arrow.array(_plain_labels(header))
+        # Arrow's own pool keeps tens of megabytes that it has freed, which would pass a limit.
+        self._pool = arrow.system_memory_pool()
+        self._labels = arrow.array(_plain_labels(header), memory_pool=self._pool)
+        self._label_bytes = self._labels.nbytes // max(len(self._labels), 1)
         nothing = {name: np.empty((0, self.shape[1]), dtype) for name, dtype, _ in self.planes}
+        schema = self._table(0, nothing).schema
+        # Real distances seldom repeat, and a dictionary of them takes more room than they do.
+        repeating = [field.name for field in schema if not arrow.types.is_floating(field.type)]
         self._file = arrow.parquet.ParquetWriter(
-            self.draft, self._table(0, nothing).schema, compression="zstd"
+            self.draft, schema, compression="zstd", use_dictionary=repeating, memory_pool=self._pool
         )
         return [slice(0, self.shape[0])]
 
     def write(self, first: int, cells: Cells) -> None:
-        for rows in row_spans(cells[DISTANCES]):
+        pair_bytes = cell_bytes(self.planes) + 3 * self._label_bytes
+        size = _ROW_GROUP_BYTES // (pair_bytes * max(self.shape[1], 1))
+        for rows in spans(len(cells[DISTANCES]), size):
             few = {name: block[rows] for name, block in cells.items()}
             self._file.write_table(self._table(first + rows.start, few))
 
     def _table(self, first: int, cells: Cells) -> Any:
         arrow, (height, width) = self.library(), cells[DISTANCES].shape
+        sources, targets = self._selection.sources[first : first + height], self._selection.targets
+        labelled = partial(arrow.compute.take, self._labels, memory_pool=self._pool)
         columns = {
-            "source": self._labels.take(
-                self._selection.sources[first : first + height].repeat(width)
-            ),
-            "target": self._labels.take(np.tile(self._selection.targets, height)),
+            "source": labelled(sources.repeat(width)),
+            "target": labelled(np.tile(targets, height)),
         }
         for name, dtype, no_route in self.planes:
             values = cells[name].ravel()
             # An integer type has no inf, and its mark would pass for a distance.
-            column = arrow.array(values, mask=None if dtype.kind == "f" else values == no_route)
-            columns[self._names[name]] = (
-                self._labels.take(column) if name == PREDECESSORS.name else column
-            )
+            absent = None if dtype.kind == "f" else values == no_route
+            column = arrow.array(values, mask=absent, memory_pool=self._pool)
+            columns[self._names[name]] = labelled(column) if name == PREDECESSORS.name else column
         return arrow.table(columns)

@@ -86,7 +86,6 @@ class _NumpyStore(FileStore):
                 with member(archive, name) as out:
                     out.write(npy_header(array.shape, array.dtype))
                     write_rows(out, array if array.ndim else array[None])
-        self.publish()
 
     def abandon(self) -> None:
         for file in self._waiting.values():
@@ -111,6 +110,7 @@ class NpyStore(_NumpyStore):
             file.seek(0, io.SEEK_END)
             archive = zipfile.ZipFile(file, "w")
             self._close(archive, header)
+        self.publish()  # Windows renames no file that is open
 
 
 class NpzStore(_NumpyStore):
@@ -130,6 +130,7 @@ class NpzStore(_NumpyStore):
     def finish(self, header: Header) -> None:
         self._distances.close()
         self._close(self._archive, header)
+        self.publish()
 
     def abandon(self) -> None:
         for stream in self._open:

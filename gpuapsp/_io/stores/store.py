@@ -16,6 +16,8 @@ class Store(ABC):
     row_multiple = 1
     # Blocks may come in any order and from several processes; otherwise they come in order.
     any_order = False
+    # What its library takes while it writes, beside the block.
+    buffer_bytes = 0
 
     def __init__(self, path: Path, header: Header) -> None:
         self.path = path

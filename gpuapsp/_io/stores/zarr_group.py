@@ -199,6 +199,10 @@ class ZarrStore(Store):
             "format_version": metadata.version_of(header),
             "gpuapsp": self._state | {"complete": True},
         }
+        # The group's own attributes come last, since they mark the result as finished.
+        consolidated = json.loads((self._folder / ".zmetadata").read_text())
+        consolidated["metadata"][".zattrs"] = attributes
+        _write_atomically(self._folder / ".zmetadata", json.dumps(consolidated).encode())
         _write_atomically(self._folder / ".zattrs", json.dumps(attributes).encode())
         if self._folder != self.path:
             earlier = draft_path(self.path)
