@@ -89,6 +89,11 @@ assert gpuapsp.radius(ring, comm=comm) == 98
 fringed = random_case(4, 90, 1.1, "unit", directed=False).graph
 alone = gpuapsp.betweenness(fringed)
 assert_scores(gpuapsp.betweenness(fringed, comm=comm), alone.vertices, alone.edges)
+# Sums travel as buffers, since a pickle of a gigabyte fails on some MPI libraries.
+pickling = mpi.MpiCommunicator.gather
+with patch.object(mpi.MpiCommunicator, "gather", autospec=True, side_effect=pickling) as gather:
+    gpuapsp.edge_loads(graph, demand, comm=comm), gpuapsp.betweenness(graph, comm=comm)
+assert not any(isinstance(call.args[1], np.ndarray) for call in gather.call_args_list)
 with pytest.raises(gpuapsp.GraphError, match="differ in their demand"):
     gpuapsp.edge_loads(graph, demand * (1 + last), comm=comm)
 

@@ -39,10 +39,9 @@ class Ranks:
         """Everyone's value, by rank. No rank returns before all have called."""
         return self.comm.gather(value) if self.comm else [value]
 
-    def total(self, own: Any) -> Any:
-        """The sum of everyone's array or number, added in the same order on all ranks."""
-        first, *others = self.gather(own)
-        return sum(others, first)
+    def total(self, own: np.ndarray) -> np.ndarray:
+        """The sum of everyone's array, with the same bits on all ranks."""
+        return self.comm.total(own) if self.comm else own
 
     def share(self, height: int, multiple: int = 1) -> slice:
         """The rows of this rank, when rows are dealt out in multiples of `multiple`."""

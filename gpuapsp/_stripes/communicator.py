@@ -27,6 +27,11 @@ class Communicator(ABC):
     def gather(self, value: Any) -> list[Any]:
         """Everyone's value, by rank."""
 
+    def total(self, own: Array) -> Array:
+        """The sum of everyone's array on the host, with the same bits for all."""
+        first, *others = self.gather(own)
+        return sum(others, first)
+
     def broadcast(self, array: Array, root: int) -> Transfer:
         """Starts to copy the root's array into everyone else's."""
         self.supersteps += 1

@@ -22,6 +22,8 @@ from gpuapsp._stripes.communicator import Communicator, Transfer
 
 # MPI counts are 32-bit.
 MESSAGE_BYTES = 1 << 30
+# A reduction takes buffers of its own, each as large as its message.
+_SUMMED_BYTES = 16 << 20
 
 
 def world() -> Any:
@@ -85,6 +87,15 @@ class MpiCommunicator(Communicator):
                     self._pending.settle()
                 raise error if error is not None and rank == self.rank else failure
         return [value for value, _ in reports]
+
+    def total(self, own: np.ndarray) -> np.ndarray:
+        # One rank adds and tells the others, so that all get the same bits.
+        own, total = np.ascontiguousarray(own), np.empty(own.shape, own.dtype)
+        self.gather(None)
+        for piece in spans(own.size, min(MESSAGE_BYTES, _SUMMED_BYTES) // own.itemsize):
+            self._comm.Reduce(own.reshape(-1)[piece], total.reshape(-1)[piece], root=0)
+            self._comm.Bcast(total.reshape(-1)[piece], root=0)
+        return total
 
     def _portable(self, error: BaseException) -> BaseException:
         try:
