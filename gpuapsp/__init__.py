@@ -9,6 +9,7 @@ if _typing.TYPE_CHECKING:
     from gpuapsp._api.betweenness import Betweenness, betweenness
     from gpuapsp._api.bottleneck import bottleneck
     from gpuapsp._api.closure import transitive_closure
+    from gpuapsp._api.demand import Demand, read_demand
     from gpuapsp._api.extremes import diameter, radius
     from gpuapsp._api.graph import Graph, read_graph
     from gpuapsp._api.loads import edge_loads
@@ -33,6 +34,7 @@ __version__ = "0.1.0"
 __all__ = [
     "BackendError",
     "Betweenness",
+    "Demand",
     "Error",
     "Graph",
     "GraphError",
@@ -53,6 +55,7 @@ __all__ = [
     "minplus",
     "prepare",
     "radius",
+    "read_demand",
     "read_graph",
     "solve",
     "solve_batch",
@@ -68,6 +71,7 @@ _HOMES = {
     "_api.bottleneck": ("bottleneck",),
     "_api.loads": ("edge_loads",),
     "_api.closure": ("transitive_closure",),
+    "_api.demand": ("Demand", "read_demand"),
     "_api.extremes": ("diameter", "radius"),
     "_api.graph": ("Graph", "read_graph"),
     "_api.minplus": ("minplus",),

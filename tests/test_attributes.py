@@ -1,5 +1,7 @@
 """Graphs keep their edges in order, with their attributes, and `weight=` chooses among those."""
 
+from pathlib import Path
+
 import networkx as nx
 import numpy as np
 import pytest
@@ -148,3 +150,30 @@ def test_float32_attributes_give_float32_results():
 def test_errors_name_their_cause(call, message):
     with pytest.raises(GraphError, match=message):
         call()
+
+
+def test_graphs_made_from_a_graph(read):
+    text = "from,to,directed,km,toll\n1,2,1,5,9\n2,3,0,2,8\n3,3,0,1,7\n3,4,1,inf,6\n"
+    graph = read(text, "g.csv")
+    assert graph.weights.tolist() == [5, 2, 1, np.inf] and not graph.weights.flags.writeable
+    both, turned = graph.to_directed(), graph.reverse()
+    assert [side.tolist() for side in both.edges] == [[1, 2, 3, 3, 3], [2, 3, 3, 4, 2]]
+    assert both.attributes["toll"].tolist() == [9, 8, 7, 6, 8] and both.directed
+    assert [side.tolist() for side in turned.edges] == [[2, 3, 3, 4], [1, 2, 3, 3]]
+    distances = gpuapsp.solve(graph).distances
+    np.testing.assert_array_equal(gpuapsp.solve(both).distances, distances)
+    np.testing.assert_array_equal(gpuapsp.solve(turned).distances, distances.T)
+    more = graph.with_attributes(toll=[1, 2, 3, 4], self=[0] * 4)
+    assert gpuapsp.solve(more, along="toll").along["toll"][0, 2] == 3
+    assert graph.attributes["toll"][0] == 9 and "self" in more.attributes
+    with pytest.raises(gpuapsp.GraphError, match="4 edges, but attribute 'x'"):
+        graph.with_attributes(x=[1])
+
+
+def test_graphs_made_from_a_matrix_or_with_zones():
+    graph = gpuapsp.Graph.from_dense(np.array([[0, 2], [0, 0]], "f4"), directed=False)
+    assert graph.weights.dtype == np.float32 and not graph.reverse().directed
+    assert gpuapsp.solve(graph.to_directed()).distances.tolist() == [[0, 2], [2, 0]]
+    town = gpuapsp.read_graph(Path(__file__).parents[1] / "examples/town_net.tntp")
+    skims = [gpuapsp.solve(g, sources="zones", targets="zones") for g in (town, town.reverse())]
+    np.testing.assert_array_equal(skims[0].distances, skims[1].distances.T)

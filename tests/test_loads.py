@@ -143,7 +143,6 @@ def test_the_forms_of_demand():
     [
         (np.ones((3, 2)), r"shape \(3, 2\), but there are 3 sources and 3 targets"),
         (np.ones(3), r"shape \(3,\)"),
-        (np.diag([np.nan, 0], 1), "from 'a' to 'b' is NaN"),
         (sparse.csr_array(np.diag([0, -2], 1)), "from 'b' to 'c' is -2"),
         (np.diag([np.inf], 2), "from 'a' to 'c' is inf"),
         (pd.DataFrame({"z": [1]}, index=["a"]), "'z'"),

@@ -159,21 +159,23 @@ def test_standard_input(monkeypatch):
 @pytest.mark.parametrize(
     ("content", "flag", "options", "expected"),
     [
-        ("from,to,time,cost\na,b,1,2\n", "--weight", {"weight": "Cost"}, {("a", "b"): 2}),
-        ("from,to,time,cost\na,b,1,2\n", "--weight", {"weight": 3}, {("a", "b"): 1}),
-        ('a,b,"1,234"\n', "--decimal", {"decimal": "."}, {("a", "b"): 1234}),
-        ("a;b;1.234\n", "--decimal", {"decimal": "."}, {("a", "b"): 1.234}),
-        ("0,1,0\n0,0,2\n0,0,0\n", "--format", {"format": "matrix"}, {(0, 1): 1, (1, 2): 2}),
+        ("from,to,time,cost\na,b,1,2\n", "weight=\\.\\.\\.", {"weight": "Cost"}, {("a", "b"): 2}),
+        ("from,to,time,cost\na,b,1,2\n", "weight=\\.\\.\\.", {"weight": 3}, {("a", "b"): 1}),
+        ('a,b,"1,234"\n', 'decimal="\\."', {"decimal": "."}, {("a", "b"): 1234}),
+        ("a;b;1.234\n", 'decimal="\\."', {"decimal": "."}, {("a", "b"): 1.234}),
+        ("0,1,0\n0,0,2\n0,0,0\n", 'format="matrix"', {"format": "matrix"}, {(0, 1): 1, (1, 2): 2}),
         (
             "4 4\n0 1\n1 2\n2 3\n3 0\n",
-            "--header",
+            "header=True",
             {"header": True},
             ones([(0, 1), (1, 2), (2, 3), (3, 0)]),
         ),
-        (",a,b\na,0,0\nb,inf,0\n", "--missing", {"missing": np.inf}, {("a", "b"): 0}),
+        (",a,b\na,0,0\nb,inf,0\n", "missing=np.inf", {"missing": np.inf}, {("a", "b"): 0}),
     ],
 )
-def test_what_is_ambiguous_names_the_flag_that_settles_it(read, content, flag, options, expected):
+def test_what_is_ambiguous_names_the_argument_that_settles_it(
+    read, content, flag, options, expected
+):
     with pytest.raises(GraphError, match=flag):
         read(content)
     assert edges(read(content, **options)) == expected

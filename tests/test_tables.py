@@ -161,11 +161,6 @@ def test_a_matrix_is_not_taken_for_edges(read, n, diagonal, absent, labels):
         ("1,2\n", "g.csv", {"ends": (1, 1)}, "both ends"),
         ("1,2\n", "g.csv", {"ends": (1,)}, "two columns"),
         ("from,to,length\n1,2,\n2,3,\n", "g.csv", {}, "line 2: the weight is missing"),
-        ("1,2\n", "g.csv", {"missing": -1}, "no weights"),
-        ("1,2\n", "g.csv", {"through_zones": True}, "through-zones cannot apply"),
-        ("p tw 2 1\n1 2\n", "g.gr", {"ends": (1, 2)}, "ends cannot apply"),
-        ("p tw 2 1\n1 2\n", "g.gr", {"header": True}, "header cannot apply"),
-        (",a,b\na,0,1\nb,1,0\n", "g.csv", {"format": "matrix", "ends": (1, 2)}, "cannot apply"),
         (",a,b,c\na,0,1,2\nb,1,0,3\nx,2,3,0\n", "g.csv", {}, "3 rows and 3 columns.*'x'"),
         ("0,1,2,3,4,5,6,7,8\n" * 40, "g.csv", {}, "40 rows and 9 columns"),
         ("digraph {\n a -> b\n}\n", "g.txt", {}, "DOT"),
@@ -180,6 +175,24 @@ def test_a_matrix_is_not_taken_for_edges(read, n, diagonal, absent, labels):
 def test_what_is_refused(read, content, name, options, message):
     with pytest.raises(GraphError, match=message):
         read(content, name, **options)
+
+
+@pytest.mark.parametrize(
+    ("content", "name", "options"),
+    [
+        ("1,2\n", "g.csv", {"missing": -1}),
+        ("1,2\n", "g.csv", {"through_zones": True}),
+        ("from,to,km\n1,2,1\n", "g.csv", {"header": False}),
+        ("p sp 2 1\na 1 2 1\n", "g.gr", {"ends": (1, 2)}),
+        ("p sp 2 1\na 1 2 1\n", "g.gr", {"header": True}),
+        ("p sp 2 1\na 1 2 1\n", "g.gr", {"decimal": ","}),
+        (",1,2\n1,0,1\n2,0,0\n", "g.csv", {"format": "matrix", "ends": (1, 2)}),
+    ],
+)
+def test_an_option_that_changes_nothing_is_only_a_warning(read, content, name, options):
+    assert edges(read(content, name, f"{[*options][-1]}=.* changes nothing", **options)) == {
+        (1, 2): 1
+    }
 
 
 def test_a_file_of_an_unknown_kind_is_read_only_with_a_warning(read):

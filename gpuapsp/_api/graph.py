@@ -8,7 +8,7 @@ import numpy as np
 
 from gpuapsp._core.errors import GraphError
 from gpuapsp._core.options import Options
-from gpuapsp._graph import inputs
+from gpuapsp._graph import derived, inputs
 from gpuapsp._graph.data import GraphData
 from gpuapsp._io import gate
 from gpuapsp._io.request import Request
@@ -187,17 +187,86 @@ class Graph:
         return labels.take(edges.tails), labels.take(edges.heads)
 
     @property
+    def weights(self) -> np.ndarray:
+        """A read-only array with the weight of each of `edges`; 1 if the graph has none."""
+        weights = self._data.weights
+        return _read_only(weights.astype(np.float32) if self._data.single else weights)
+
+    @property
     def attributes(self) -> dict[str, np.ndarray]:
         """By name, a read-only array with one number per edge; NaN where an edge has none."""
-        views = {name: values.view() for name, values in self._data.attributes.items()}
-        for view in views.values():
-            view.flags.writeable = False
-        return views
+        return {name: _read_only(values) for name, values in self._data.attributes.items()}
+
+    def with_attributes(self, /, **columns: Any) -> "Graph":
+        """The same graph with more attributes, or with new values for some.
+
+        Parameters
+        ----------
+        **columns : sequences of numbers
+            One number for each of `edges`. The weights stay as they are.
+
+        Returns
+        -------
+        Graph
+
+        Raises
+        ------
+        GraphError
+            If a column has the wrong length, or holds no numbers.
+
+        Examples
+        --------
+        >>> import gpuapsp
+        >>> graph = gpuapsp.Graph.from_edges([1, 2], [2, 3], [4, 5]).with_attributes(toll=[0, 2])
+        >>> gpuapsp.solve(graph, weight="toll").distance(1, 3)
+        2.0
+        """
+        return Graph(derived.with_attributes(self._data, columns))
+
+    def reverse(self) -> "Graph":
+        """The graph with every edge turned round, in the same order.
+
+        Returns
+        -------
+        Graph
+            It keeps the labels, attributes and zones.
+
+        Examples
+        --------
+        >>> import gpuapsp
+        >>> gpuapsp.Graph.from_edges([1, 2], [2, 3]).reverse().edges
+        (array([2, 3]), array([1, 2]))
+        """
+        return Graph(derived.reverse(self._data))
+
+    def to_directed(self) -> "Graph":
+        """The graph in which the way back along each two-way edge is an edge of its own.
+
+        Each way can then have its own weight and its own load.
+
+        Returns
+        -------
+        Graph
+            The new edges come after the listed ones. It keeps the labels, attributes and zones.
+
+        Examples
+        --------
+        >>> import gpuapsp
+        >>> gpuapsp.Graph.from_edges([1, 2], [2, 3], directed=False).to_directed().edges
+        (array([1, 2, 2, 3]), array([2, 3, 1, 2]))
+        """
+        return Graph(derived.to_directed(self._data))
 
     def __repr__(self) -> str:
         size = self._data.adjacency.size
         edges = f"{size:,} arcs" if self.directed else f"{size // 2:,} undirected edges"
         return f"<gpuapsp.Graph of {self.n:,} vertices and {edges}>"
+
+
+def _read_only(values: np.ndarray) -> np.ndarray:
+    view = values.view()
+    view.flags.writeable = False
+    return view
 
 
 def read_graph(

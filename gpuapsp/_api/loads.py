@@ -4,14 +4,13 @@ from typing import Any
 
 import numpy as np
 
+from gpuapsp._api.demand import as_trips
 from gpuapsp._api.graph import as_graph_data
 from gpuapsp._core.errors import warn
 from gpuapsp._core.options import Options
 from gpuapsp._engine import loads
 from gpuapsp._engine.prepared import PreparedGraph
-from gpuapsp._graph.csr import CSR
-from gpuapsp._graph.selection import Selection
-from gpuapsp._io.demand import demand_of
+from gpuapsp._graph.trips import Trips
 from gpuapsp._planning.backends import check_method
 from gpuapsp._stripes.mpi import joined
 
@@ -42,10 +41,13 @@ def edge_loads(
     ----------
     graph : Graph, path, matrix, table or NetworkX graph
         Anything that `solve` takes.
-    demand : array, SciPy sparse matrix or pandas table
-        The trips from each source (row) to each target (column). The labels of a table name them.
+    demand : matrix, table, path or Demand
+        A dense, SciPy, pandas or xarray matrix of the trips from each source (row) to each target
+        (column); a table of origins, destinations and amounts; or a file that `read_demand` reads.
+        Labels are always matched, and blank amounts are no trips.
     sources, targets : sequences of labels, or "zones"
-        All vertices by default.
+        The rows and columns of demand without labels. By default they are all vertices, or the
+        zones if it has as many.
     weight, directed, unweighted
         What the graph means, as in `solve`.
     method, backend, threads, devices, comm, memory_limit, progress
@@ -59,7 +61,7 @@ def edge_loads(
     Raises
     ------
     GraphError
-        If the demand has the wrong shape, or a NaN or negative amount.
+        If the demand has the wrong shape, a negative amount, or trips at an unknown label.
 
     Warns
     -----
@@ -88,14 +90,12 @@ def edge_loads(
     with joined(options) as options:
         check_method(options)
         data = as_graph_data(graph, options)
-        trips = demand_of(data, demand, sources, targets)
-        return loads_with_warning(PreparedGraph.of(data, options), *trips, options)
+        trips = as_trips(demand, data, sources, targets, options.memory_limit)
+        return loads_with_warning(PreparedGraph.of(data, options), trips, options)
 
 
-def loads_with_warning(
-    prepared: PreparedGraph, selection: Selection, demand: CSR, options: Options
-) -> np.ndarray:
-    found, unrouted = loads.edge_loads(prepared, selection, demand, options)
+def loads_with_warning(prepared: PreparedGraph, trips: Trips, options: Options) -> np.ndarray:
+    found, unrouted = loads.edge_loads(prepared, trips, options)
     if unrouted:
-        warn(f"demand of {unrouted:.12g}, out of {demand.weights.sum():.12g}, has no route")
+        warn(f"demand of {unrouted:.12g}, out of {trips.total:.12g}, has no route")
     return found

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from gpuapsp._api.demand import as_trips
 from gpuapsp._api.graph import as_graph_data
 from gpuapsp._api.loads import loads_with_warning
 from gpuapsp._api.result import Result
@@ -16,7 +17,6 @@ from gpuapsp._engine import dispatch, nearest, pairs
 from gpuapsp._engine.prepared import PreparedGraph, SharedPattern
 from gpuapsp._graph.inputs import as_column
 from gpuapsp._graph.selection import Selection, paired_positions
-from gpuapsp._io.demand import demand_of
 from gpuapsp._planning.backends import check_method
 from gpuapsp._stripes.mpi import joined
 
@@ -300,7 +300,7 @@ class Solver:
         Raises
         ------
         GraphError
-            If a label is unknown, or the demand has the wrong shape or a NaN.
+            If a label is unknown, or the demand has the wrong shape or a negative amount.
 
         Examples
         --------
@@ -310,8 +310,8 @@ class Solver:
         array([13.,  3.])
         """
         with joined(replace(self._options, comm=comm, progress=progress)) as options:
-            trips = demand_of(self._prepared.graph, demand, sources, targets)
-            return loads_with_warning(self._prepared, *trips, options)
+            trips = as_trips(demand, self._prepared.graph, sources, targets, options.memory_limit)
+            return loads_with_warning(self._prepared, trips, options)
 
     def with_weights(self, weights: Any) -> "Solver":
         """A new Solver for the same edges with other weights.

@@ -5,8 +5,8 @@ from typing import Any
 
 import click
 
+from gpuapsp._cli.demand_options import demand_options, read_trips
 from gpuapsp._cli.options import (
-    chosen_labels,
     json_option,
     output_option,
     read_input,
@@ -17,11 +17,8 @@ from gpuapsp._cli.options import (
 )
 from gpuapsp._cli.report import Report, counted, number
 from gpuapsp._cli.terminal import speaks
-from gpuapsp._core.errors import GraphError
 from gpuapsp._engine.loads import edge_loads
 from gpuapsp._engine.prepared import PreparedGraph
-from gpuapsp._io.demand import demand_of
-from gpuapsp._io.demand_files import read_demand
 from gpuapsp._io.reading import stem
 from gpuapsp._io.results import check_destination
 from gpuapsp._io.score_files import write_edge_scores
@@ -31,27 +28,14 @@ from gpuapsp._io.score_files import write_edge_scores
 @click.argument("graph")
 @click.argument("demand")
 @output_option((".csv",), "NAME.loads.csv")
-@click.option(
-    "--amount", metavar="NAME", help="The column or matrix of DEMAND that holds the trips."
-)
-@click.option(
-    "--demand-format", type=click.Choice(["edgelist", "matrix"]), help="If DEMAND could be either."
-)
+@demand_options
 @routing_options
 @reading_options
 @json_option
-def loads(
-    graph: str,
-    demand: str,
-    output: str | None,
-    amount: str | None,
-    demand_format: str | None,
-    as_json: bool,
-    **given: Any,
-) -> None:
+def loads(graph: str, demand: str, output: str | None, as_json: bool, **given: Any) -> None:
     """Put each trip of DEMAND on a shortest route of GRAPH, and store the load of each link.
 
-    DEMAND is TNTP trips, an .omx, a table of origins, destinations and trips, or a square matrix.
+    DEMAND is TNTP trips, an .omx, a table of origins, destinations and trips, or a matrix.
     A matrix without labels is between --sources and --targets, the zones, or all vertices.
 
     \b
@@ -61,23 +45,15 @@ def loads(
     """
     report, output = Report(as_json), output or f"{stem(graph)}.loads.csv"
     with running(solving(given), given) as options:
-        data, notes = read_input(graph, given, options), list[str]()
+        data = read_input(graph, given, options)
         destination = check_destination(output, data, (".csv",), demand)
         report.graph(graph, data, options.unweighted)
-        matrix, labels = read_demand(demand, data, amount, demand_format, notes)
-        sources, targets = chosen_labels(data, given)
-        if labels is not None and (sources, targets) != (None, None):
-            raise GraphError(
-                f"{demand} names its own vertices, so --sources and --targets cannot apply"
-            )
-        if labels is None and data.n != matrix.shape[0] == data.zones.count:
-            labels = data.labels.array[: data.zones.count]
-        sides = (labels if chosen is None else chosen for chosen in (sources, targets))
-        selection, trips = demand_of(data, matrix, *sides)
+        read, trips, notes = read_trips(demand, data, given, options)
         started = time.perf_counter()
-        found, unrouted = edge_loads(PreparedGraph.of(data, options), selection, trips, options)
-    seconds, total = time.perf_counter() - started, float(trips.weights.sum())
+        found, unrouted = edge_loads(PreparedGraph.of(data, options), trips, options)
+    seconds, total = time.perf_counter() - started, trips.total
     report.add("demand", f"{demand}: {number(total)} trips", demand=total, demand_notes=notes)
+    report.add("amount", read.amount or "none: every row is one trip", amount=read.amount)
     for note in notes:
         report.add("note", note)
     lost = f"{number(unrouted)} trips have no route, and were left out" if unrouted else ""

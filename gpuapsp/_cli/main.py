@@ -12,6 +12,7 @@ import click
 
 from gpuapsp import __version__
 from gpuapsp._cli.terminal import printable, speaks
+from gpuapsp._core.advice import advising
 from gpuapsp._core.errors import Error
 
 # Each is imported when it runs, so that --help does not wait for NumPy.
@@ -60,7 +61,7 @@ class Commands(click.Group):
             previous = signal.signal(signal.SIGTERM, _terminate)
             ctx.call_on_close(lambda: signal.signal(signal.SIGTERM, previous))
         try:
-            with warnings.catch_warnings():
+            with warnings.catch_warnings(), advising(command=True):
                 warnings.showwarning = _show_warning
                 return super().invoke(ctx)
         except Error as error:

@@ -2,8 +2,11 @@
 
 import sys
 import warnings
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
+from itertools import islice
 from typing import Any
+
+from gpuapsp._core.advice import option
 
 
 class Error(Exception):
@@ -88,8 +91,14 @@ def warn(message: str) -> None:
     warnings.warn(message, GraphWarning, stacklevel=level)
 
 
+def listed(names: Iterable[object], most: int = 30) -> str:
+    """For a message. A damaged file may have thousands."""
+    shown = [repr(name) for name in islice(names, most + 1)]
+    return ", ".join(shown[:most] + ["..."] * (len(shown) > most))
+
+
 def misfit(value: object, dtype: object) -> GraphError:
     return GraphError(
         f"a distance of {value} does not fit {dtype} exactly; "
-        'choose a wider dtype, or "compact" for the smallest that fits'
+        f"choose a wider dtype, or {option('dtype', 'compact')} for the smallest that fits"
     )

@@ -65,7 +65,7 @@ def _from_column(column: Any, library: str) -> np.ndarray:
         if hasattr(column.type, "value_type") and hasattr(column.type, "index_type"):
             column = column.cast(column.type.value_type)  # dictionary-encoded
         values = column.to_numpy(zero_copy_only=False)
-    integers = "int" in str(getattr(column, "type", None) or column.dtype).lower()
+    integers = "int" in str(column.type if library == "pyarrow" else column.dtype).lower()
     rounded = values.dtype.kind == "f" and integers and (np.abs(values) > EXACT_FLOAT64).any()
     if rounded:
         raise GraphError("a column of integers beyond 2**53 has missing values")

@@ -19,6 +19,7 @@ from gpuapsp._algorithms.tree_folding import fold_trees
 from gpuapsp._algorithms.workload import RowSolver, Workload
 from gpuapsp._backends.block import Block
 from gpuapsp._backends.routes import Dependencies
+from gpuapsp._core.advice import option
 from gpuapsp._core.errors import GraphError
 from gpuapsp._core.numbers import FLOAT64, spans, to_host
 from gpuapsp._core.options import Options
@@ -146,8 +147,7 @@ def _require_positive(graph: GraphData) -> None:
         tail, head = graph.labels[edges.tails[edge]], graph.labels[edges.heads[edge]]
         raise GraphError(
             f"the edge from {tail!r} to {head!r} has weight {edges.weights[edge]:g}, but "
-            "betweenness needs positive weights; to count edges, use unweighted=True or "
-            "--unweighted"
+            f"betweenness needs positive weights; to count edges, use {option('unweighted', True)}"
         )
 
 

@@ -17,63 +17,66 @@ from gpuapsp._engine.ranks import Ranks
 from gpuapsp._engine.route_hierarchy import with_routes
 from gpuapsp._engine.strategies import Strategy
 from gpuapsp._graph.csr import CSR
-from gpuapsp._graph.selection import Selection
+from gpuapsp._graph.trips import Rows, Trips
 from gpuapsp._problem.encoded import EncodedGraph
 
 # The loads of the arcs, and the demand that has no route.
 _Assigned = tuple[np.ndarray, float]
 
 
-def edge_loads(
-    prepared: PreparedGraph, selection: Selection, demand: CSR, options: Options
-) -> tuple[np.ndarray, float]:
+def edge_loads(prepared: PreparedGraph, trips: Trips, options: Options) -> tuple[np.ndarray, float]:
     """The load of each edge, and the total demand that has no route."""
-    encoded, ranks = prepared.encoded, Ranks(options.comm)
+    encoded, ranks, selection = prepared.encoded, Ranks(options.comm), trips.selection
     ranks.require_same(
         selection.graph,
+        demand=[*trips.digests()] if ranks else None,
         sources=selection.sources,
         targets=selection.targets,
-        demand=demand.weights,
-        **{"demand's rows": demand.offsets, "demand's columns": demand.heads},
         options=options.unweighted,
     )
-    if selection.graph.zones:  # a trip within a zone uses no link
-        demand = demand.only(selection.targets[demand.heads] != selection.sources[demand.tails])
-    if not demand.degrees.all():
-        travelling = np.flatnonzero(demand.degrees)
-        selection, demand = selection.rows(travelling), demand.rows(travelling)
-    prepared, routes = with_routes(prepared, options, demand.n)
+    height = len(selection.sources)
+    prepared, routes = with_routes(prepared, options, height)
     # The ranks must plan together if any of them has no hierarchy.
     routes = routes if all(ranks.gather(routes is not None)) else None
     with progress_bar(options.progress) as progress:
         if routes:
-            own = ranks.share(demand.n)
-            parts = [_on_hierarchy(encoded, routes, selection, demand, own, progress)]
+            own = ranks.share(height)
+            parts = [_on_hierarchy(encoded, routes, trips, own, progress)]
         else:
-            parts = _from_predecessors(prepared, selection, demand, options, progress)
+            parts = _from_predecessors(prepared, trips, options, progress)
     on_arcs = ranks.total(sum((loads for loads, _ in parts), np.zeros(encoded.arcs.size)))
     loads = np.bincount(encoded.arc_edges, on_arcs, len(selection.graph.edges))
-    return loads.astype(FLOAT64, copy=False), ranks.total(sum(lost for _, lost in parts))
+    return loads.astype(FLOAT64, copy=False), sum(ranks.gather(sum(lost for _, lost in parts)))
+
+
+def _on_links(trips: Trips, rows: Rows) -> CSR:
+    """The trips of these rows, but for those within a zone, which use no link."""
+    demand, selection = trips.of(rows), trips.selection
+    if not selection.graph.zones:
+        return demand
+    return demand.only(selection.targets[demand.heads] != selection.sources[rows][demand.tails])
 
 
 def _on_hierarchy(
     encoded: EncodedGraph,
     routes: RouteHierarchy,
-    selection: Selection,
-    demand: CSR,
+    trips: Trips,
     own: slice,
     progress: Progress,
 ) -> _Assigned:
+    selection = trips.selection
     host, starts, count = encoded.host, encoded.starts(selection.sources), own.stop - own.start
     assert isinstance(host, CpuBackend)
     part = routes.between(starts[own], selection.targets)
     starts, ends = part.number(starts), part.number(selection.targets)
-    on_part, unrouted = np.zeros(len(part.arcs)), np.zeros(demand.n)
-    for few in spans(count, max(-(-count // progress.steps), 64 * host.workers)):
+    on_part, unrouted = np.zeros(len(part.arcs)), np.zeros(len(starts))
+    for few in spans(
+        count, min(max(-(-count // progress.steps), 64 * host.workers), trips.most_rows)
+    ):
         rows = slice(own.start + few.start, own.start + few.stop)
-        trips = CSR(demand.offsets[rows.start : rows.stop + 1], demand.heads, demand.weights)
-        host.follow_hierarchy(part, Loads(starts[rows], ends, trips, on_part, unrouted[rows]))
-        progress.advance(trips.n / count)
+        demand = _on_links(trips, rows)
+        host.follow_hierarchy(part, Loads(starts[rows], ends, demand, on_part, unrouted[rows]))
+        progress.advance(demand.n / count)
     on_shortcuts, loads = np.zeros(len(routes.legs)), np.zeros(encoded.arcs.size)
     on_shortcuts[part.arcs] = on_part
     host.push_to_legs(routes, on_shortcuts, loads)
@@ -81,9 +84,9 @@ def _on_hierarchy(
 
 
 def _from_predecessors(
-    prepared: PreparedGraph, selection: Selection, demand: CSR, options: Options, progress: Progress
+    prepared: PreparedGraph, trips: Trips, options: Options, progress: Progress
 ) -> list[_Assigned]:
-    arcs = prepared.encoded.arcs
+    arcs, selection = prepared.encoded.arcs, trips.selection
 
     def assign(
         strategy: Strategy, workload: Workload, solver: RowSolver, block: Block, progress: Progress
@@ -91,15 +94,14 @@ def _from_predecessors(
         loads, lost = np.zeros(arcs.size), 0.0
         for part, raw in strategy.raw_rows(workload, solver, block, progress):
             for few, trees in strategy.whole_trees(workload, solver, part.sources, raw):
-                task = Loads(
-                    part.sources[few],
-                    selection.targets,
-                    demand.rows(part.rows[few]),
-                    loads,
-                    np.zeros(len(trees)),
-                )
-                workload.backend.host.follow_predecessors(arcs, trees, task)
-                lost += float(task.unrouted.sum())
+                sources, rows = part.sources[few], part.rows[few]
+                for some in spans(len(trees), trips.most_rows):
+                    demand = _on_links(trips, rows[some])
+                    task = Loads(
+                        sources[some], selection.targets, demand, loads, np.zeros(demand.n)
+                    )
+                    workload.backend.host.follow_predecessors(arcs, trees[some], task)
+                    lost += float(task.unrouted.sum())
         return loads, lost
 
     query = Query.of(prepared, selection, replace(options, predecessors=True, dtype=FLOAT64))

@@ -33,6 +33,7 @@ class Origin:
     weight: str | None = None  # None: no weights were given
     records: int | None = None  # edges as listed, if each is meant to be listed once
     notes: tuple[str, ...] = ()
+    ends: tuple[str, ...] = ()  # the columns of a table that held them
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,6 +91,12 @@ class GraphData:
         tails, heads, weights = (np.insert(a, where, b) for a, b in zip(parts, loops, strict=True))
         return EdgeList(tails, heads, weights)
 
+    @property
+    def weights(self) -> np.ndarray:
+        """One for each of `edges`."""
+        weights = self.edges.weights
+        return np.ones(len(self.edges)) if weights is None else weights
+
     @cached_property
     def topology(self) -> Topology:
         return Topology.of(self.n, self.edges, self.both_ways)
@@ -97,8 +104,7 @@ class GraphData:
     @cached_property
     def arc_edges(self) -> np.ndarray:
         """For each of `arcs`, the number of the edge that gave it its weight."""
-        weights = self.edges.weights
-        return self.topology.merge(np.ones(len(self.edges)) if weights is None else weights)[1]
+        return self.topology.merge(self.weights)[1]
 
     def with_direction(self, directed: bool | None) -> "GraphData":
         if check_direction(directed) in (None, self.directed):
@@ -111,10 +117,11 @@ class GraphData:
 
     def without_weights(self) -> "GraphData":
         """The same graph with every weight 1. An edge of weight inf stays closed."""
-        old, given = self.adjacency, self.given
-        ones = old.unweighted() if isinstance(old, Dense) else old.with_weights(np.ones(old.size))
+        ones, given = _with_ones(self.adjacency), self.given
         if isinstance(given, EdgeList) and given.weights is not None:
             given = replace(given, weights=np.where(given.weights < math.inf, 1, math.inf))
+        elif isinstance(given, CSR | Dense):
+            given = _with_ones(given)
         return replace(
             self,
             adjacency=ones,
@@ -152,7 +159,7 @@ class GraphData:
     def values_along(self, name: str) -> np.ndarray:
         """One finite number per open edge. "hops" counts edges, and "weight" is their own."""
         edges, alike = self.edges, self._alike(name)
-        own = np.ones(len(edges)) if edges.weights is None else edges.weights
+        own = self.weights
         if alike is None and name not in ("hops", "weight"):
             choices = ", ".join(map(repr, dict.fromkeys([*self.attributes, "hops", "weight"])))
             raise GraphError(f"there is no attribute {name!r}; the choices are: {choices}")
@@ -187,6 +194,10 @@ class GraphData:
         if not isinstance(self.given, EdgeList):
             return self.without_weights()
         return self.with_weights(np.ones(len(self.given))).without_weights()
+
+
+def _with_ones(arcs: CSR | Dense) -> CSR | Dense:
+    return arcs.unweighted() if isinstance(arcs, Dense) else arcs.with_weights(np.ones(arcs.size))
 
 
 def no_such_weight(name: object, choices: Iterable[object]) -> GraphError:

@@ -3,12 +3,14 @@
 import math
 import zlib
 from concurrent.futures import ThreadPoolExecutor
+from contextvars import copy_context
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from gpuapsp._core.advice import option
 from gpuapsp._core.errors import GraphError
 from gpuapsp._core.machine import cores, require_memory
 from gpuapsp._core.numbers import (
@@ -28,11 +30,6 @@ from gpuapsp._graph.csr import CSR, offsets_of
 # each call must be long.
 _THREADED_BLOCK = 1 << 19
 STORED_BLOCK = 1 << 17
-_AMBIGUOUS = (
-    "the matrix has both 0 and inf off the diagonal, so a 0 may or may not be an edge; say which "
-    "with Graph.from_dense(matrix, missing=np.inf) (0 is an edge) or missing=0 (it is not), "
-    "or with --missing"
-)
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,7 +121,11 @@ def _allocate(xp: Any, n: int, dtype: np.dtype) -> Array:
 
 
 def bad_weight(tail: object, head: object, weight: object) -> GraphError:
-    advice = "" if weight == weight else ". If NaN means no edge, say so with missing=np.nan"
+    advice = ""
+    if weight != weight:
+        advice = (
+            f". If NaN means no edge, make it inf, or say so with {option('missing', math.nan)}"
+        )
     return GraphError(
         f"the edge from {tail!r} to {head!r} has weight {weight}; "
         "a weight is a finite number, or inf for no edge" + advice
@@ -208,7 +209,11 @@ class CellReader:
             if highest == math.inf:
                 self._has_inf = True
             if self._has_zero and self._has_inf:
-                raise GraphError(_AMBIGUOUS)
+                raise GraphError(
+                    "the matrix has both 0 and inf off the diagonal, so a 0 may or may not be an "
+                    f"edge; say which with {option('missing', math.inf, of='Graph.from_dense')} "
+                    f"(0 is an edge) or {option('missing', 0)} (it is not)"
+                )
 
     def dense(self) -> Dense:
         n = len(self.source)
@@ -217,8 +222,12 @@ class CellReader:
         if threads < 2:
             return _joined(matrix, [self.read(rows, matrix[rows]) for rows in row_spans(matrix)])
         with ThreadPoolExecutor(threads) as pool:
-            blocks = spans(n, _THREADED_BLOCK // n)
-            return _joined(matrix, [*pool.map(lambda rows: self.read(rows, matrix[rows]), blocks)])
+            # The context tells an error whom it advises.
+            reads = [
+                pool.submit(copy_context().run, self.read, rows, matrix[rows])
+                for rows in spans(n, _THREADED_BLOCK // n)
+            ]
+            return _joined(matrix, [read.result() for read in reads])
 
     def stored(self) -> Dense:
         """Checks a matrix that stays in its file, from which rows are read again when needed."""

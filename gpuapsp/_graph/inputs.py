@@ -2,9 +2,10 @@
 
 import math
 import numbers
+from collections import Counter
 from collections.abc import Hashable, Iterable, Mapping
 from contextlib import suppress
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -27,6 +28,9 @@ from gpuapsp._graph.edges import EdgeList
 from gpuapsp._graph.labels import Labels, label_array, number_ids
 
 _NOT_LENGTHS = ("id", "key", "osmid", "oneway", "reversed")
+# Columns of attributes may have this many cells, and as many more for each value that they hold.
+_FREE_CELLS, _CELLS_PER_VALUE = 1 << 22, 16
+Name = TypeVar("Name")
 
 
 def check_vertex_count(n: Any) -> int:
@@ -93,6 +97,16 @@ def checked_attributes(attributes: Any, count: int) -> dict[str, np.ndarray]:
         single = hasattr(column, "dtype") and is_single(np.asarray(column).dtype)
         checked[name] = values.astype(np.float32) if single else values
     return checked
+
+
+def worth_a_column(filled: Mapping[Name, int], edges: int) -> list[Name]:
+    """Given how many edges have each attribute, those to keep. The rarest go first.
+
+    Every attribute has a cell for every edge, so many rare ones would fill the memory.
+    """
+    most = (_FREE_CELLS + _CELLS_PER_VALUE * (sum(filled.values()) + edges)) // max(edges, 1)
+    kept = set(sorted(filled, key=lambda name: -filled[name])[:most])
+    return [name for name in filled if name in kept]
 
 
 def _is_plain_iterable(values: Any) -> bool:
@@ -176,19 +190,35 @@ def from_sparse(matrix: Any) -> GraphData:
         if arcs:
             origin, single = Origin(weight="given", records=arcs.size), is_single(matrix.dtype)
             return GraphData(Labels(range(n)), arcs, single=single, origin=origin)
-    if matrix.format in ("csr", "csc"):
-        count = matrix.indptr[-1]
-        major = np.arange(n, dtype=np.int32).repeat(matrix.indptr[1:] - matrix.indptr[:-1])
-        tails, heads, weights = major, matrix.indices[:count], matrix.data[:count]
-        if matrix.format == "csc":
-            tails, heads = heads, tails
-    else:
-        triples = matrix.tocoo()
-        tails, heads, weights = triples.row, triples.col, triples.data
-        if matrix.format == "bsr" and matrix.blocksize != (1, 1):  # its zeros are padding
-            tails, heads, weights = (part[weights != 0] for part in (tails, heads, weights))
+    tails, heads, weights = sparse_entries(matrix)
     tails, heads = _own_positions(tails, n), _own_positions(heads, n)
     return from_positions(Labels(range(n)), tails, heads, weights)
+
+
+def sparse_entries(matrix: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The rows, columns and values of a SciPy matrix, with repeats. Its indices are not checked.
+
+    SciPy's compiled conversions trust the offsets, so none runs before those are known to be sound.
+    """
+    if matrix.format in ("csr", "csc", "bsr"):
+        offsets, counts = matrix.indptr, np.diff(matrix.indptr)
+        lines = matrix.shape[matrix.format == "csc"] // getattr(matrix, "blocksize", (1,))[0]
+        fit = len(offsets) == lines + 1 and offsets[-1] <= min(
+            len(matrix.indices), len(matrix.data)
+        )
+        if not fit or offsets[0] or counts.min(initial=0) < 0:
+            raise GraphError("the sparse matrix is malformed: its indptr does not fit its entries")
+        if matrix.format != "bsr":
+            major = np.arange(lines, dtype=np.int32).repeat(counts)
+            minor, values = matrix.indices[: len(major)], matrix.data[: len(major)]
+            return (major, minor, values) if matrix.format == "csr" else (minor, major, values)
+    try:
+        triples = matrix.tocoo()
+    except ValueError as error:
+        raise GraphError(f"the sparse matrix is malformed ({error})") from None
+    padded = matrix.format == "bsr" and matrix.blocksize != (1, 1)  # with zeros
+    kept = triples.data != 0 if padded else slice(None)
+    return triples.row[kept], triples.col[kept], triples.data[kept]
 
 
 def from_dense(
@@ -236,10 +266,10 @@ def from_networkx(graph: Any, weight: Any = None, unweighted: bool = False) -> G
     tails = np.fromiter((index[edge[0]] for edge in edges), np.int32, len(edges))
     heads = np.fromiter((index[edge[1]] for edge in edges), np.int32, len(edges))
     items = [edge[2] for edge in edges]
-    names = dict.fromkeys(name for item in items for name in item)
+    names = Counter(name for item in items for name in item)
     attributes = {
         name: column
-        for name in names
+        for name in worth_a_column(names, len(items))
         if isinstance(name, str) and (column := _numeric_column(items, name)) is not None
     }
     weights = None

@@ -120,8 +120,11 @@ class Labels:
             return text
         return self._spellings.get(text, text)
 
+    def find_spelled(self, text: str) -> int | None:
+        return self.find(self._spelled(text))
+
     def spells(self, text: str) -> bool:
-        return self.find(self._spelled(text)) is not None
+        return self.find_spelled(text) is not None
 
     def parse(self, text: str) -> Any:
         """The label that prints as `text`."""

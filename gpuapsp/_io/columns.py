@@ -2,12 +2,16 @@
 
 import re
 from dataclasses import dataclass
+from functools import partial
 
-from gpuapsp._io import directions
+from gpuapsp._core.advice import option
+from gpuapsp._io import doubts
 from gpuapsp._io.decimals import NO_VALUE, looks_numeric
+from gpuapsp._io.directions import Directions
 from gpuapsp._io.ends import first_ends, given_ends, named_ends
 from gpuapsp._io.heading import Heading, cells_of, counts_rows, find_heading, mostly_numbers
-from gpuapsp._io.request import Request, plain_name
+from gpuapsp._io.names import plain_name
+from gpuapsp._io.request import Request
 from gpuapsp._io.table import Row, Table
 from gpuapsp._io.text import LineError
 
@@ -22,8 +26,7 @@ class Columns:
     tail: int
     head: int
     weight: int | None
-    direction: directions.DirectionColumn | None
-    twins: dict[int, int]  # columns for the way from A to B, and those for the way back
+    directions: Directions
     attributes: tuple[int, ...]  # the other columns of numbers
     notes: tuple[str, ...]
 
@@ -34,9 +37,13 @@ class Columns:
         return names[column] if unique else f"column {column + 1}"
 
     @property
+    def end_names(self) -> tuple[str, str]:
+        return self.name(self.tail), self.name(self.head)
+
+    @property
     def weight_name(self) -> str:
         assert self.weight is not None
-        names, back = self.heading.names, self.twins.get(self.weight)
+        names, back = self.heading.names, self.directions.twins.get(self.weight)
         name = f" ({names[self.weight]})" if names else ""
         return f"column {self.weight + 1}{name}" + (f", and {names[back]} back" if back else "")
 
@@ -47,17 +54,23 @@ def find_columns(table: Table, request: Request, specified: bool, weighted: bool
     names, fields, body = heading.names, heading.fields, heading.body
     first_line = body[0].line if body else table.sample[-1].line + 1
     if fields < 2:
-        raise LineError(first_line, "an edge needs two columns; is this an edge list? See --format")
+        raise LineError(
+            first_line, f"an edge needs two columns; is this an edge list? See {option('format')}"
+        )
     if request.header is not False:
         _refuse_lone_end(table.sample, len(table.sample) - len(body))
     notes = heading.notes
     ends = (0, 1) if specified and not request.ends else _ends(heading, request, notes)
-    direction = directions.direction_column(names, ends, lambda i: cells_of(body, i))
-    twins = directions.twin_columns(names) if direction else {}
-    taken = {*ends, *([direction.column] if direction else [])}
-    weight = directions.twin_weight(names, twins, request)
+    sample = partial(cells_of, body)
+    directions = Directions.of(names, ends, sample) if request.lists_links else Directions()
+    twins, weight = directions.twins, directions.twin_named(request)
     if weight is None and (weighted or request.weight):
-        weight = _weight(heading, taken | set(twins.values()), ends, request)
+        weight = _weight(heading, {*ends, *directions.no_weights}, ends, request)
+    if request.lists_links:
+        used = {*ends, weight, *directions.no_weights}
+        notes += doubts.unheeded(
+            names, used, sample, request, counted=weight is None, has_directions=bool(directions)
+        )
     if not (names or specified) and request.weight is None:
         notes += _unused_columns(heading, ends, weight)
     # Twins are read as attributes, since a one-way link leaves one of them empty.
@@ -67,8 +80,10 @@ def find_columns(table: Table, request: Request, specified: bool, weighted: bool
         *(i for i, x in enumerate(names) if plain_name(x) == "weight"),
     }
     numeric = [i for i in range(fields) if i in loose or _holds_numbers(body, i)]
+    if len(numeric) > 64:
+        numeric = sorted({*numeric[: table.text.most_columns()], *loose, *directions.no_weights})
     attributes = tuple(i for i in numeric if i not in ends and (i != weight or i in twins))
-    return Columns(heading, first_line, *ends, weight, direction, twins, attributes, tuple(notes))
+    return Columns(heading, first_line, *ends, weight, directions, attributes, tuple(notes))
 
 
 def _refuse_lone_end(rows: list[Row], above: int) -> None:
@@ -88,14 +103,18 @@ def _ends(heading: Heading, request: Request, notes: list[str]) -> tuple[int, in
             ends = first_ends(names)
             if ends[0] == 0 and heading.fields > 2 and _first_column_is_no_end(body):
                 ends = (1, 2)
-            notes.append(f"edges run from {names[ends[0]]!r} to {names[ends[1]]!r} (see --ends)")
+            notes.append(
+                f"edges run from {names[ends[0]]!r} to {names[ends[1]]!r} (see {option('ends')})"
+            )
         return ends
     if heading.fields > 2 and _first_column_is_no_end(body):
         # Three columns of numbers are far more often two ends and a weight.
         if heading.fields > 3 or not mostly_numbers(body, 2):
-            notes.append("column 1 only counts the rows, so the ends are columns 2 and 3 (--ends)")
+            notes.append(
+                f"column 1 only counts the rows, so the ends are 2 and 3 (see {option('ends')})"
+            )
             return 1, 2
-        notes.append("column 1 counts the rows; if it is no end of the edges, give --ends 2,3")
+        notes.append(f"column 1 counts the rows; if it is no end, give {option('ends', (2, 3))}")
     return 0, 1
 
 
@@ -155,7 +174,7 @@ def _unused_columns(heading: Heading, ends: tuple[int, int], weight: int | None)
     weights = "there are no weights" if weight is None else f"column {weight + 1} is the weight"
     return [
         f"it has {heading.fields} columns and no header: columns {ends[0] + 1} and {ends[1] + 1} "
-        f"were taken as the ends, and {weights} (see --ends and --weight)"
+        f"were taken as the ends, and {weights} (see {option('ends')} and {option('weight')})"
     ]
 
 

@@ -7,6 +7,7 @@ from contextlib import suppress
 
 import numpy as np
 
+from gpuapsp._core.advice import option
 from gpuapsp._core.errors import GraphError
 from gpuapsp._io import text
 from gpuapsp._io.text import LineError
@@ -47,7 +48,7 @@ def decimal_mark(cells: Iterable[tuple[int, str]], delimiter: str) -> str:
         raise LineError(
             doubt[0],
             f"{doubt[1]!r} could have a decimal mark or a thousands separator; "
-            "name the decimal mark with --decimal . or --decimal ,",
+            f"name the decimal mark with {option('decimal', '.')} or {option('decimal', ',')}",
         )
     return usual
 

@@ -10,7 +10,7 @@ from gpuapsp._io.text import Text
 
 FORMATS = (
     *("npz", "npy", "mat", "parquet", "xlsx", "edgelist", "matrix", "csv", "adjlist", "sif", "mtx"),
-    *("dimacs", "metis", "tntp", "pajek", "grail", "graphml", "gexf", "gml", "json"),
+    *("dimacs", "metis", "tntp", "pajek", "grail", "graphml", "gexf", "gml", "json", "omx"),
 )
 # Suffixes, and other names for `format`. A "csv" is an edge list or a matrix, as its cells show.
 _ALIASES = {
@@ -18,6 +18,7 @@ _ALIASES = {
     **{"mm": "mtx", "matrixmarket": "mtx", "gr": "dimacs", "col": "dimacs", "clq": "dimacs"},
     **{"pace": "dimacs", "graph": "metis", "net": "pajek", "paj": "pajek", "gra": "grail"},
     **{"matlab": "mat", "pq": "parquet", "excel": "xlsx", "xlsm": "xlsx", "nodelink": "json"},
+    **dict.fromkeys(("geojson", "cyjs", "jsonl", "ndjson"), "json"),
     **{"adjacency": "matrix", "adjacencylist": "adjlist", "multilineadjlist": "adjlist"},
     **dict.fromkeys(("edges", "snap", "konect", "el", "wel", "ncol", "edge"), "edgelist"),
     **dict.fromkeys(("tsv", "txt", "tab", "dat", "data", "ssv", "prn"), "csv"),
@@ -27,7 +28,7 @@ _XML_ROOT = re.compile(_XML_PROLOGUE + r"<(?:[\w.-]+:)?(graphml|gexf)\b")
 _SIGNATURES = {
     "mtx": r"%+\s*MatrixMarket\b",
     "tntp": r"(~.*\n)*<(NUMBER OF|FIRST THRU|TOTAL OD)",
-    "pajek": r"([%#].*\n)*\*(vertices|network)\b",
+    "pajek": r"([%#].*\n)*\*(vertices|network|partition|vector|permutation|cluster)\b",
     "dimacs": r"(c([^\w\n].*)?\n)*p\s+[a-z]+\s+\d+\s+\d+\n",
     "gml": r"((#|creator\b|version\b).*\n)*graph\s*\[",
     "grail": r"graph_for_greach\n",

@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 
 from gpuapsp._core.errors import GraphError
-from gpuapsp._io.request import is_named_like_weight, plain_name
+from gpuapsp._io.names import is_named_like_weight, plain_name
 
 # Things that a vertex can be. Two columns that number one of them 1 and 2, or a and b, are ends.
 _THINGS = (

@@ -48,7 +48,6 @@ _TEXT_KINDS = (
 )
 _BINARY_KINDS = (
     ("an Excel 97 workbook", b"\xd0\xcf\x11\xe0", "save it as .xlsx or CSV"),
-    ("an HDF5 file", b"\x89HDF", "save its matrix with numpy.save"),
     ("a MATLAB 7.3 file", b"MATLAB 7.3", "save it again with save(..., '-v7')"),
     ("an SQLite database", b"SQLite format 3", "read its links with pandas, for Graph.from_table"),
     ("a shapefile", b"\x00\x00\x27\x0a", "read it with GeoPandas, for Graph.from_table"),

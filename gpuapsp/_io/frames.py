@@ -1,25 +1,32 @@
 """Tables in memory, from pandas, GeoPandas, Polars or Arrow: as edges, or as a matrix."""
 
+import math
 import string
 import sys
 from collections.abc import Callable, Mapping
 from contextlib import suppress
+from dataclasses import replace
+from datetime import timedelta
 from functools import cache, partial
 from typing import Any
 
 import numpy as np
 
+from gpuapsp._core.advice import option
 from gpuapsp._core.errors import GraphError
 from gpuapsp._core.numbers import as_weights
 from gpuapsp._core.tensors import is_present, without_nulls
 from gpuapsp._graph import inputs
-from gpuapsp._graph.data import GraphData
+from gpuapsp._graph.data import GraphData, Remark
 from gpuapsp._graph.labels import label_array
-from gpuapsp._io import directions, labelled_matrix
+from gpuapsp._io import decimals, doubts, labelled_matrix
+from gpuapsp._io.directions import Directions
 from gpuapsp._io.edges import Edges
 from gpuapsp._io.ends import first_ends, given_ends, is_series, named_ends
 from gpuapsp._io.ids import look_alikes
+from gpuapsp._io.names import is_named_like_weight
 from gpuapsp._io.request import Request
+from gpuapsp._io.text import is_number, weight_array
 
 
 def is_pandas(value: Any) -> bool:
@@ -52,11 +59,25 @@ class Frame:
                 "Polars or Arrow, or a dict of columns"
             )
         self.names = [str(name) for name, _ in getters]
-        self.column = cache(lambda i: _as_column(getters[i][1]()))
+        self._raw = cache(lambda i: _as_column(getters[i][1]()))
+        self.column = cache(lambda i: _in_seconds(self._raw(i)))
 
     def holds_numbers(self, i: int) -> bool:
         column = self.column(i)
         return column.ndim == 1 and column.dtype.kind in "iuf"
+
+    def holds_durations(self, i: int) -> bool:
+        return self.column(i) is not self._raw(i)
+
+    def sample(self, i: int) -> list[str]:
+        return _words(self.column(i)[:200])
+
+
+def _in_seconds(column: np.ndarray) -> np.ndarray:
+    if column.dtype.kind == "O" and isinstance(next(filter(is_present, column), 0), timedelta):
+        with suppress(AttributeError):
+            return np.array([x.total_seconds() if is_present(x) else math.nan for x in column])
+    return column / np.timedelta64(1, "s") if column.dtype.kind == "m" else column
 
 
 def _pandas_column(table: Any, i: int) -> Any:
@@ -79,37 +100,52 @@ def from_table(table: Any, request: Request, notes: list[str]) -> GraphData:
     ends = given_ends(request.ends, names, len(names)) if request.ends else named_ends(names)
     if ends is None:
         ends = first_ends(names)
-        notes.append(f"edges run from {names[ends[0]]!r} to {names[ends[1]]!r} (see ends=)")
+        notes.append(
+            f"edges run from {names[ends[0]]!r} to {names[ends[1]]!r} (see {option('ends')})"
+        )
     labels, (tails, heads) = inputs.number_ends(frame.column(ends[0]), frame.column(ends[1]))
     if labels.array.dtype.kind == "U":
         notes += look_alikes(labels.array.tolist())
     elif labels.array.dtype.kind == "O":
         notes += _same_as_text(labels.array.tolist())
 
-    way = directions.direction_column(names, ends, lambda i: _words(frame.column(i)[:200]))
-    twins = directions.twin_columns(names) if way else {}
+    directions = _find_directions(frame, ends) if request.lists_links else Directions()
     numeric = [i for i in range(len(names)) if i not in ends and frame.holds_numbers(i)]
-    chosen = directions.twin_weight(names, twins, request)
-    if chosen is None:
-        taken = {*ends, *twins.values(), *([way.column] if way else [])}
-        chosen = _weight(names, numeric, taken, request)
-    edges = Edges(tails, heads)
+    chosen, taken = directions.twin_named(request), {*ends, *directions.no_weights}
+    chosen = _weight(frame, numeric, taken, request) if chosen is None else chosen
+    edges = Edges(tails, heads, None if chosen is None else _weights(frame, chosen))
     for i in numeric:
         with suppress(GraphError):  # such as ids past 63 bits
-            edges.attributes |= inputs.checked_attributes({names[i]: frame.column(i)}, len(tails))
-    if chosen is not None:
-        edges.weights = _weights(frame, chosen)
+            edges.attributes |= inputs.checked_attributes({str(i): frame.column(i)}, len(tails))
     both_ways: Any = False
-    if way:
-        ways = directions.settle(way, names, _directions(way, frame), tails, heads, notes)
-        both_ways = directions.orient(edges, ways, {names[a]: names[b] for a, b in twins.items()})
+    if directions:
+        both_ways = directions.orient(edges, _listed_ways(directions, frame), chosen, notes)
+    edges.attributes = {names[int(i)]: x for i, x in edges.attributes.items() if int(i) != chosen}
     name = None if chosen is None else names[chosen]
-    if name in edges.attributes:
-        oriented = edges.attributes.pop(name)
-        edges.weights = oriented if chosen in twins else edges.weights
+    if request.lists_links:
+        notes += doubts.serial_numbers(name or "", edges.weights if name else None, request)
+        notes += doubts.unheeded(
+            names,
+            {*taken, chosen},
+            frame.sample,
+            request,
+            counted=chosen is None,
+            has_directions=bool(directions),
+        )
+    if chosen is not None and frame.holds_durations(chosen):
+        notes.append(Remark(f"the durations in {name!r} were taken in seconds"))
     source = name and f"column {name!r}"
-    graph = edges.graph(labels, request, source, both_ways, bool(way and way.outranks_caller))
+    graph = edges.graph(labels, request, source, both_ways, directions.outranks_caller)
+    graph = replace(graph, origin=replace(graph.origin, ends=(names[ends[0]], names[ends[1]])))
     return graph if name is None else graph.with_weight_named(name)
+
+
+def _find_directions(frame: Frame, ends: tuple[int, int]) -> Directions:
+    """A twin that holds no numbers is none."""
+    found = Directions.of(frame.names, ends, frame.sample)
+    texts = {i for pair in found.twins.items() for i in pair if not frame.holds_numbers(i)}
+    names = ["" if i in texts else name for i, name in enumerate(frame.names)]
+    return Directions.of(names, ends, frame.sample) if texts else found
 
 
 def _same_as_text(labels: list[Any]) -> list[str]:
@@ -121,30 +157,44 @@ def _same_as_text(labels: list[Any]) -> list[str]:
     return []
 
 
-def _weight(names: list[str], numeric: list[int], taken: set[int], request: Request) -> int | None:
+def _weight(frame: Frame, numeric: list[int], taken: set[int], request: Request) -> int | None:
     if request.weight is not None:
-        if (chosen := request.named_weight(names)) in taken:
+        if (chosen := request.named_weight(frame.names)) in taken:
             raise GraphError(f"{request.weight!r} is an end of the edge, or its direction")
         return chosen
-    others = ["" if i in taken else name for i, name in enumerate(names)]
-    return request.choose_weight(others, numeric, texts=range(len(names)))
+    others = ["" if i in taken else name for i, name in enumerate(frame.names)]
+    # A column of plain numbers that is named like a weight goes before one of durations.
+    plain = [i for i in numeric if not frame.holds_durations(i)]
+    with suppress(GraphError):
+        chosen = request.choose_weight(others, plain) if plain != numeric else None
+        if chosen is not None and is_named_like_weight(others[chosen]):
+            return chosen
+    return request.choose_weight(others, numeric, texts=range(len(others)))
 
 
 def _weights(frame: Frame, i: int) -> np.ndarray:
     column = frame.column(i)
+    if column.dtype.kind in "OU" and all(map(_is_number_or_empty, cells := _words(column))):
+        column = weight_array([decimals.weight(x, 0, ".") if x else math.nan for x in cells])
     values = as_weights(column, f"the weights in {frame.names[i]!r}")
     return values.astype(np.float32) if column.dtype == np.float32 else values
+
+
+def _is_number_or_empty(cell: str) -> bool:
+    return not cell or is_number(cell)
 
 
 def _words(values: np.ndarray) -> list[str]:
     return [str(value) if is_present(value) else "" for value in values.tolist()]
 
 
-def _directions(way: directions.DirectionColumn, frame: Frame) -> np.ndarray:
-    words = _words(frame.column(way.column))
-    known = {word: way.of(word) for word in set(words)}
+def _listed_ways(directions: Directions, frame: Frame) -> np.ndarray:
+    if directions.column is None:
+        return np.zeros(0, np.int8)
+    words = _words(frame.column(directions.column))
+    known = {word: directions.of_cell(word) for word in set(words)}
     for word in (word for word in words if known[word] is None):
-        name, row = frame.names[way.column], words.index(word)
+        name, row = frame.names[directions.column], words.index(word)
         raise GraphError(f"row {row} has {name} = {word!r}, which is no direction")
     return np.array([known[word] for word in words], np.int8)
 

@@ -3,10 +3,12 @@
 import math
 import os
 import sys
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
+from numbers import Integral
 from typing import Any
 
+from gpuapsp._core.advice import advising
 from gpuapsp._core.errors import GraphError, warn
 from gpuapsp._core.options import Options
 from gpuapsp._core.tensors import as_array
@@ -14,7 +16,7 @@ from gpuapsp._graph import device_sparse, inputs
 from gpuapsp._graph.data import GraphData, Remark
 from gpuapsp._graph.dense import Dense
 from gpuapsp._io import frames
-from gpuapsp._io.reading import read_graph_data, with_closed_edges
+from gpuapsp._io.reading import idle_options, read_graph_data, with_closed_edges
 from gpuapsp._io.request import Request
 
 
@@ -36,12 +38,13 @@ def file_request(options: Options) -> Request:
 def admit(graph: Any, options: Options) -> GraphData:
     """The graph with the weights and the direction that the options ask for."""
     if isinstance(graph, str | os.PathLike):
-        data = from_file(graph, file_request(options))
+        data = from_file(graph, file_request(options), through="read_graph")
     elif (networkx := sys.modules.get("networkx")) and isinstance(graph, networkx.Graph):
         data = inputs.from_networkx(graph, options.weight, options.unweighted)
     elif frames.is_frame(graph):
         request = replace(file_request(options), copy_limit=options.copy_limit)
-        data = _from_frame(frames.from_frame, graph, request)
+        with advising(through="Graph.from_table"):
+            data = _from_frame(frames.from_frame, graph, request)
     else:
         data = graph if isinstance(graph, GraphData) else _from_matrix(graph, options)
         data = data if options.weight is None else data.weighted_by(options.weight)
@@ -50,9 +53,10 @@ def admit(graph: Any, options: Options) -> GraphData:
     return data.with_direction(options.directed)
 
 
-def from_file(path: str | os.PathLike[str], request: Request) -> GraphData:
-    data = read_graph_data(path, request)
-    _warn_of_guesses(
+def from_file(path: str | os.PathLike[str], request: Request, through: str = "") -> GraphData:
+    with advising(reads="graph", through=through):
+        data = read_graph_data(path, request)
+    warn_of_guesses(
         data.origin.notes, "standard input: " if path == "-" else f"{os.fspath(path)}: "
     )
     return data
@@ -66,12 +70,14 @@ def _from_frame(
     convert: Callable[[Any, Request, list[str]], GraphData], table: Any, request: Request
 ) -> GraphData:
     notes: list[str] = []
-    data = with_closed_edges(lambda request: convert(table, request, notes), request)
-    _warn_of_guesses(dict.fromkeys(notes))
+    with advising(reads="graph"):
+        data = with_closed_edges(lambda request: convert(table, request, notes), request)
+        notes += idle_options("table", data, request)
+    warn_of_guesses(dict.fromkeys(notes))
     return data
 
 
-def _warn_of_guesses(notes: Iterable[str], where: str = "") -> None:
+def warn_of_guesses(notes: Iterable[str], where: str = "") -> None:
     for note in notes:
         if not isinstance(note, Remark):
             warn(where + note)
@@ -87,7 +93,30 @@ def _from_matrix(matrix: Any, options: Options) -> GraphData:
         return (device_sparse.as_dense(matrix) if stays else None) or inputs.from_sparse(
             matrix.get()
         )
+    if type(matrix) in (list, tuple) and _looks_like_edges(matrix):
+        square = len(matrix) == len(matrix[0])
+        advice = "for a list of edges, use Graph.from_edges(*zip(*edges))"
+        if not square:
+            raise GraphError(
+                f"a matrix must be square, but its shape is {len(matrix), len(matrix[0])}; {advice}"
+            )
+        if not isinstance(matrix[0][0], str):
+            warn(f"these {len(matrix)} rows were read as a matrix; {advice}")
     return from_dense(matrix, None, options.copy_limit)
+
+
+def _looks_like_edges(rows: Sequence[Any]) -> bool:
+    """Whether each row could be (tail, head) or (tail, head, weight), and they look no matrix."""
+    if not rows or not all(type(row) in (list, tuple) and len(row) in (2, 3) for row in rows):
+        return False
+    if not all(isinstance(end, Integral | str) for row in rows for end in row[:2]):
+        return False
+    if len(rows) != len(rows[0]):
+        return True
+    has_loops = any(row[i : i + 1] not in ([0], (0,)) for i, row in enumerate(rows))
+    # Lists are how a matrix is usually written, so they need more of a likeness.
+    plain_edges = all(len(row) == 3 and row[0] != row[1] and row[2] for row in rows)
+    return has_loops and (type(rows[0]) is tuple or plain_edges)
 
 
 def from_dense(matrix: Any, missing: float | None, copy_limit: float = math.inf) -> GraphData:

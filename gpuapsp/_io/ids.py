@@ -3,11 +3,13 @@
 import re
 import unicodedata
 from decimal import Decimal
+from itertools import filterfalse, islice
 from typing import Any
 
 import numpy as np
 
 from gpuapsp._graph.labels import Labels, label_array
+from gpuapsp._io.decimals import NO_VALUE
 
 _INTEGER = re.compile(r"0|-?[1-9][0-9]{0,99}")
 _DIGITS = re.compile(r"[+-]?[0-9]{1,100}")
@@ -57,7 +59,7 @@ def sort_names(names: list[str], notes: list[str]) -> tuple[Labels, np.ndarray]:
     if labels and isinstance(labels[0], str):
         if all(map(_DIGITS.fullmatch, labels)):
             order.sort(key=lambda i: int(labels[i]))
-        notes += look_alikes(labels)
+        notes += look_alikes(labels) + _absent_numbers(labels)
     for found in filter(None, map(_EXPONENT_FORM.fullmatch, names)):
         if len(found[1]) < int(found[2]):
             notes.append(f"ids such as {found[0]} may have been rounded, and merged with others")
@@ -67,6 +69,15 @@ def sort_names(names: list[str], notes: list[str]) -> tuple[Labels, np.ndarray]:
     is_new[1:] = ranked[1:] != ranked[:-1]
     positions[order] = np.cumsum(is_new) - 1
     return Labels(ranked[is_new]), positions
+
+
+def _absent_numbers(names: list[str]) -> list[str]:
+    """Among ids that are numbers, "NA" is more likely a gap than a name."""
+    others = list(islice(filterfalse(_DIGITS.fullmatch, names), 3))
+    gaps = all(name.casefold() in NO_VALUE or name[0] == "#" for name in others)
+    if gaps and 0 < len(others) < min(len(names), 3):
+        return [f"{others[0]!r} was taken as a vertex, although the other ids are numbers"]
+    return []
 
 
 def likeness(name: str) -> str:

@@ -1,4 +1,4 @@
-"""Hands a file to the reader of its format, and checks that the options apply to that format."""
+"""Hands a file to the reader of its format, and notes the options that it has no use for."""
 
 import io
 import math
@@ -11,6 +11,7 @@ from typing import IO
 
 import numpy as np
 
+from gpuapsp._core.advice import option
 from gpuapsp._core.errors import GraphError
 from gpuapsp._core.numbers import spans
 from gpuapsp._graph.data import GraphData
@@ -23,11 +24,13 @@ from gpuapsp._io.formats import (
     edge_list,
     gml,
     grail,
+    json_graph,
     matlab,
+    matlab_variables,
     matrix_market,
     metis,
     neighbour_lists,
-    node_link,
+    omx,
     pajek,
     parquet,
     tntp,
@@ -55,11 +58,11 @@ _TEXT_READERS: dict[str, Callable[[Text, Request], GraphData]] = {
     "pajek": pajek.read,
     "grail": grail.read,
     "gml": gml.read,
-    "json": node_link.read,
+    "json": json_graph.read,
     "sif": neighbour_lists.read_sif,
     "adjlist": neighbour_lists.read_adjlist,
 }
-_BINARY = ("npz", "npy", "mat", "parquet", "xlsx")
+_BINARY = ("npz", "npy", "mat", "parquet", "xlsx", "omx")
 _TABLES = ("edgelist", "matrix", "xlsx")
 _XML_PIECE = 1 << 16
 
@@ -67,12 +70,29 @@ _XML_PIECE = 1 << 16
 def read_graph_data(path: str | os.PathLike[str], request: Request) -> GraphData:
     name = os.fspath(path)
     with naming_the_file(name):
-        form, read, notes = _find_reader(name, request)
-        _require_applicable(form, request)
-        graph = with_closed_edges(read, request)
+        try:
+            form, read, notes = _find_reader(name, request)
+            graph = with_closed_edges(read, request)
+        except GraphError:
+            if request.header is False and name != "-" and (headed := _with_header(name, request)):
+                return headed
+            raise
+    notes += idle_options(form, graph, request)
     source = None if name == "-" else os.path.abspath(name)
     origin = replace(graph.origin, path=source, format=form, notes=tuple(dict.fromkeys(notes)))
     return replace(graph, origin=origin).with_direction(request.directed)
+
+
+def _with_header(name: str, request: Request) -> GraphData | None:
+    """A file that can be read only with its header, although the caller has said it has none."""
+    try:
+        graph = read_graph_data(name, replace(request, header=None))
+    except GraphError:
+        return None
+    note = f"{option('header', False)} changes nothing, since its first row can only be a header"
+    headed = graph.origin.format == "matrix" or graph.origin.ends != ("column 1", "column 2")
+    origin = replace(graph.origin, notes=(*graph.origin.notes, note))
+    return replace(graph, origin=origin) if headed else None
 
 
 def stem(path: str) -> str:
@@ -102,16 +122,22 @@ def _only_counts(request: Request) -> bool:
     return request.unweighted and request.weight is None and not request.closes_edges
 
 
-def _require_applicable(form: str, request: Request) -> None:
-    for flag, given, applies in (
-        ("ends", request.ends, form in ("edgelist", "xlsx", "parquet", "npz")),
-        ("header", request.header is not None, form in _TABLES),
-        ("decimal", request.decimal == ",", form in _TABLES),
-        ("through-zones", request.through_zones, form == "tntp"),
-        ("encoding", request.encoding, form not in _BINARY),
-    ):
-        if given and not applies:
-            raise GraphError(f"--{flag} cannot apply, since the format is {form}")
+def idle_options(form: str, graph: GraphData, request: Request) -> list[str]:
+    """A note on each option that changes nothing. Programs pass one set of them for many files."""
+    notes = [
+        f"{option(name, value)} changes nothing, since the format is {form}"
+        for name, value, applies in (
+            ("ends", request.ends, form in ("edgelist", "xlsx", "parquet", "npz", "json", "table")),
+            ("header", request.header, form in _TABLES),
+            ("decimal", request.decimal, form in (*_TABLES, "tntp") or request.decimal == "."),
+            ("through_zones", request.through_zones or None, form == "tntp"),
+            ("encoding", request.encoding, form not in _BINARY),
+        )
+        if value is not None and not applies
+    ]
+    if request.closes_edges and graph.origin.weight is None and request.lists_links:
+        notes.append(f"{option('missing', request.missing)} changes nothing: there are no weights")
+    return notes
 
 
 def _find_reader(name: str, request: Request) -> tuple[str, Reader, list[str]]:
@@ -126,8 +152,8 @@ def _find_reader(name: str, request: Request) -> tuple[str, Reader, list[str]]:
         form = detection.xml_format(opening)
         if form and named in (None, form) and request.encoding is None:
             return form, partial(_stream_xml, name, form, notes), notes
-    # NumPy's files are read in place.
-    data = start if start.startswith((NPY_MAGIC, *ZIP_MAGIC)) else read_bytes(name)
+    # NumPy's files and Open Matrix are read in place.
+    data = start if start.startswith((NPY_MAGIC, *ZIP_MAGIC, omx.MAGIC)) else read_bytes(name)
     source = name if data is start else io.BytesIO(data)
     if found := _binary_reader(data, source, notes):
         return *found, notes
@@ -160,7 +186,9 @@ def _binary_reader(
         return "xlsx", partial(_read_workbook, source, notes)
     if data.startswith(ZIP_MAGIC):
         return "npz", partial(arrays.read_archive, source, notes=notes)
-    if data.startswith(matlab.MAGIC):
+    if data.startswith(omx.MAGIC):
+        return "omx", partial(omx.read, source, notes=notes)
+    if matlab_variables.is_matlab(data[:512]):
         return "mat", partial(matlab.read, data, notes=notes)
     if data.startswith(parquet.MAGIC) and b"\0" in data:  # text may start with these letters
         return "parquet", partial(parquet.read, data, notes=notes)
@@ -213,6 +241,11 @@ def _table_reader(table: Table, form: str | None, request: Request) -> tuple[str
             return "matrix", partial(adjacency.read, table, layout)
         if form == "matrix":
             raise GraphError("it has no rows")
+    return list_reader(table, form, request)
+
+
+def list_reader(table: Table, form: str | None, request: Request) -> tuple[str, Reader]:
+    undecided = form in (None, "csv") and not request.ends
     if undecided and request.header is None and _lacks_only_banner(table):
         return "mtx", partial(matrix_market.read, table.text)
     return "edgelist", partial(edge_list.read, table, expected=bool(form or request.ends))

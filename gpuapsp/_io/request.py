@@ -5,25 +5,22 @@ import numbers
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
-from gpuapsp._core.errors import GraphError
+from gpuapsp._core.advice import option
+from gpuapsp._core.errors import GraphError, listed
 from gpuapsp._core.numbers import EXACT_FLOAT64
 from gpuapsp._graph.data import no_such_weight
-
-_WEIGHT_NAMES = {"weight", "weights", "edgeweight", "edgeweights", "w", "wt", "wgt"}
-_LENGTH_NAMES = {
-    *("length", "len", "distance", "dist", "cost", "value", "time", "traveltime", "duration"),
-    *("lengths", "distances", "costs", "values", "minutes", "seconds", "km", "miles", "meters"),
-    *("metres", "impedance"),
-}
-_NEVER_WEIGHTS = re.compile(
-    r"|unnamed\d*|id|key|osmid|(edge|link|row|line|record)(id|no)?|no|nr|index|label|name|type|kind"
-    r"|timestamp|timeset|date|year|unixts|ts|colou?r|oneway|notes?|comments?"
-    r"|indexlevel\d*|fid|objectid|directed|direction|reversed"
+from gpuapsp._io import decimals
+from gpuapsp._io.names import (
+    is_called_weight,
+    is_named_like_length,
+    is_never_weight,
+    is_surely_length,
+    plain_name,
 )
-_ID = re.compile(r"[ _.](?i:id)$|[a-z]I[Dd]$")
 
 
 @dataclass(frozen=True)
@@ -43,6 +40,9 @@ class Request:
     unweighted: bool = False  # the weights matter only where inf closes an edge
     copy_limit: float = math.inf  # a dense matrix of more bytes is left in its file
 
+    # The rows of a table are links, whose columns may give directions, and not pairs with trips.
+    lists_links: ClassVar[bool] = True
+
     def __post_init__(self) -> None:
         if self.decimal not in (None, ".", ","):
             raise GraphError(f'decimal must be "." or ",", not {self.decimal!r}')
@@ -60,16 +60,16 @@ class Request:
         """Whether some weight other than inf stands for no edge."""
         return self.missing not in (None, math.inf)
 
+    def weight_in(self, cell: str, line: int, mark: str = ".") -> int | float:
+        """The weight that a cell of text holds, given its decimal mark."""
+        if self.nan_is_missing and cell.casefold() in decimals.NO_VALUE:
+            return math.inf
+        return decimals.weight(cell, line, mark)
+
     def without_missing(self, weights: np.ndarray | None) -> np.ndarray | None:
         """The weights of listed edges, with inf wherever they equal `missing`."""
-        if not self.closes_edges:
-            return weights
-        if weights is None:
-            raise GraphError(
-                f"missing={self.missing} cannot apply, since the edges have no weights"
-            )
-        if weights.dtype.kind not in "biuf":
-            return weights  # they are refused when the graph is built
+        if not self.closes_edges or weights is None or weights.dtype.kind not in "biuf":
+            return weights  # what is no number is refused when the graph is built
         closed = weights != weights if self.nan_is_missing else weights == self.missing
         if not closed.any():
             return weights
@@ -85,7 +85,7 @@ class Request:
         """For a format with at most one number per edge: whether to use it."""
         if self.weight is None or self.wants_no_weight:
             return has_one and self.weight is None
-        if has_one and plain_name(str(self.weight)) in _WEIGHT_NAMES:
+        if has_one and is_called_weight(str(self.weight)):
             return True
         what = "only its edge weights" if has_one else "no weights"
         raise GraphError(f"there is no weight {self.weight!r}: the file has {what}")
@@ -96,7 +96,9 @@ class Request:
         for simplify in (str, str.casefold, plain_name):
             matches = [i for i, name in enumerate(names) if simplify(name) == simplify(wanted)]
             if len(matches) > 1:
-                raise GraphError(f"several columns are called {wanted!r}; give --weight a number")
+                raise GraphError(
+                    f"several columns are called {wanted!r}; give {option('weight')} a number"
+                )
             if matches:
                 return matches[0]
         if self.wants_no_weight:
@@ -115,21 +117,17 @@ class Request:
         """
         if self.weight is not None:
             return self.named_weight(names)
-        plain = [plain_name(name) for name in names]
-        possible = [
-            i for i in numeric if not (_NEVER_WEIGHTS.fullmatch(plain[i]) or _ID.search(names[i]))
-        ]
+        possible = [i for i in numeric if not is_never_weight(names[i])]
         for candidates in (
-            [i for i, name in enumerate(plain) if name in _WEIGHT_NAMES],
-            [i for i in possible if _words(names[i]) & _LENGTH_NAMES],
+            [i for i, name in enumerate(names) if is_called_weight(name)],
+            [i for i in possible if is_named_like_length(names[i])],
             possible,
-            [i for i in texts if plain[i] in _LENGTH_NAMES - {"time", "value", "values"}][:1],
+            [i for i in texts if is_surely_length(names[i])][:1],
         ):
             if len(candidates) > 1:
-                listed = ", ".join(repr(names[i]) for i in candidates)
                 raise GraphError(
-                    f"any of {listed} could be the weight; choose with --weight NAME, "
-                    "or count edges with --unweighted"
+                    f"any of {listed(names[i] for i in candidates)} could be the weight; choose "
+                    f"with {option('weight')}, or count edges with {option('weight', 'none')}"
                 )
             if candidates:
                 return candidates[0]
@@ -142,20 +140,3 @@ def _two_columns(ends: Sequence[str | int]) -> tuple[str | int, ...]:
     if len(pair) != 2 or not all(isinstance(end, str | numbers.Integral) for end in pair):
         raise GraphError(f"ends must be two columns, by name or by number from 1, not {ends!r}")
     return pair
-
-
-def is_called_weight(name: str) -> bool:
-    return plain_name(name) in _WEIGHT_NAMES
-
-
-def is_named_like_weight(name: str) -> bool:
-    return is_called_weight(name) or bool(_words(name) & _LENGTH_NAMES)
-
-
-def plain_name(name: str) -> str:
-    """Without case, spacing or a unit in brackets: "Free Flow Time (min)" is "freeflowtime"."""
-    return re.sub(r"\(.*?\)|\[.*?\]|[\W_]", "", name.casefold())
-
-
-def _words(name: str) -> set[str]:
-    return {plain_name(name), *re.findall(r"[a-z]+", name.casefold())}

@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
+from gpuapsp._core.advice import option
 from gpuapsp._core.errors import GraphError, TooLargeError
 from gpuapsp._core.machine import fits, format_size
 from gpuapsp._core.numbers import spans, to_host
@@ -72,7 +73,8 @@ def require_disk(path: Path, needed: int) -> None:
     if needed > free:
         raise TooLargeError(
             f"{path} needs at least {format_size(needed)} ({needed:,} bytes) of disk, but "
-            f'{format_size(free)} is free. Use dtype="compact", a .zarr, or another disk.'
+            f"{format_size(free)} is free. Use {option('dtype', 'compact')}, a .zarr, "
+            "or another disk."
         )
 
 

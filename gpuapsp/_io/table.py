@@ -17,6 +17,8 @@ _SAMPLE_ROWS, _FEWEST_SAMPLE_ROWS, _SAMPLE_CELLS = 200, 32, 20_000
 _DELIMITERS = "\t;|,"
 _SEPARATOR_HINT = re.compile(r'"?sep=(.)"?')
 _INLINE_COMMENT = re.compile(r"\s[#%](\s.*)?$")
+# What a spreadsheet writes for a formula that has failed. A row that starts so is no comment.
+_ERROR_CELL = re.compile(rb"\n#(N/A|(DIV/0|REF|VALUE|NUM|NULL)!|NAME\?)")
 
 
 class Row(NamedTuple):
@@ -40,7 +42,7 @@ class Table:
             # Very wide lines show their delimiter early.
             lines = [line[:1000] for _, line in islice(text.content("#%"), _SAMPLE_ROWS)]
             self.delimiter = _delimiter([line for line in lines if line.strip(_DELIMITERS + " ")])
-        self.comments = "#%"
+        self.comments = "%" if b"\n#" in text.data and _ERROR_CELL.search(text.data) else "#%"
         self.sample = self._first_rows()
         self._allow_marked_labels()
 
@@ -146,7 +148,8 @@ def _delimiter(lines: list[str]) -> str:
     scores = {}
     for delimiter in _DELIMITERS:
         rows = [split_cells(line, delimiter) for line in lines]
-        split = sum(len(row) > 1 for row in rows)
+        blanks = [line.endswith(delimiter) and len(line.split()) == 1 for line in lines]
+        split = sum(len(row) > 1 or blank for row, blank in zip(rows, blanks, strict=True))
         if 2 * split > len(rows):
             scores[delimiter] = split, sum(looks_numeric(cell) for row in rows for cell in row)
     if not scores:

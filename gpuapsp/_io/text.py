@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from gpuapsp._core.advice import option
 from gpuapsp._core.errors import GraphError
 from gpuapsp._core.numbers import EXACT_FLOAT64, INT64_MAX, spans
 from gpuapsp._graph.inputs import check_vertex_count
@@ -84,7 +85,9 @@ class Text:
         if len(sound) - len(sound.encode("ascii", "ignore")) >= len(text) - len(sound):
             self.notes.append("UTF-8 with stray bytes, which were read as Windows-1252")
             return text.translate({0xDC00 + byte: _WESTERN[byte] for byte in range(128, 256)})
-        self.notes.append("not UTF-8, so read as Windows-1252 (--encoding names another)")
+        self.notes.append(
+            f"not UTF-8, so read as Windows-1252 ({option('encoding')} names another)"
+        )
         return codecs.charmap_decode(data, "strict", _WESTERN)[0]
 
     def may_hold_infinity(self) -> bool:
@@ -114,6 +117,10 @@ class Text:
         return sum(
             int(np.count_nonzero(codes[part] == ord("\n"))) for part in spans(len(codes), 1 << 16)
         )
+
+    def most_columns(self) -> int:
+        """How many columns may be kept. Rows can be far shorter than the header above them."""
+        return ((1 << 20) + 8 * len(self.data)) // max(self.count_lines(0), 1)
 
     def offset(self, line: int) -> int:
         """The byte offset of a line, or of the end of the text if there is no such line."""

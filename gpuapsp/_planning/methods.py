@@ -16,6 +16,7 @@ from gpuapsp._algorithms import (
     squaring,
 )
 from gpuapsp._algorithms.workload import RowSolver, Workload
+from gpuapsp._core.advice import option
 from gpuapsp._planning import estimates
 from gpuapsp._planning.costs import Costs
 from gpuapsp._problem.encoded import EncodedGraph
@@ -30,7 +31,9 @@ def _any_graph(encoded: EncodedGraph) -> str | None:
 
 
 def _equal_weights(encoded: EncodedGraph) -> str | None:
-    return None if encoded.unit else "needs equal positive weights, or unweighted=True"
+    return (
+        None if encoded.unit else f"needs equal positive weights, or {option('unweighted', True)}"
+    )
 
 
 def _undirected_equal_weights(encoded: EncodedGraph) -> str | None:

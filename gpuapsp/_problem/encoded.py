@@ -9,6 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from gpuapsp._backends.interface import Backend, Host, Resident
+from gpuapsp._core.advice import in_command, option
 from gpuapsp._core.errors import GraphError, NegativeCycleError
 from gpuapsp._core.numbers import (
     EXACT_FLOAT64,
@@ -43,11 +44,11 @@ def _negative_cycle(cycle: list[Hashable], graph: GraphData) -> NegativeCycleErr
     marks = np.unique(weights[weights < 0])
     if len(marks) > 1:
         return NegativeCycleError(cycle)
-    mark = f"{marks[0]:.15g}"
+    mark, where = float(marks[0]), "" if in_command() else " where the graph is read or made"
     return NegativeCycleError(
         cycle,
-        advice=f". Every negative weight is {mark}; if that means no edge, say so with "
-        f"--missing={mark}, or with missing={mark} where the graph is read or made",
+        advice=f". Every negative weight is {mark:.15g}; if that means no edge, say so with "
+        f"{option('missing', mark)}{where}",
     )
 
 

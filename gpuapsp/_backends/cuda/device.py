@@ -15,6 +15,7 @@ import numpy as np
 
 from gpuapsp._backends.cuda import loader
 from gpuapsp._backends.interface import Resident
+from gpuapsp._core.advice import option
 from gpuapsp._core.errors import DeviceError, DeviceMemoryError
 from gpuapsp._core.numbers import Array, on_device, to_host, to_namespace
 from gpuapsp._graph.csr import CSR
@@ -116,7 +117,7 @@ class Device:
         if self.capability < OLDEST_CAPABILITY:
             raise DeviceError(
                 f"the {self.name} has compute capability {self.capability / 10}, and the kernels "
-                f'need {OLDEST_CAPABILITY / 10}; use a newer card or backend="cpu"'
+                f"need {OLDEST_CAPABILITY / 10}; use a newer card or {option('backend', 'cpu')}"
             )
         try:
             self.cupy.cuda.nvrtc.getVersion()
@@ -161,7 +162,8 @@ class Device:
         except cuda.memory.OutOfMemoryError as error:
             raise DeviceMemoryError(
                 f"the {self.name} is out of memory ({_brief(error)}); free some, choose fewer "
-                'sources, share the job with devices=, or use backend="cpu"'
+                f"sources, share the job with {option('devices')}, "
+                f"or use {option('backend', 'cpu')}"
             ) from None
         except (cuda.runtime.CUDARuntimeError, cuda.driver.CUDADriverError) as error:
             raise DeviceError(

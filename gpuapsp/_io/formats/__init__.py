@@ -1,1 +1,1 @@
-"""One reader a format. Each takes a Text or bytes and a Request, and returns a Network."""
+"""A reader for each format. It takes a Request, with a Text or bytes, and returns GraphData."""

@@ -7,13 +7,14 @@ from itertools import islice
 import numpy as np
 
 from gpuapsp._core import machine, native
+from gpuapsp._core.advice import option
 from gpuapsp._core.errors import GraphError
 from gpuapsp._graph.data import GraphData
 from gpuapsp._graph.dense import Dense
 from gpuapsp._graph.inputs import from_dense
 from gpuapsp._graph.labels import Labels
 from gpuapsp._io import decimals
-from gpuapsp._io.formats.matrix_layout import AS_EDGES, Layout, label_key, not_square
+from gpuapsp._io.formats.matrix_layout import Layout, as_edges, label_key, not_square
 from gpuapsp._io.ids import ids_as_labels, look_alikes
 from gpuapsp._io.request import Request
 from gpuapsp._io.table import Table
@@ -43,10 +44,7 @@ def read(table: Table, layout: Layout, request: Request) -> GraphData:
         )
     if height != n:
         raise not_square(height, n)
-    machine.require_memory(
-        24 * n * n, f"a table of {n:,} rows", "Is it an edge list? See --format."
-    )
-    matrix, side = _read_plain(table, layout, request) or _read_rows(table, layout, request)
+    matrix, side = read_cells(table, layout, n, request)
 
     names = side if layout.side else layout.top
     if layout.top and layout.side:
@@ -67,8 +65,23 @@ def read(table: Table, layout: Layout, request: Request) -> GraphData:
         notes += look_alikes(names)
     graph = matrix_graph(matrix, labels, request)
     if request.directed is None and n > 2 and _is_half_empty(matrix, graph):
-        notes.append("only one triangle is filled, and edges were read one way; see --undirected")
+        notes.append(
+            "only one triangle is filled, and edges were read one way; "
+            f"see {option('directed', False)}"
+        )
     return graph
+
+
+def read_cells(
+    table: Table, layout: Layout, height: int, request: Request
+) -> tuple[np.ndarray, list[str]]:
+    """The numbers, with inf for a blank, and the labels down the side."""
+    advice = f"If it is a list, give {option('format', 'edgelist')}."
+    if layout.n > 8 * table.text.most_columns():
+        raise GraphError(f"its rows are far shorter than its {layout.n:,} headings. {advice}")
+    machine.require_memory(24 * height * layout.n, f"a table of {height:,} rows", advice)
+    plain = _read_plain(table, layout, height, request)
+    return plain or _read_rows(table, layout, height, request)
 
 
 def _is_half_empty(matrix: np.ndarray, graph: GraphData) -> bool:
@@ -90,7 +103,7 @@ def _match_labels(table: Table, layout: Layout, side: list[str], height: int) ->
         raise LineError(
             table.sample[layout.first - 1].line,
             f"this looks like a labelled matrix of {height:,} rows and {len(top):,} columns, but "
-            f"no column has the label of the row {label!r}; {AS_EDGES}",
+            f"no column has the label of the row {label!r}; {as_edges()}",
         )
     place = {key: row for row, key in enumerate(rows)}
     if len(place) < len(rows) or len(known) < len(top):
@@ -99,13 +112,13 @@ def _match_labels(table: Table, layout: Layout, side: list[str], height: int) ->
 
 
 def _read_plain(
-    table: Table, layout: Layout, request: Request
+    table: Table, layout: Layout, height: int, request: Request
 ) -> tuple[np.ndarray, list[str]] | None:
     """By the compiled parser. None if a row is short, or a cell is unusual."""
     kernels, text = native.graph_kernels(), table.text
     if kernels is None or not table.has_plain_numbers(request.decimal) or not layout.n:
         return None
-    matrix, start = np.empty((layout.n, layout.n)), text.offset(table.sample[layout.first].line)
+    matrix, start = np.empty((height, layout.n)), text.offset(table.sample[layout.first].line)
     pool = kernels.ThreadPool(machine.cores())
     starts = kernels.parse_matrix(pool, text.data, start, table.delimiter, layout.skip, matrix)
     if starts is None:
@@ -116,11 +129,13 @@ def _read_plain(
     return matrix, [cells[-1] for cells in rows]
 
 
-def _read_rows(table: Table, layout: Layout, request: Request) -> tuple[np.ndarray, list[str]]:
+def _read_rows(
+    table: Table, layout: Layout, height: int, request: Request
+) -> tuple[np.ndarray, list[str]]:
     n, skip = layout.n, layout.skip
-    machine.require_memory(96 * n * n, f"a table of {n:,} rows", "Save it as an .npy.")
+    machine.require_memory(96 * height * n, f"a table of {height:,} rows", "Save it as an .npy.")
     rows = list(islice(table.rows(table.start), layout.first, None))
-    if len(rows) != n:
+    if len(rows) != height:
         raise not_square(len(rows), n)
     # A triangle may leave out its empty cells. So may other rows, where a label shows their place.
     triangle = all(skip + i <= row.width <= skip + i + 1 for i, row in enumerate(rows))
@@ -133,9 +148,7 @@ def _read_rows(table: Table, layout: Layout, request: Request) -> tuple[np.ndarr
             or (short and not may_be_short)
         ):
             found = max(len(row.cells) - skip, 0)
-            raise LineError(
-                row.line, f"a matrix of {n:,} rows needs as many columns, not {found:,}"
-            )
+            raise LineError(row.line, f"each row of this matrix needs {n:,} columns, not {found:,}")
     for row in islice((row for row in rows if row.width < skip + n and not triangle), 1):
         table.text.notes.append(f"line {row.line} is short, and its last cells were taken as empty")
 
@@ -147,10 +160,12 @@ def _read_rows(table: Table, layout: Layout, request: Request) -> tuple[np.ndarr
         known = {cell: _cell(cell, row.line, mark, request) for cell in set(cells)}
         values += [known[cell] for cell in cells] + [math.inf] * (n - len(cells))
     side = [row.cells[skip - 1] for row in rows] if layout.side else []
-    return weight_array(values).reshape(n, n), side
+    return weight_array(values).reshape(height, n), side
 
 
 def _cell(cell: str, line: int, mark: str, request: Request) -> float:
     if cell.casefold() == "nan" and not request.nan_is_missing:
-        raise LineError(line, "a cell is nan; if that means no edge, say so with --missing nan")
+        raise LineError(
+            line, f"a cell is nan; if that means no edge, say so with {option('missing', math.nan)}"
+        )
     return math.inf if cell.casefold() in decimals.NO_VALUE else decimals.weight(cell, line, mark)

@@ -7,16 +7,19 @@ from typing import IO, Any
 
 import numpy as np
 
+from gpuapsp._core.advice import option
 from gpuapsp._core.errors import GraphError
 from gpuapsp._core.numbers import EXACT_FLOAT64, is_single
 from gpuapsp._graph import inputs
 from gpuapsp._graph.data import GraphData
 from gpuapsp._graph.dense import CellReader
 from gpuapsp._graph.labels import Labels
+from gpuapsp._io import doubts
 from gpuapsp._io.ends import given_ends
 from gpuapsp._io.formats.adjacency import matrix_graph
+from gpuapsp._io.names import is_called_weight, is_named_like_weight
 from gpuapsp._io.npy import Archive, FileMatrix, read_npy
-from gpuapsp._io.request import Request, is_called_weight, is_named_like_weight
+from gpuapsp._io.request import Request
 from gpuapsp._io.text import FREE_VERTICES
 
 _END_KEYS = (
@@ -67,9 +70,9 @@ def read_archive(source: str | IO[bytes], request: Request, notes: list[str]) ->
         if request.ends:
             graph = _from_edges(arrays, request, notes)
         elif {"format", "shape", "data"} <= keys:
-            graph = _from_scipy(arrays, "", str(arrays["format"].astype(str)), request, notes)
+            graph = _from_scipy(arrays, "", request, notes)
         elif prefixes:
-            graph = _from_scipy(arrays, _adjacency_prefix(arrays, prefixes), "csr", request, notes)
+            graph = _from_scipy(arrays, _adjacency_prefix(arrays, prefixes), request, notes)
         elif keys & set(_EDGE_KEYS) or any(keys >= set(pair) for pair in _END_KEYS):
             graph = _from_edges(arrays, request, notes)
         elif len(squares := [key for key in arrays if _is_square(arrays.shape(key))]) == 1:
@@ -95,7 +98,7 @@ def _integer(arrays: Archive, key: str) -> int:
     return int(value.item())
 
 
-def _vertex_count(n: int, ids: int) -> int:
+def vertex_count(n: int, ids: int) -> int:
     if n > (most := FREE_VERTICES + 16 * ids):
         raise GraphError(f"it has {n:,} vertices, where a file this size may have {most:,}")
     return inputs.check_vertex_count(n)
@@ -113,9 +116,17 @@ def _adjacency_prefix(arrays: Archive, prefixes: list[str]) -> str:
     raise GraphError(f"it holds several sparse matrices ({', '.join(prefixes)}); save one alone")
 
 
-def _from_scipy(
-    arrays: Archive, prefix: str, layout: str, request: Request, notes: list[str]
-) -> GraphData:
+def _sparse_layout(arrays: Archive, prefix: str) -> str:
+    """CSR, unless the archive says otherwise: in an array, or in the names of its arrays."""
+    for key in (f"{prefix}format", "format"):
+        if key in arrays and arrays[key].size == 1 and arrays[key].dtype.kind in "SU":
+            layout = arrays[key].astype(str).item().lower().partition("_")[0]
+            if layout in ("csc", "bsr") or {key, f"{prefix}shape", "data"} <= set(arrays):
+                return layout
+    return "csc" if "csc" in prefix.lower() else "csr"
+
+
+def _from_scipy(arrays: Archive, prefix: str, request: Request, notes: list[str]) -> GraphData:
     from scipy import sparse
 
     def part(name: str) -> np.ndarray:
@@ -126,6 +137,7 @@ def _from_scipy(
             raise GraphError(f"its {prefix + name!r} must hold integers, not {array.dtype}")
         return array
 
+    layout = _sparse_layout(arrays, prefix)
     if layout not in ("csr", "csc", "bsr", "coo", "dia"):
         raise GraphError(f"the sparse format {layout!r} is unknown")
     key = _values_key(arrays, prefix, request, notes)
@@ -134,7 +146,7 @@ def _from_scipy(
     shape = (
         tuple(part("shape").reshape(-1).tolist()) if has_shape else (part("indptr").size - 1,) * 2
     )
-    _vertex_count(max(shape, default=0), data.size)
+    vertex_count(max(shape, default=0), data.size)
     inputs.require_square(shape)
     data = data.astype(np.float32) if data.dtype == np.float16 else data
     parts: tuple[Any, ...]
@@ -149,7 +161,6 @@ def _from_scipy(
     except (ValueError, TypeError, IndexError, ZeroDivisionError) as error:
         raise GraphError(f"its sparse matrix is malformed ({error})") from None
     if key is None:
-        request.without_missing(None)
         return inputs.from_sparse(matrix).without_weights()
     return sparse_graph(
         matrix, request if request.wants_no_weight else replace(request, weight=None)
@@ -167,7 +178,7 @@ def _values_key(arrays: Archive, prefix: str, request: Request, notes: list[str]
         request.takes_only_weight(True)
         for name in names if request.weight is None else ():
             if name != data and is_named_like_weight(name) and not _OF_VERTICES.match(name):
-                notes.append(f"the weights are {data!r}, and not {name!r} (see --weight)")
+                notes.append(f"the weights are {data!r}, and not {name!r} (see {option('weight')})")
         return data
     chosen = _choose_weight(names, request, notes)
     return None if chosen is None else names[chosen]
@@ -183,12 +194,19 @@ def _choose_weight(names: list[str], request: Request, notes: list[str]) -> int 
     # These are features or masks more often than weights.
     likely = [i for i in of_edges if not re.search("attr|mask|label|type|feat", names[i])]
     chosen = request.choose_weight(names, likely)
+    notes += doubts.unheeded(
+        names, {chosen}, lambda i: ["array"], request, counted=False, has_directions=False
+    )
     if request.weight is None:
         for i in of_edges:
             if chosen is None and "attr" in names[i]:
-                notes.append(f"edges were counted; --weight {names[i]} would add up that array")
+                notes.append(
+                    f"edges were counted; {option('weight', names[i])} would add up that array"
+                )
         if chosen is not None and not is_named_like_weight(names[chosen]):
-            notes.append(f"the array {names[chosen]!r} was taken as the weights (see --weight)")
+            notes.append(
+                f"the array {names[chosen]!r} was taken as the weights (see {option('weight')})"
+            )
     return chosen
 
 
@@ -242,7 +260,7 @@ def _from_edges(arrays: Archive, request: Request, notes: list[str]) -> GraphDat
         largest = max(tails.max(initial=0), heads.max(initial=0)) if tails.size else -1
         if not np.isfinite(largest):
             raise GraphError("a vertex id is not a finite number")
-        n = _vertex_count(int(largest) + 1 if n is None else n, tails.size)
+        n = vertex_count(int(largest) + 1 if n is None else n, tails.size)
     elif tails.dtype.kind == heads.dtype.kind == "U":
         n = None
     else:

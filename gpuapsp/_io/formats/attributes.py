@@ -9,11 +9,13 @@ from typing import Any
 
 import numpy as np
 
+from gpuapsp._core.advice import option
 from gpuapsp._core.errors import GraphError
 from gpuapsp._core.numbers import EXACT_FLOAT64
 from gpuapsp._graph.data import GraphData
+from gpuapsp._graph.inputs import worth_a_column
 from gpuapsp._graph.labels import Labels
-from gpuapsp._io import text
+from gpuapsp._io import doubts, text
 from gpuapsp._io.edges import Edges
 from gpuapsp._io.request import Request
 
@@ -72,6 +74,10 @@ class Attribute:
         return text.weight_array(exact)
 
     @property
+    def sample(self) -> list[str]:
+        return [str(self.example[1]), *map(str, self.values[:1])]
+
+    @property
     def is_numeric(self) -> bool:
         if len(self.values):
             return len(self.values) >= self.texts
@@ -118,7 +124,8 @@ class AttributedEdges:
         }
         names = list(present)
         numeric = [i for i, name in enumerate(names) if present[name].is_numeric]
-        for i in numeric:
+        filled = {i: len(present[names[i]].values) for i in numeric}
+        for i in worth_a_column(filled, len(edges)):
             with suppress(GraphError):
                 edges.attributes[names[i]] = present[names[i]].column(len(edges))
         chosen = request.choose_weight(names, numeric, texts=range(len(names)))
@@ -126,6 +133,17 @@ class AttributedEdges:
         if name is not None:
             edges.weights = self._weights(name, labels, request, notes)
             edges.attributes.pop(name, None)
+            notes += doubts.serial_numbers(name, edges.weights, request)
+        # The format gives the directions. What OSMnx notes beside them is no news.
+        used = {chosen, *(i for i, x in enumerate(names) if x in ("oneway", "directed"))}
+        notes += doubts.unheeded(
+            names,
+            used,
+            lambda i: present[names[i]].sample,
+            request,
+            counted=chosen is None,
+            has_directions=False,
+        )
         both_ways = np.frombuffer(self.both_ways, bool) if len(edges) else undirected
         graph = edges.graph(labels, request, name and f"attribute {name!r}", both_ways, True)
         return graph if name is None else graph.with_weight_named(name)
@@ -146,7 +164,8 @@ class AttributedEdges:
         # Gephi and NetworkX leave out a weight of 1, but no one leaves out a length.
         if name.casefold() != "weight":
             raise GraphError(
-                f"{place(lacking[0])} has no {name!r}; choose with --weight or --unweighted"
+                f"{place(lacking[0])} has no {name!r}; choose with {option('weight')}, "
+                f"or count edges with {option('weight', 'none')}"
             )
         notes.append(f"{len(lacking):,} edges have no {name!r}, and weigh 1")
         return attribute.column(count, 1)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from gpuapsp._core.advice import option
 from gpuapsp._graph.data import Remark
 from gpuapsp._io.edges import Edges
 
@@ -58,7 +59,9 @@ def follow_konect(declared: Declared, edges: Edges, notes: list[str]) -> None:
     if third is None or declared.weighted:
         return
     if declared.konect == "positive":
-        notes.append(Remark("column 3 counts parallel edges, and is no weight (see --weight)"))
+        notes.append(
+            Remark(f"column 3 counts parallel edges, and is no weight (see {option('weight')})")
+        )
     if declared.konect == "dynamic":
         notes.append("the network is dynamic, and was read as it stands after its last change")
         times = edges.attributes.get("3", np.zeros(len(edges)))

@@ -7,7 +7,7 @@ from gpuapsp._core.errors import GraphError
 from gpuapsp._graph.data import GraphData
 from gpuapsp._io.edges import Edges, PlainTable
 from gpuapsp._io.request import Request
-from gpuapsp._io.text import LineError, Text, count, position, require_count, shown, weight
+from gpuapsp._io.text import LineError, Text, count, position, require_count, shown
 
 _PACE_PROBLEMS = ("tw", "td", "tdp", "tww", "cep", "ds", "ocr", "vc", "edge")
 
@@ -37,7 +37,7 @@ def read(text: Text, request: Request) -> GraphData:
                 layout = f"{marker} FROM TO{' WEIGHT' * has_weight}".strip()
                 raise LineError(number, f"expected {layout!r}, but found {shown(row)}")
             tail, head = (position(cell, number, labels) for cell in cells[first : first + 2])
-            edges.add(tail, head, weight(cells[-1], number) if weighted else 1)
+            edges.add(tail, head, request.weight_in(cells[-1], number) if weighted else 1)
     require_count(len(edges), count(header[3], line), "arcs", more_allowed=marker == "e")
     if not marker and header[1] not in _PACE_PROBLEMS:
         raise LineError(line, f"the lines below 'p {header[1]}' must start with a or e")

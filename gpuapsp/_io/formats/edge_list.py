@@ -1,14 +1,14 @@
 """Edge lists and edge tables: SNAP, KONECT, NetworkX, Gephi, GMNS and spreadsheets."""
 
-import math
 from dataclasses import replace
 
 import numpy as np
 
+from gpuapsp._core.advice import option
 from gpuapsp._core.errors import GraphError
 from gpuapsp._graph.data import GraphData, Remark
 from gpuapsp._graph.labels import Labels, number_ids
-from gpuapsp._io import decimals, directions
+from gpuapsp._io import decimals, doubts
 from gpuapsp._io.columns import Columns, find_columns
 from gpuapsp._io.edges import Edges, PlainTable
 from gpuapsp._io.ends import named_ends
@@ -31,8 +31,12 @@ def read(table: Table, request: Request, expected: bool = True) -> GraphData:
     heading = columns.heading
     if not (expected or declared.lists_edges or named_ends(heading.names)):
         if heading.skipped and not heading.declared:
-            raise GraphError("its format is unknown; if it lists edges, give --format edgelist")
-        notes.append("its format is unknown, but each line was read as an edge (see --format)")
+            raise GraphError(
+                f"its format is unknown; if it lists edges, give {option('format', 'edgelist')}"
+            )
+        notes.append(
+            f"its format is unknown, but each line was read as an edge (see {option('format')})"
+        )
     edges, labels, ways = _read_edges(table, columns, declared, request)
     bare = request.header is None and not (heading.names or heading.skipped or declared.lists_edges)
     if bare and _starts_with_counts(edges, labels, columns, notes):
@@ -60,17 +64,17 @@ def _graph(
     request: Request,
     notes: list[str],
 ) -> GraphData:
-    names, way = columns.heading.names, columns.direction
+    names, directions = columns.heading.names, columns.directions
     both_ways: bool | np.ndarray = declared.undirected
-    if way and not both_ways:
-        ways = directions.settle(way, names, ways, edges.tails, edges.heads, notes)
-        twins = {str(a): str(b) for a, b in columns.twins.items()}
-        both_ways = directions.orient(edges, ways, twins)
-    if columns.weight in columns.twins:
-        edges.weights = edges.attributes.pop(str(columns.weight), np.full(len(edges), math.nan))
+    if directions:
+        both_ways = directions.orient(edges, ways, columns.weight, notes) | both_ways
+    edges.attributes.pop(str(columns.weight), None)
     edges.attributes = {columns.name(int(i)): values for i, values in edges.attributes.items()}
     weight = None if columns.weight is None else columns.weight_name
-    graph = edges.graph(labels, request, weight, both_ways, bool(way and way.outranks_caller))
+    graph = edges.graph(labels, request, weight, both_ways, directions.outranks_caller)
+    graph = replace(graph, origin=replace(graph.origin, ends=columns.end_names))
+    if names and columns.weight is not None and request.lists_links:
+        notes += doubts.serial_numbers(names[columns.weight], graph.edges.weights, request)
     named = columns.weight is not None and bool(names or columns.attributes)
     return graph.with_weight_named(columns.name(columns.weight or 0)) if named else graph
 
@@ -91,17 +95,18 @@ def _read_edges(
 def _read_plain(
     table: Table, columns: Columns, start: int, request: Request
 ) -> tuple[Edges, list[str], np.ndarray] | None:
-    way, header = columns.direction, columns.heading.names
-    if not table.has_plain_numbers(request.decimal) or (
-        way and way.column not in columns.attributes
-    ):
+    directions, header = columns.directions, columns.heading.names
+    way = directions.column
+    if not table.has_plain_numbers(request.decimal) or way not in (None, *columns.attributes):
         return None
     layout = PlainTable(
         table.delimiter,
         columns.heading.fields,
         columns.tail,
         columns.head,
-        -1 if columns.weight is None or columns.weight in columns.twins else columns.weight,
+        -1
+        if columns.weight is None or columns.weight in columns.directions.twins
+        else columns.weight,
         "",
         table.comments,
         True,
@@ -118,10 +123,12 @@ def _read_plain(
     )
     if unusual or (header and header[columns.tail] in names):  # the header comes again
         return None
-    if not way:
-        return edges, names, np.zeros(0, np.int8)
-    values, rows = np.unique(edges.attributes[str(way.column)], return_inverse=True)
-    meanings = [way.of(str(value)) for value in values]
+    if way is None:
+        twins = (edges.attributes[str(i)] for pair in directions.twins.items() for i in pair)
+        has_gaps = any(np.isnan(values).any() for values in twins)
+        return None if has_gaps else (edges, names, np.zeros(0, np.int8))
+    values, rows = np.unique(edges.attributes[str(way)], return_inverse=True)
+    meanings = [directions.of_cell(str(value)) for value in values]
     return None if None in meanings else (edges, names, np.array(meanings, np.int8)[rows])
 
 
@@ -129,44 +136,69 @@ def _read_rows(
     table: Table, columns: Columns, fields: int, start: int, request: Request
 ) -> tuple[Edges, list[str], np.ndarray]:
     numbers: dict[str, int] = {}
-    edges, cells, ways = Edges.collector(False), [], []
-    weight = None if columns.weight in columns.twins else columns.weight
+    edges, lines, cells, ways = Edges.collector(False), [], [], []
+    weight = None if columns.weight in columns.directions.twins else columns.weight
     needed = max(columns.tail, columns.head, weight or 0) + 1
-    spaced, way, header = table.delimiter == " ", columns.direction, columns.heading.names
+    spaced, directions, header = table.delimiter == " ", columns.directions, columns.heading.names
+    way, tagged = directions.column, 0
+    last = max(needed - 1, way or 0, *columns.attributes)
     others: dict[int, list[str]] = {column: [] for column in columns.attributes}
     for line, row, _ in table.rows(start):
         if row == header:
             continue
+        if len(row) > fields and _ends_in_tags(row, columns, request):
+            row, tagged = row[:fields], tagged or line
         if len(row) > fields or (spaced and len(row) < needed):
             advice = "; a label that holds the delimiter needs quotes" if len(row) > fields else ""
             found = f"found {len(row)}: {shown(' '.join(row[:30]))}"
             raise LineError(line, f"expected {columns.heading.fields} columns but {found}{advice}")
-        row += [""] * (fields - len(row))
+        row += [""] * (last + 1 - len(row))
         tail, head = row[columns.tail], row[columns.head]
         if not tail or not head:
             raise LineError(line, "an end of the edge is missing")
         edges.add(numbers.setdefault(tail, len(numbers)), numbers.setdefault(head, len(numbers)))
+        lines.append(line)
         if weight is not None:
             cells.append((line, row[weight]))
         for column, seen in others.items():
             seen.append(row[column])
-        if way:
-            ways.append(way.of(row[way.column]))
+        if way is not None:
+            ways.append(directions.of_cell(row[way]))
             if ways[-1] is None:
-                raise LineError(
-                    line, f"{header[way.column]} = {shown(row[way.column])} is no direction"
-                )
+                raise LineError(line, f"{header[way]} = {shown(row[way])} is no direction")
+    if tagged and not request.ends:
+        table.text.notes.append(f"words after the last column, as in line {tagged}, were left out")
     if weight is not None:
         mark = request.decimal or decimals.decimal_mark(cells, table.delimiter)
-        absent = decimals.NO_VALUE if request.nan_is_missing else ()
-        edges.weights = [
-            math.inf if absent and cell.casefold() in absent else decimals.weight(cell, line, mark)
-            for line, cell in cells
-        ]
+        edges.weights = [request.weight_in(cell, line, mark) for line, cell in cells]
+    twins = {*directions.twins, *directions.twins.values()}
     for column, seen in others.items():
+        if column in twins and directions.deciding is not None:
+            # Here a cell that is no number would close its way without a word.
+            mark = request.decimal or decimals.decimal_mark(
+                zip(lines, seen, strict=True), table.delimiter
+            )
+            for line, cell in zip(lines, seen, strict=True):
+                if cell.casefold() not in decimals.NO_VALUE:
+                    decimals.weight(cell, line, mark)
         if (values := decimals.attribute(seen, request.decimal, table.delimiter)) is not None:
             edges.attributes[str(column)] = values
     return edges, list(numbers), np.array(ways, np.int8)
+
+
+def _ends_in_tags(row: list[str], columns: Columns, request: Request) -> bool:
+    """Whether a row is too long only by cells that cannot matter.
+
+    Otherwise a label or a number may hold the delimiter, and have moved the cells after it.
+    """
+    surplus = row[columns.heading.fields :]
+    if columns.weight is not None and any(map(decimals.looks_numeric, surplus)):
+        return False
+    numbered = all(decimals.looks_numeric(row[end]) for end in (columns.tail, columns.head))
+    if request.ends:
+        return numbered or not columns.heading.names
+    marked = all(cell.startswith(("#", "@")) for cell in surplus)
+    return marked or (numbered and not any(map(decimals.looks_numeric, surplus)))
 
 
 def _number(edges: Edges, names: list[str], bipartite: bool, notes: list[str]) -> Labels:
@@ -195,7 +227,7 @@ def _starts_with_counts(edges: Edges, labels: Labels, columns: Columns, notes: l
     tail, head = labels[first[0]], labels[first[1]]
     if isinstance(tail, str):
         if len(lone) == 2 and others > 1 and (columns.weight is None):
-            notes.append(f"line {line} was read as an edge; --header would skip it")
+            notes.append(f"line {line} was read as an edge; {option('header', True)} would skip it")
         return False
     if others < 3 or others not in (tail, head):
         return False
@@ -209,6 +241,11 @@ def _starts_with_counts(edges: Edges, labels: Labels, columns: Columns, notes: l
         return True
     doubt = "could be an edge, or the numbers of vertices and edges"
     if borne_out:
-        raise LineError(line, f"this {doubt}; say which with --no-header or --header")
-    notes.append(f"line {line} {doubt}; it was read as an edge (--header would skip it)")
+        raise LineError(
+            line,
+            f"this {doubt}; say which with {option('header', False)} or {option('header', True)}",
+        )
+    notes.append(
+        f"line {line} {doubt}; it was read as an edge ({option('header', True)} would skip it)"
+    )
     return False

@@ -9,7 +9,8 @@ class Gexf(XmlGraph):
 
     def __init__(self, encoding: str | None = None) -> None:
         super().__init__(encoding)
-        self._keys: dict[str, Attribute] = {}
+        self._keys: dict[str, Attribute | None] = {}  # None if its values cannot be weights
+        self._titles: dict[str, str] = {}  # also of those declared for nodes
         self._last_key: Attribute | None = None
         self._declares_edge_keys = self._in_edge = False
 
@@ -25,10 +26,11 @@ class Gexf(XmlGraph):
 
     def start_attribute(self, fields: Fields) -> None:
         self._last_key = None
-        if self._declares_edge_keys and fields.get("type") != "boolean":
-            name = fields.get("title", fields["id"])
-            if name != "networkx_key":
-                self._last_key = self._keys[fields["id"]] = self.edges.attribute(name)
+        name = self._titles[fields["id"]] = fields.get("title", fields["id"])
+        if self._declares_edge_keys:
+            if fields.get("type") != "boolean" and name != "networkx_key":
+                self._last_key = self.edges.attribute(name)
+            self._keys[fields["id"]] = self._last_key
 
     def start_default(self, fields: Fields) -> None:
         if key := self._last_key:
@@ -49,6 +51,9 @@ class Gexf(XmlGraph):
 
     def start_attvalue(self, fields: Fields) -> None:
         name = fields.get("for", fields.get("id", ""))
-        if self._in_edge and (name in self._keys or name == "weight"):
-            key = self._keys.get(name) or self.edges.attribute("weight")
+        if self._in_edge and name not in self._keys:
+            self._keys[name] = self.edges.attribute(self._titles.get(name, name))
+            if name != "weight":  # which the format itself declares
+                self.note_stray_key(name)
+        if self._in_edge and (key := self._keys[name]):
             key.add(len(self.edges.tails) - 1, fields["value"])

@@ -10,7 +10,8 @@ class GraphML(XmlGraph):
 
     def __init__(self, encoding: str | None = None) -> None:
         super().__init__(encoding)
-        self.keys: dict[str, Attribute] = {}
+        self._keys: dict[str, Attribute | None] = {}  # None if its values cannot be weights
+        self._other_keys: dict[str, Fields] = {}  # those not declared for edges
         self._last_key: Attribute | None = None
         self.defaults: list[bool] = []  # for each open graph: whether its edges are undirected
         self._graphs = 0
@@ -22,10 +23,23 @@ class GraphML(XmlGraph):
 
     def start_key(self, fields: Fields) -> None:
         self._last_key = None
-        of_edges = fields.get("for", "all") in ("edge", "all")
-        if of_edges and "yfiles.type" not in fields and fields.get("attr.type") != "boolean":
-            name = fields.get("attr.name", fields["id"])
-            self._last_key = self.keys[fields["id"]] = self.edges.attribute(name)
+        if fields.get("for", "all") in ("edge", "all"):
+            self._last_key = self._keys[fields["id"]] = self._attribute_of(fields)
+        else:
+            self._other_keys[fields["id"]] = fields
+
+    def _attribute_of(self, key: Fields) -> Attribute | None:
+        if "yfiles.type" in key or key.get("attr.type") == "boolean":
+            return None
+        return self.edges.attribute(key.get("attr.name", key["id"]))
+
+    def key(self, name: str) -> Attribute | None:
+        """An edge's data counts even if its key is declared for nodes, or not at all."""
+        if name not in self._keys:
+            self._keys[name] = self._attribute_of(self._other_keys.get(name, {"id": name}))
+            if self._keys[name]:
+                self.note_stray_key(name)
+        return self._keys[name]
 
     def start_default(self, fields: Fields) -> None:
         if key := self._last_key:
@@ -58,7 +72,7 @@ class GraphML(XmlGraph):
         raise GraphError("it has hyperedges, which have no shortest paths")
 
     def start_data(self, fields: Fields) -> None:
-        if self._edge >= 0 and (key := self.keys.get(fields["key"])):
+        if self._edge >= 0 and (key := self.key(fields["key"])):
             self._attribute = key
             self.parser.CharacterDataHandler = self._parts.append
 

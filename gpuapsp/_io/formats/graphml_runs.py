@@ -5,6 +5,7 @@ edge with plain ids and data stays with the parser, which also shows where a run
 """
 
 import re
+from collections import defaultdict
 from itertools import compress
 
 import numpy as np
@@ -58,8 +59,11 @@ class BulkGraphML(GraphML):
         tails, heads, keys, cells = zip(*_PARTS.findall(run), strict=True)
         is_edge = [*map(bool, tails)]
         owners = len(self.edges.tails) - 1 + np.cumsum(is_edge)
-        for key in set(keys) & self.keys.keys():
-            chosen = [*map(key.__eq__, keys)]
-            self.keys[key].extend(owners[chosen].tolist(), [*compress(cells, chosen)])
+        places = defaultdict(list)
+        for place, key in enumerate(keys):
+            places[key].append(place)
+        for key, chosen in places.items():
+            if key and (attribute := self.key(key)):
+                attribute.extend(owners[chosen].tolist(), [cells[place] for place in chosen])
         for tail, head in compress(zip(tails, heads, strict=True), is_edge):
             self.add_edge(tail, head, self.defaults[-1])

@@ -4,6 +4,7 @@ import re
 from dataclasses import dataclass
 from functools import lru_cache
 
+from gpuapsp._core.advice import option
 from gpuapsp._core.errors import GraphError
 from gpuapsp._io import decimals
 from gpuapsp._io.ends import is_row_id, is_series, named_ends
@@ -12,14 +13,10 @@ from gpuapsp._io.table import Row, Table
 from gpuapsp._io.text import LineError
 
 # No list of edges without a header has this many columns that are all numbers.
-_SURELY_WIDE = 8
+SURELY_WIDE = 8
 _MOST_HEADINGS, _MOST_LABEL_COLUMNS = 6, 3
 # The shape is judged from the top left corner.
 _CORNER = 24
-AS_EDGES = "if it is a list of edges, say so with --format edgelist, and name its --ends"
-_WAS_A_MATRIX = "it was read as a matrix, but could be a list of edges (--format edgelist)"
-_WAS_A_LIST = "it was read as a list of edges, but could be a matrix (--format matrix)"
-_WERE_LABELS = "the first row and column were read as labels; --no-header makes them weights"
 
 
 @dataclass(frozen=True)
@@ -31,18 +28,27 @@ class Layout:
     side: bool = False  # the last of the skipped columns labels the rows
 
 
+def as_edges() -> str:
+    return f"if it is a list of edges, give {option('format', 'edgelist')} or {option('ends')}"
+
+
+def _was_read_as(kind: str) -> str:
+    other, form = ("a list of edges", "edgelist") if kind == "a matrix" else ("a matrix", "matrix")
+    return f"it was read as {kind}, but could be {other} ({option('format', form)})"
+
+
 @lru_cache(maxsize=4096)
-def _is_cell(cell: str) -> bool:
+def is_cell(cell: str) -> bool:
     return cell.casefold() in decimals.NO_VALUE or decimals.looks_numeric(cell)
 
 
 def _share_of_numbers(rows: list[Row], skip: int) -> float:
     cells = [cell for row in rows[:_CORNER] for cell in row.cells[skip : skip + _CORNER]]
-    return sum(map(_is_cell, cells)) / len(cells) if cells else 0.0
+    return sum(map(is_cell, cells)) / len(cells) if cells else 0.0
 
 
 def _is_text(cells: list[str]) -> bool:
-    return not all(map(_is_cell, cells[:_CORNER]))
+    return not all(map(is_cell, cells[:_CORNER]))
 
 
 def label_key(label: str) -> str:
@@ -90,7 +96,8 @@ def _labelled(table: Table, header: bool, certain: bool) -> Layout | None:
     for heading in range(min(_MOST_HEADINGS, len(rows) - 1)):
         cells, body = rows[heading].cells, rows[heading + 1 :]
         # R writes no cell over its row names.
-        cornerless = max(row.width for row in body) == len(cells) + 1 and bool(cells[0])
+        longer = max(len(row.cells) for row in body) == len(cells) + 1
+        cornerless = bool(cells[0]) and (longer or _labels_a_row(cells[0], body, len(cells)))
         for skip in range(1, _MOST_LABEL_COLUMNS + 1):
             for top in [cells] * (skip == 1 and cornerless) + [cells[skip:]]:
                 cornered = top is cells or header or not decimals.looks_numeric(cells[0])
@@ -98,17 +105,26 @@ def _labelled(table: Table, header: bool, certain: bool) -> Layout | None:
                 may_be_numbers = cornered and (len(top) > 2 or (heading, skip) == (0, 1))
                 if _echoes(top, body, skip, may_be_numbers):
                     if not header and _may_be_weights(top, rows[heading:]):
-                        table.text.notes.append(_WERE_LABELS)
+                        table.text.notes.append(
+                            "the first row and column were read as labels; "
+                            f"{option('header', False)} makes them weights"
+                        )
                     return Layout(heading + 1, len(top), skip, top, side=True)
         if _is_text(cells) and _echoes_on_the_right(cells, body):
             raise LineError(
                 rows[heading].line,
-                f"this looks like a labelled matrix with its labels on the right; {AS_EDGES}",
+                f"this looks like a labelled matrix with its labels on the right; {as_edges()}",
             )
         numbers_began = len(cells) > 2 and cells[0] and _share_of_numbers([rows[heading]], 0) > 0.5
         if not certain and (numbers_began or _heads_edges(cells, body)):
             return None
     return None
+
+
+def _labels_a_row(corner: str, body: list[Row], columns: int) -> bool:
+    """A row may look wider than its heading only because it ends in a separator."""
+    wider = max(row.width for row in body) > columns
+    return wider and any(label_key(row.cells[0]) == label_key(corner) for row in body)
 
 
 def _may_be_weights(top: list[str], rows: list[Row]) -> bool:
@@ -133,7 +149,7 @@ def _echoes(top: list[str], body: list[Row], skip: int, may_be_numbers: bool) ->
         known, side = set(map(label_key, top)), [*map(label_key, side)]
     matches = len(known & set(side) - {""})
     if matches == len(side) == len(top):
-        return matches > 2 or max(row.width for row in body) <= len(top) + skip
+        return matches > 2 or max(len(row.cells) for row in body) <= len(top) + skip
     return matches >= (max(0.6 * len(side), 2) if _is_text(top) else max(0.75 * len(side), 4))
 
 
@@ -146,9 +162,9 @@ def _unlabelled(table: Table, first: int, header: bool | None, certain: bool) ->
     """Labels on one side at most."""
     rows = table.sample[first:]
     heading, width = rows[0].cells, max(len(row.cells) for row in rows)
-    if not certain and width < _SURELY_WIDE and len(rows) > 2 * width + 2:
+    if not certain and width < SURELY_WIDE and len(rows) > 2 * width + 2:
         return None
-    named_rows = not any(_is_cell(row.cells[0]) for row in rows[:_CORNER])
+    named_rows = not any(is_cell(row.cells[0]) for row in rows[:_CORNER])
     if len(rows) > 1 and named_rows and _share_of_numbers(rows, 1) == 1:
         return _side_only(table, first, certain)
     has_top = bool(header) or (header is None and _is_text(heading))
@@ -170,7 +186,7 @@ def _are_numeric_labels(cells: list[str]) -> bool:
     return len(set(cells)) == len(cells) and all(map(decimals.looks_numeric, cells[:_CORNER]))
 
 
-def _has_empty_diagonal(rows: list[Row]) -> bool:
+def has_empty_diagonal(rows: list[Row]) -> bool:
     return not any(row.cells[i] for i, row in enumerate(rows[:_CORNER]) if i < len(row.cells))
 
 
@@ -191,11 +207,11 @@ def _block_of_numbers(
     n, cells = table.height - first - has_top, [row.cells for row in rows[has_top:]]
     if not cells:
         return None
-    if n == width or (n > width and n == rows[has_top].width):
+    if n == width or (n > width and 0 <= rows[has_top].width - n <= (n > 3)):
         is_matrix = certain or _square_is_matrix(table, cells, n, has_top, counted)
         return Layout(first + has_top, n, top=heading if has_top else None) if is_matrix else None
     near = abs(n - width) <= 2 and width > 3 and _has_zero_diagonal(cells)
-    if certain or near or (width >= _SURELY_WIDE and (not has_top or abs(n - width) <= 2)):
+    if certain or near or (width >= SURELY_WIDE and (not has_top or abs(n - width) <= 2)):
         raise not_square(n, width)
     return None
 
@@ -203,7 +219,7 @@ def _block_of_numbers(
 def not_square(rows: int, columns: int) -> GraphError:
     return GraphError(
         f"this looks like a matrix of {rows:,} rows and {columns:,} columns, but that of a graph "
-        f"is square; {AS_EDGES}"
+        f"is square; {as_edges()}"
     )
 
 
@@ -213,13 +229,13 @@ def _side_only(table: Table, first: int, certain: bool) -> Layout | None:
     width, zeros = max(map(len, cells)), _has_zero_diagonal(cells)
     triangle = zeros and all(len(row) == i + 1 for i, row in enumerate(cells))
     if width != n and not triangle:
-        if certain or len(cells[0]) >= _SURELY_WIDE:
+        if certain or len(cells[0]) >= SURELY_WIDE:
             raise not_square(n, width)
         return None
     if not (certain or zeros):
         if n <= 2:
             return None
-        table.text.notes.append(_WAS_A_MATRIX)
+        table.text.notes.append(_was_read_as("a matrix"))
     return Layout(first, n, 1, side=True)
 
 
@@ -241,7 +257,7 @@ def _unmatched_side(table: Table, first: int, certain: bool) -> Layout | None:
         bare_edges = len(top) <= 3 and _counts_up(side) and top == [*"012"][: len(top)]
         numbered = _are_numeric_labels(top) and _are_numeric_labels(side)
         labelled = numbered and not (
-            corner or bare_edges or _has_empty_diagonal(table.sample[first:])
+            corner or bare_edges or has_empty_diagonal(table.sample[first:])
         )
     # The reader then says which label does not match.
     return Layout(first + 1, len(top), 1, top, side=True) if certain or labelled else None
@@ -267,11 +283,12 @@ def _square_is_matrix(
     If its cells do not settle that, the caller gets a note or an error.
     """
     zeros, notes = _has_zero_diagonal(cells), table.text.notes
-    if n >= _SURELY_WIDE:
+    if n >= SURELY_WIDE:
         top = cells[0][1:]
         if not has_top and _counts_up(top) and _counts_up([row[0] for row in cells[1:]]):
             notes.append(
-                "the first row and column were read as weights; --header makes them labels"
+                "the first row and column were read as weights; "
+                f"{option('header', True)} makes them labels"
             )
         return True
     if n <= 2:  # a pair of ids is no fraction
@@ -289,12 +306,12 @@ def _square_is_matrix(
     if n == 3 and could_be_edges and not has_top and (zeros or (level and symmetric)):
         raise GraphError(
             "three rows of three numbers could be edges or a matrix; "
-            "say which with --format edgelist or --format matrix"
+            f"say which with {option('format', 'edgelist')} or {option('format', 'matrix')}"
         )
     regular = zeros if has_top and counted and n < 4 else level or symmetric
     is_matrix = n > 4 or not could_be_edges or (regular and (n == 4 or (has_top and n == 3)))
     if is_matrix and (could_be_edges or not zeros):
-        notes.append(_WAS_A_MATRIX)
+        notes.append(_was_read_as("a matrix"))
     elif not is_matrix and (n == 4 or (has_top and not counted) or (regular if n == 3 else zeros)):
-        notes.append(_WAS_A_LIST)
+        notes.append(_was_read_as("a list of edges"))
     return is_matrix

@@ -4,6 +4,7 @@ import re
 
 import numpy as np
 
+from gpuapsp._core.advice import option
 from gpuapsp._core.errors import GraphError
 from gpuapsp._graph.data import GraphData
 from gpuapsp._graph.labels import Labels
@@ -17,7 +18,6 @@ from gpuapsp._io.text import (
     position,
     require_count,
     shown,
-    weight,
     weight_array,
 )
 
@@ -50,15 +50,19 @@ def read(text: Text, request: Request) -> GraphData:
     symmetric, skew = bool({"symmetric", "hermitian"} & set(kind)), "skew-symmetric" in kind
     start = text.offset(line + 1)
     if "array" in kind:
-        matrix = _array(text, start, len(labels), symmetric, skew)
+        matrix = _array(text, start, len(labels), symmetric, skew, request)
         return matrix_graph(matrix, labels, request).with_direction(not symmetric)
 
     width = len(next(rows, (0, "1 1 1"))[1].split())
     valued = "pattern" not in kind and (width > 2 or len(kind) > 2)
-    edges = _entries(text, start, labels, max(width, 2 + valued), request.takes_only_weight(valued))
+    edges = _entries(
+        text, start, labels, max(width, 2 + valued), request.takes_only_weight(valued), request
+    )
     require_count(len(edges), count(sizes[2], line), "entries")
     if not banner and request.directed is None:
-        text.notes.append("there is no banner to say that it is symmetric; see --undirected")
+        text.notes.append(
+            f"there is no banner to say that it is symmetric; see {option('directed', False)}"
+        )
     if skew and (values := edges.weight_array()) is not None:
         ends = np.append(edges.tails, edges.heads), np.append(edges.heads, edges.tails)
         edges = Edges(*ends, np.append(values, -values))
@@ -66,7 +70,9 @@ def read(text: Text, request: Request) -> GraphData:
     return edges.graph(labels, request, "the entries", symmetric or skew, symmetric_format=True)
 
 
-def _entries(text: Text, start: int, labels: Labels, width: int, weighted: bool) -> Edges:
+def _entries(
+    text: Text, start: int, labels: Labels, width: int, weighted: bool, request: Request
+) -> Edges:
     plain = PlainTable(" ", width, 0, 1, 2 if weighted else -1, comments="%")
     if width <= 3 and (edges := plain.parse_positions(text, start, labels)):
         return edges
@@ -75,15 +81,21 @@ def _entries(text: Text, start: int, labels: Labels, width: int, weighted: bool)
         cells = row.split()
         if len(cells) != min(width, 3):
             raise LineError(line, f"expected {min(width, 3)} numbers, but found {shown(row)}")
-        value = weight(cells[2], line) if weighted else 1
+        value = request.weight_in(cells[2], line) if weighted else 1
         edges.add(position(cells[0], line, labels), position(cells[1], line, labels), value)
     return edges
 
 
-def _array(text: Text, start: int, n: int, symmetric: bool, skew: bool) -> np.ndarray:
+def _array(
+    text: Text, start: int, n: int, symmetric: bool, skew: bool, request: Request
+) -> np.ndarray:
     """The values run down the columns; of a symmetric matrix, only the lower triangle is there."""
     values = weight_array(
-        [weight(word, line) for line, row in text.content("%", start) for word in row.split()]
+        [
+            request.weight_in(word, line)
+            for line, row in text.content("%", start)
+            for word in row.split()
+        ]
     )
     if not symmetric and not skew:
         require_count(len(values), n * n, "values")

@@ -3,12 +3,13 @@
 import re
 from dataclasses import replace
 
+from gpuapsp._core.advice import option
 from gpuapsp._core.errors import GraphError
 from gpuapsp._graph.data import GraphData
 from gpuapsp._graph.edges import EdgeList
 from gpuapsp._io.edges import Edges
 from gpuapsp._io.request import Request
-from gpuapsp._io.text import LineError, Text, count, position, require_count, shown, weight
+from gpuapsp._io.text import LineError, Text, count, position, require_count, shown
 
 
 def read(text: Text, request: Request) -> GraphData:
@@ -16,7 +17,7 @@ def read(text: Text, request: Request) -> GraphData:
     fields = header.split()
     if not 2 <= len(fields) <= 4 or not re.fullmatch("[01]{1,3}", [*fields, "0"][2]):
         raise LineError(
-            first, f"expected 'VERTICES EDGES [CODE]', not {shown(header)}; see --format"
+            first, f"expected 'VERTICES EDGES [CODE]', not {shown(header)}; see {option('format')}"
         )
     labels, declared = text.vertices(fields[0], first), count(fields[1], first)
     sized, vertex_weighted, edge_weighted = map(int, [*fields, "0"][2].zfill(3))
@@ -31,7 +32,9 @@ def read(text: Text, request: Request) -> GraphData:
         rows = filled
     for line, row in rows[len(labels) :]:
         if row:
-            raise LineError(line, f"only {len(labels):,} vertices are declared; see --format")
+            raise LineError(
+                line, f"only {len(labels):,} vertices are declared; see {option('format')}"
+            )
 
     edges = Edges.collector(weighted)
     for vertex, (line, row) in enumerate(rows[: len(labels)]):
@@ -39,7 +42,7 @@ def read(text: Text, request: Request) -> GraphData:
         if edge_weighted and len(cells) % 2:
             raise LineError(line, "the last neighbour has no weight")
         for i in range(0, len(cells), 1 + edge_weighted):
-            value = weight(cells[i + 1], line) if weighted else 1
+            value = request.weight_in(cells[i + 1], line) if weighted else 1
             edges.add(vertex, position(cells[i], line, labels), value)
     loops = sum(map(int.__eq__, edges.tails, edges.heads))
     if len(edges) + loops != 2 * declared:

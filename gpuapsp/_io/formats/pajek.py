@@ -17,40 +17,55 @@ from gpuapsp._io.text import (
     position,
     require_count,
     shown,
-    weight,
     words,
 )
 
 Section = tuple[int, list[str], list[tuple[int, list[str]]]]
 _LINKS = ("arcs", "edges", "arcslist", "edgeslist", "matrix")
-# In a project file these follow the network, each with a *Vertices of its own.
-_AFTER_NETWORK = ("partition", "vector", "permutation", "cluster", "hierarchy")
+# A project may hold these anywhere, each with a *Vertices of its own.
+_OF_VERTICES = ("partition", "vector", "permutation", "cluster", "hierarchy")
 _RELATION = re.compile(r"^\d+\s*:\s*")  # the number of the relation that a line belongs to
 
 
-def _sections(text: Text) -> list[Section]:
-    sections: list[Section] = []
-    skipping = False
+def _networks(text: Text) -> list[list[Section]]:
+    """For each network, its *Vertices and the sections of its links."""
+    networks: list[list[Section]] = []
+    rows: list[tuple[int, list[str]]] | None = None  # of the open section, if it is kept
+    previous = kind = ""
     for line, row in text.content("%#"):
-        if row.startswith("*"):
-            heading = row[1:].lower().replace(":", " :").split() or [""]
-            skipping = heading[0] in _AFTER_NETWORK or (skipping and heading[0] != "network")
-            if not skipping:
-                sections.append((line, heading, []))
-        elif not sections:
+        if not row.startswith("*"):
+            if not kind:
+                raise LineError(line, f"expected *Vertices, but found {shown(row)}")
+            if rows is not None:
+                rows.append(
+                    (line, words(_RELATION.sub("", row) if kind in _LINKS else row) or [""])
+                )
+            continue
+        heading = row[1:].lower().replace(":", " :").split() or [""]
+        previous, kind, rows = kind, heading[0], None
+        if kind == "vertices" and (previous not in _OF_VERTICES or previous == "cluster"):
+            networks.append([])
+        elif kind not in _LINKS:
+            if kind not in (*_OF_VERTICES, "vertices", "network", "description"):
+                if re.match("arc|edge|matri|hyper", kind):
+                    raise LineError(line, f"*{kind} is not a kind of links that is read")
+                text.notes.append(f"line {line}: the section *{kind} is unknown, and was skipped")
+            continue
+        if not networks:
             raise LineError(line, f"expected *Vertices, but found {shown(row)}")
-        elif not skipping:
-            in_links = sections[-1][1][0] != "vertices"
-            sections[-1][2].append(
-                (line, words(_RELATION.sub("", row) if in_links else row) or [""])
-            )
-    return [section for section in sections if section[1][0] not in ("network", "description")]
+        rows = []
+        networks[-1].append((line, heading, rows))
+    return networks
 
 
 def read(text: Text, request: Request) -> GraphData:
-    sections = _sections(text)
-    if not sections or sections[0][1][0] != "vertices" or len(sections[0][1]) < 2:
-        raise GraphError("it does not start with '*Vertices N'")
+    networks = _networks(text)
+    linked = [sections for sections in networks if len(sections) > 1]
+    sections = (linked or networks or [[]])[0]
+    if not sections or len(sections[0][1]) < 2:
+        raise GraphError("it has no network that starts with '*Vertices N'")
+    if len(linked) > 1:
+        text.notes.append(f"it holds {len(linked)} networks, and only the first was read")
     first, heading, vertex_rows = sections[0]
     ids = text.vertices(heading[1], first)
     if len(sections) == 1:
@@ -58,18 +73,16 @@ def read(text: Text, request: Request) -> GraphData:
     first_mode = count(heading[2], first) if len(heading) > 2 else 0
     edges, both_ways, valued = Edges.collector(True), [], False
     for line, (kind, *rest), rows in sections[1:]:
-        if kind not in _LINKS:
-            raise LineError(line, f"*{kind} does not belong in a file of one network")
         before = len(edges)
         if kind == "matrix":
-            _add_matrix(edges, rows, len(ids), first_mode)
+            _add_matrix(edges, rows, len(ids), first_mode, request)
             valued = True
         elif kind.endswith("list"):
             for number, (tail, *heads) in rows:
                 for head in heads:
                     edges.add(position(tail, number, ids), position(head, number, ids))
         else:
-            valued |= _add_pairs(edges, rows, ids)
+            valued |= _add_pairs(edges, rows, ids, request)
             if rest and rest[0].isdigit():
                 require_count(len(rows), count(rest[0], line), kind, more_allowed=True)
         undirected = kind.startswith("edges") or (kind == "matrix" and first_mode > 0)
@@ -82,7 +95,9 @@ def read(text: Text, request: Request) -> GraphData:
     return edges.graph(labels, request, "the line values", np.array(both_ways, bool), True)
 
 
-def _add_pairs(edges: Edges, rows: list[tuple[int, list[str]]], ids: Labels) -> bool:
+def _add_pairs(
+    edges: Edges, rows: list[tuple[int, list[str]]], ids: Labels, request: Request
+) -> bool:
     """Returns whether any had a value. Drawing options such as `c Red` may stand in its place."""
     valued = False
     for line, cells in rows:
@@ -94,15 +109,17 @@ def _add_pairs(edges: Edges, rows: list[tuple[int, list[str]]], ids: Labels) -> 
             and cells[2] not in ("inf", "nan")
         )
         given = given and not cells[2].startswith("[")
-        value = weight(cells[2], line) if given else 1.0
+        value = request.weight_in(cells[2], line) if given else 1.0
         edges.add(position(cells[0], line, ids), position(cells[1], line, ids), value)
         valued |= given
     return valued
 
 
-def _add_matrix(edges: Edges, rows: list[tuple[int, list[str]]], n: int, first_mode: int) -> None:
+def _add_matrix(
+    edges: Edges, rows: list[tuple[int, list[str]]], n: int, first_mode: int, request: Request
+) -> None:
     """That of a two-mode network has a row for each vertex of the first mode only."""
-    values = [weight(word, line) for line, cells in rows for word in cells]
+    values = [request.weight_in(word, line) for line, cells in rows for word in cells]
     width = max(n - first_mode, 0)
     require_count(len(values), (first_mode or n) * width, "matrix cells")
     for cell, value in enumerate(values):

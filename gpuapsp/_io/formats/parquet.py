@@ -1,6 +1,7 @@
 """A Parquet table of edges, read by Arrow."""
 
 import io
+from typing import Any
 
 from gpuapsp._core.errors import GraphError
 from gpuapsp._core.machine import require_memory
@@ -12,20 +13,35 @@ from gpuapsp._io.request import Request
 MAGIC = b"PAR1"
 
 
-def read(data: bytes, request: Request, notes: list[str]) -> GraphData:
+def load(data: bytes) -> tuple[Any, bool]:
+    """The Arrow table, and whether pandas stored it."""
     parquet = extras.require("pyarrow.parquet", "parquet", "Parquet")
     with extras.parsing("Parquet"):
         file = parquet.ParquetFile(io.BytesIO(data))
         rows, columns = file.metadata.num_rows, file.metadata.num_columns
         require_memory(16 * rows * columns, f"a table of {rows:,} rows", "Keep fewer columns.")
         table = file.read()
-        names = table.column_names
-        # pandas stores a matrix with its index as one more column, or with none.
-        stored = (table.schema.pandas_metadata or {}).get("index_columns", [])
-        square = rows == len(names) - sum(isinstance(name, str) for name in stored) > 1
-        if square and stored and not request.ends:
-            extras.require("pandas", "parquet", "a matrix from Parquet")
-            return frames.from_frame(table.to_pandas(), request, notes)
+        table.validate(full=True)
+        return table, bool(_index_columns(table))
+
+
+def _index_columns(table: Any) -> list[Any]:
+    return list((table.schema.pandas_metadata or {}).get("index_columns", []))
+
+
+def as_pandas(table: Any) -> Any:
+    extras.require("pandas", "pandas", "a matrix from Parquet")
+    with extras.parsing("Parquet"):
+        return table.to_pandas()
+
+
+def read(data: bytes, request: Request, notes: list[str]) -> GraphData:
+    table, from_pandas = load(data)
+    rows, names = len(table), table.column_names
+    # pandas stores a matrix with its index as one more column, or with none.
+    square = rows == len(names) - sum(isinstance(name, str) for name in _index_columns(table)) > 1
+    if square and from_pandas and not request.ends:
+        return frames.from_frame(as_pandas(table), request, notes)
     if square and rows > 3 and not (request.ends or named_ends(names)):
         return frames.from_frame(table, request, notes)
     if not rows:

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from gpuapsp._core.advice import option
 from gpuapsp._core.errors import GraphError
 from gpuapsp._graph.data import GraphData, Remark
 from gpuapsp._graph.labels import Labels
@@ -13,7 +14,8 @@ from gpuapsp._graph.zones import Zones
 from gpuapsp._io import decimals
 from gpuapsp._io.edges import Edges
 from gpuapsp._io.ends import named_ends
-from gpuapsp._io.request import Request, plain_name
+from gpuapsp._io.names import plain_name
+from gpuapsp._io.request import Request
 from gpuapsp._io.text import LineError, Text, count, position, require_count, shown
 
 _COLUMNS = [
@@ -48,15 +50,25 @@ def read(text: Text, request: Request) -> GraphData:
     column = _weight_column(names, request)
     require_count(len(links), count(*facts["NUMBER OF LINKS"]), "links")
 
+    last, mark = max((len(cells) for _, cells in links), default=0) - 1, "."
+    if request.decimal == "," and any("," in row for _, row in rows):
+        mark = ","
     edges = Edges.collector(column is not None)
     for line, cells in links:
-        if len(cells) <= max(column or 0, 1):
+        # A blank cell at the end of a line leaves no trace.
+        if len(cells) <= (1 if request.nan_is_missing and column == last else max(column or 0, 1)):
             raise LineError(line, f"the link has too few columns: {shown(' '.join(cells))}")
-        value = 1 if column is None else decimals.weight(cells[column], line, ".")
+        value = (
+            1
+            if column is None
+            else request.weight_in([*cells, ""][min(column, len(cells))], line, mark)
+        )
         edges.add(count(cells[0], line), count(cells[1], line), value)
     labels = _number(edges, text.vertices(*facts["NUMBER OF NODES"]), links)
-    for i, name in enumerate(names[2:], 2):
-        values = decimals.attribute([cells[i] if i < len(cells) else "" for _, cells in links])
+    for i, name in enumerate(names[2 : 2 + text.most_columns()], 2):
+        values = decimals.attribute(
+            [cells[i] if i < len(cells) else "" for _, cells in links], mark
+        )
         if i != column and values is not None and not np.isnan(values).all():
             edges.attributes[name] = values
     weight = None if column is None else names[column]
@@ -124,7 +136,9 @@ def _zones(
     closed = 0 if request.through_zones or first_thru <= 1 else nodes_below(first_thru)
     if closed:
         span = f"{labels[0]} to {labels[closed - 1]}"
-        notes.append(Remark(f"routes do not pass through nodes {span} (see --through-zones)"))
+        notes.append(
+            Remark(f"routes do not pass through nodes {span} (see {option('through_zones', True)})")
+        )
     return Zones(min(count(*facts.get("NUMBER OF ZONES", ("0", 0))), len(labels)), closed)
 
 
@@ -132,5 +146,7 @@ def _weight_column(names: list[str], request: Request) -> int | None:
     if request.weight is not None and not _TIME.fullmatch(plain_name(str(request.weight))):
         return request.named_weight(names)
     if "free_flow_time" not in names:
-        raise GraphError(f"there is no free-flow time; give --weight one of {', '.join(names[2:])}")
+        raise GraphError(
+            f"there is no free-flow time; give {option('weight')} one of {', '.join(names[2:])}"
+        )
     return names.index("free_flow_time")

@@ -26,7 +26,7 @@ class XmlGraph:
 
     def __init__(self, encoding: str | None = None) -> None:
         self.edges, self.notes = AttributedEdges(), list[str]()
-        self.undirected = True
+        self.undirected, self._has_stray_key = True, False
         self._declared: dict[str, None] = {}
         self.numbers: dict[str, int] = {}  # of the ids, as they are first met
         self.parser = parser = expat.ParserCreate(encoding)
@@ -60,6 +60,13 @@ class XmlGraph:
         edges.tails.append(numbers.setdefault(tail, len(numbers)))
         edges.heads.append(numbers.setdefault(head, len(numbers)))
         edges.both_ways.append(both_ways)
+
+    def note_stray_key(self, name: str) -> None:
+        if not self._has_stray_key:
+            self.notes.append(
+                f"edges have data for the key {name!r}, which is not declared for them"
+            )
+        self._has_stray_key = True
 
     def take_text(self, receive: Callable[[str], Any]) -> None:
         """Hands on the text of the element that has just started, once it ends."""
