@@ -21,13 +21,13 @@ from bench.harness import (
     times_faster,
 )
 from bench.sparse import checked
-from gpuapsp._algorithms import ap_bfs, pst
+from gpuapsp._algorithms.papers import ap_bfs, pst
 from gpuapsp._algorithms.workload import Workload
 from gpuapsp._api.graph import as_graph_data
 from gpuapsp._core.options import Options
 from gpuapsp._graph import generators
+from gpuapsp._metric.encoded import EncodedGraph
 from gpuapsp._planning.backends import host_backend
-from gpuapsp._problem.encoded import EncodedGraph
 
 SIZES = (64, 256, 1024, 4096)
 # Yamane and Kobayashi, tables 4.1 to 4.6: alpha of PST, alpha of BFS, and BFS's time over PST's.

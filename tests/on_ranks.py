@@ -15,7 +15,7 @@ from gpuapsp._backends.cpu import CpuBackend
 from gpuapsp._engine.query import Execution
 from gpuapsp._io.npy import FileMatrix
 from gpuapsp._io.stores.zarr_group import ZarrStore
-from gpuapsp._stripes import floyd_warshall, mpi
+from gpuapsp._parallel import floyd_warshall, mpi
 from tests.oracle import Case, assert_distances, assert_trees, random_case
 from tests.test_along import assert_sums, with_heights
 from tests.test_betweenness import assert_scores

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import gpuapsp
-from gpuapsp._algorithms import elimination
-from gpuapsp._algorithms.contraction import Contraction
+from gpuapsp._hierarchy import elimination
+from gpuapsp._hierarchy.contraction import Contraction
 from gpuapsp._planning import estimates
 from gpuapsp._planning.candidates import Candidate
 from tests.oracle import Case, assert_distances, assert_trees, grid_case, path_case, random_case

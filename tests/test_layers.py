@@ -10,12 +10,14 @@ LAYERS = [
     ("__main__", "csgraph", "sklearn", "torch"),
     ("_cli", "_compat"),
     ("_api",),
+    ("_questions",),
     ("_engine",),
     ("_io",),
     ("_planning",),
-    ("_stripes",),
+    ("_parallel",),
+    ("_hierarchy",),
     ("_algorithms",),
-    ("_problem",),
+    ("_metric",),
     ("_backends",),
     ("_graph",),
     ("_core",),
@@ -51,7 +53,7 @@ def test_imports_point_down():
 
 
 def test_algorithms_know_no_fast_backend():
-    names = {name for path in PACKAGE.glob("_algorithms/*.py") for name in imported(path)}
+    names = {name for path in PACKAGE.glob("_algorithms/**/*.py") for name in imported(path)}
     # AP-BFS counts block transfers on the reference's search.
     used = {name.split(".")[2] for name in names if "._backends" in name}
     assert used == {"interface", "block", "bottleneck", "hierarchy", "numpy"}

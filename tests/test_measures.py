@@ -6,11 +6,11 @@ import pytest
 import gpuapsp
 from gpuapsp._algorithms.eccentricity_bounds import Diameter, Radius
 from gpuapsp._core.options import Options
-from gpuapsp._engine.extremes import extreme_eccentricity
 from gpuapsp._graph import generators
 from gpuapsp._graph.selection import Selection
+from gpuapsp._metric.encoded import EncodedGraph
 from gpuapsp._planning.backends import host_backend
-from gpuapsp._problem.encoded import EncodedGraph
+from gpuapsp._questions.extremes import extreme_eccentricity
 from tests.oracle import Case, grid_case, path_case, random_case, shifted, zoned
 
 KINDS = ["unit", "tiny-integers", "decimals", "reals", "huge-integers", "equal", "wide-reals"]

@@ -12,7 +12,7 @@ from scipy import sparse
 
 import gpuapsp
 from gpuapsp import Graph, GraphError, csgraph, prepare, solve, solve_batch
-from gpuapsp._problem.potentials import SignedGraph
+from gpuapsp._metric.potentials import SignedGraph
 from tests.oracle import Case, assert_distances, assert_trees, grid_case, random_case
 
 inf = np.inf

@@ -7,13 +7,13 @@ import numpy as np
 import pytest
 
 import gpuapsp
-from gpuapsp._algorithms import ap_bfs, polynomial, pst
+from gpuapsp._algorithms.papers import ap_bfs, polynomial, pst
 from gpuapsp._algorithms.workload import Workload
 from gpuapsp._backends.numpy import frontier
 from gpuapsp._backends.numpy.scan_bfs import Cache, scan_search
 from gpuapsp._graph import generators
+from gpuapsp._metric.encoded import EncodedGraph
 from gpuapsp._planning.backends import host_backend
-from gpuapsp._problem.encoded import EncodedGraph
 from tests.oracle import Case, assert_distances, assert_trees, grid_case, random_case
 
 

@@ -81,8 +81,8 @@ def test_subsets_of_a_big_graph_need_no_square(compiled):
 
 
 def test_bounds_hold_on_every_kind_of_graph(host):
+    from gpuapsp._metric.encoded import EncodedGraph
     from gpuapsp._planning.backends import host_backend
-    from gpuapsp._problem.encoded import EncodedGraph
 
     for seed in range(60):
         case = random_case(seed, 40, [0.8, 1.3, 2, 30][seed % 4], "integers", directed=seed % 3 > 0)

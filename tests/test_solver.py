@@ -13,8 +13,9 @@ import pytest
 
 import gpuapsp
 from gpuapsp import Graph, GraphError, prepare
-from gpuapsp._engine import nearest, pairs, prepared
+from gpuapsp._engine import prepared
 from gpuapsp._graph import generators
+from gpuapsp._questions import nearest, pairs
 from tests.oracle import (
     Case,
     assert_distances,

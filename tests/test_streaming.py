@@ -19,9 +19,9 @@ import zarr
 import gpuapsp
 from gpuapsp import Graph, GraphError, load, solve
 from gpuapsp._engine.query import Execution
-from gpuapsp._engine.sinks import sparse as within
 from gpuapsp._io import npy
 from gpuapsp._io.stores import numpy_files, zarr_group
+from gpuapsp._questions import within
 from tests.oracle import (
     Case,
     assert_distances,
@@ -256,7 +256,7 @@ def test_a_failed_write_leaves_the_earlier_result(tmp_path, monkeypatch, suffix)
 KILLED = """
 import os, signal, sys
 import gpuapsp
-from gpuapsp._engine.sinks import sparse as within
+from gpuapsp._questions import within
 from gpuapsp._io.stores.zarr_group import ZarrStore
 from tests.test_streaming import CASE
 

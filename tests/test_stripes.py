@@ -14,11 +14,11 @@ import gpuapsp
 from gpuapsp._algorithms.workload import Workload
 from gpuapsp._backends.cuda.backend import CudaBackend
 from gpuapsp._core.progress import SILENT
+from gpuapsp._metric.encoded import EncodedGraph
+from gpuapsp._parallel import closure, floyd_warshall
+from gpuapsp._parallel.partition import partition
+from gpuapsp._parallel.threads import run_on_each
 from gpuapsp._planning.backends import host_backend
-from gpuapsp._problem.encoded import EncodedGraph
-from gpuapsp._stripes import closure, floyd_warshall
-from gpuapsp._stripes.partition import partition
-from gpuapsp._stripes.threads import run_on_each
 from tests.conftest import missing
 from tests.oracle import assert_distances, assert_trees, grid_case, random_case
 from tests.test_closure import assert_closure, expected

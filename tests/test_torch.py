@@ -10,7 +10,7 @@ from gpuapsp._backends.cuda.device import on_stream
 from gpuapsp._backends.numpy import NumpyBackend
 from gpuapsp._compat import torch_operators
 from gpuapsp._core.options import Options
-from gpuapsp._engine.batch import solve_all
+from gpuapsp._questions.batch import solve_all
 from gpuapsp.torch import minplus, shortest_distances
 from tests.oracle import random_case, shifted
 

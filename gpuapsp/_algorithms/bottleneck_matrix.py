@@ -20,7 +20,7 @@ from gpuapsp._backends.interface import Host
 from gpuapsp._core.numbers import FLOAT32, FLOAT64, UNSIGNED, infinity, row_spans
 from gpuapsp._core.progress import Progress
 from gpuapsp._graph.dense import Dense
-from gpuapsp._problem.bottleneck import BottleneckGraph, Fill
+from gpuapsp._metric.bottleneck import BottleneckGraph, Fill
 
 
 def work_type(problem: BottleneckGraph) -> np.dtype:

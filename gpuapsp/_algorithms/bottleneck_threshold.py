@@ -15,7 +15,7 @@ from gpuapsp._backends.bottleneck import RankedRows
 from gpuapsp._backends.interface import Host
 from gpuapsp._graph.csr import CSR
 from gpuapsp._graph.dense import Dense
-from gpuapsp._problem.bottleneck import BottleneckGraph, Fill
+from gpuapsp._metric.bottleneck import BottleneckGraph, Fill
 
 LANES = 64
 # A random digraph is strongly connected from about log n arcs per vertex, so this leaves a margin.

@@ -18,7 +18,7 @@ from gpuapsp._backends.bottleneck import RankedRows, SpanningForest
 from gpuapsp._backends.interface import Host
 from gpuapsp._graph.csr import CSR
 from gpuapsp._graph.dense import Dense
-from gpuapsp._problem.bottleneck import BottleneckGraph, Fill
+from gpuapsp._metric.bottleneck import BottleneckGraph, Fill
 
 
 def prepare(problem: BottleneckGraph, host: Host, sources: np.ndarray, targets: np.ndarray) -> Fill:

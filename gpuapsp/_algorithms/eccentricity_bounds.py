@@ -22,7 +22,7 @@ import numpy as np
 from gpuapsp._backends.block import Block, Decoding
 from gpuapsp._core.numbers import FLOAT64, UNSIGNED, infinity
 from gpuapsp._graph.csr import CSR
-from gpuapsp._problem.encoded import EncodedGraph
+from gpuapsp._metric.encoded import EncodedGraph
 
 _SUCCESSOR_ROUNDS = 4
 

@@ -10,10 +10,10 @@ problem", IPDPS 2010.
 
 from functools import partial
 
-from gpuapsp._algorithms import elimination
-from gpuapsp._algorithms.contraction import Contraction
 from gpuapsp._algorithms.workload import RowSolver, Workload, clustered
 from gpuapsp._core.progress import Progress
+from gpuapsp._hierarchy import elimination
+from gpuapsp._hierarchy.contraction import Contraction
 
 
 def prepare(workload: Workload, progress: Progress) -> RowSolver:

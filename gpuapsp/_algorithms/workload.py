@@ -11,7 +11,7 @@ from gpuapsp._backends.hierarchy import Hierarchy
 from gpuapsp._backends.interface import Backend
 from gpuapsp._core.numbers import Array
 from gpuapsp._core.progress import Progress
-from gpuapsp._problem.encoded import EncodedGraph
+from gpuapsp._metric.encoded import EncodedGraph
 
 
 @dataclass(frozen=True, eq=False)

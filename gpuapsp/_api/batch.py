@@ -6,7 +6,7 @@ import numpy as np
 
 from gpuapsp._api.graph import unwrapped
 from gpuapsp._core.options import Options
-from gpuapsp._engine.batch import solve_all
+from gpuapsp._questions.batch import solve_all
 
 _Matrices: TypeAlias = list[np.ndarray] | np.ndarray
 

@@ -8,8 +8,8 @@ import numpy as np
 from gpuapsp._api.solve import select
 from gpuapsp._core.options import Options
 from gpuapsp._core.plan import Plan
-from gpuapsp._engine import betweenness as engine
-from gpuapsp._stripes.mpi import joined
+from gpuapsp._parallel.mpi import joined
+from gpuapsp._questions import betweenness as engine
 
 
 @dataclass(frozen=True, eq=False)

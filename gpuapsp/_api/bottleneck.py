@@ -7,7 +7,7 @@ from gpuapsp._api.result import Result
 from gpuapsp._api.solve import select
 from gpuapsp._core.errors import GraphError
 from gpuapsp._core.options import Options, check_flag
-from gpuapsp._engine import bottleneck as engine
+from gpuapsp._questions import bottleneck as engine
 
 
 def bottleneck(

@@ -5,8 +5,8 @@ from typing import Any
 from gpuapsp._api.graph import as_graph_data
 from gpuapsp._api.reach import Reach
 from gpuapsp._core.options import Options
-from gpuapsp._engine.closure import close_graph
-from gpuapsp._stripes.mpi import joined
+from gpuapsp._parallel.mpi import joined
+from gpuapsp._questions.closure import close_graph
 
 
 def transitive_closure(

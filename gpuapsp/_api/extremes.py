@@ -4,8 +4,8 @@ from typing import Any
 
 from gpuapsp._api.solve import select
 from gpuapsp._core.options import Options
-from gpuapsp._engine.extremes import extreme_eccentricity
-from gpuapsp._stripes.mpi import joined
+from gpuapsp._parallel.mpi import joined
+from gpuapsp._questions.extremes import extreme_eccentricity
 
 
 def diameter(

@@ -8,11 +8,11 @@ from gpuapsp._api.demand import as_trips
 from gpuapsp._api.graph import as_graph_data
 from gpuapsp._core.errors import warn
 from gpuapsp._core.options import Options
-from gpuapsp._engine import loads
 from gpuapsp._engine.prepared import PreparedGraph
 from gpuapsp._graph.trips import Trips
+from gpuapsp._parallel.mpi import joined
 from gpuapsp._planning.backends import check_method
-from gpuapsp._stripes.mpi import joined
+from gpuapsp._questions import loads
 
 
 def edge_loads(

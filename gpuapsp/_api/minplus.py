@@ -5,7 +5,7 @@ from typing import Any, Literal, overload
 import numpy as np
 
 from gpuapsp._core.options import Options
-from gpuapsp._engine.minplus import checked_product
+from gpuapsp._questions.product import checked_product
 
 
 @overload

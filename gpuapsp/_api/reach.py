@@ -5,7 +5,7 @@ from collections.abc import Hashable
 
 import numpy as np
 
-from gpuapsp._engine.reachability import Reachability
+from gpuapsp._questions.reachability import Reachability
 
 
 class Reach:

@@ -9,12 +9,12 @@ from gpuapsp._api.graph import as_graph_data
 from gpuapsp._api.result import Result
 from gpuapsp._core.errors import GraphError
 from gpuapsp._core.options import Options
-from gpuapsp._engine import dispatch
 from gpuapsp._engine.query import Query
 from gpuapsp._engine.stream import row_blocks
 from gpuapsp._graph.selection import Selection
+from gpuapsp._parallel.mpi import joined
 from gpuapsp._planning.backends import check_method
-from gpuapsp._stripes.mpi import joined
+from gpuapsp._questions import table as dispatch
 
 
 def solve(

@@ -13,12 +13,13 @@ from gpuapsp._api.loads import loads_with_warning
 from gpuapsp._api.result import Result
 from gpuapsp._core.options import Options, check_count
 from gpuapsp._core.progress import progress_bar
-from gpuapsp._engine import dispatch, nearest, pairs
 from gpuapsp._engine.prepared import PreparedGraph, SharedPattern
 from gpuapsp._graph.inputs import as_column
 from gpuapsp._graph.selection import Selection, paired_positions
+from gpuapsp._parallel.mpi import joined
 from gpuapsp._planning.backends import check_method
-from gpuapsp._stripes.mpi import joined
+from gpuapsp._questions import nearest, pairs
+from gpuapsp._questions import table as dispatch
 
 
 def prepare(

@@ -11,9 +11,9 @@ from gpuapsp._backends.interface import RowTotals
 from gpuapsp._core.options import Options
 from gpuapsp._core.plan import Plan
 from gpuapsp._engine.prepared import PreparedGraph
-from gpuapsp._engine.sinks.reduction import reduce_rows
 from gpuapsp._graph.selection import Selection
-from gpuapsp._stripes.mpi import joined
+from gpuapsp._parallel.mpi import joined
+from gpuapsp._questions.summary import reduce_rows
 
 
 class Histogram(NamedTuple):

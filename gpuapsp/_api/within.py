@@ -8,7 +8,7 @@ from gpuapsp._api.solve import select
 from gpuapsp._core.errors import GraphError
 from gpuapsp._core.options import Options
 from gpuapsp._engine.query import Query
-from gpuapsp._engine.sinks.sparse import sparse_rows
+from gpuapsp._questions.within import sparse_rows
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array

@@ -15,10 +15,10 @@ from gpuapsp._cli.options import (
     running,
 )
 from gpuapsp._cli.report import Report, counted
-from gpuapsp._engine.closure import METHODS, close_graph
 from gpuapsp._io.closure_files import SUFFIXES
 from gpuapsp._io.reading import stem
 from gpuapsp._io.results import check_destination
+from gpuapsp._questions.closure import METHODS, close_graph
 
 
 @click.command()

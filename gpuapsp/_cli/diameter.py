@@ -15,7 +15,7 @@ from gpuapsp._cli.options import (
     solving_options,
 )
 from gpuapsp._cli.report import Report, counted, number
-from gpuapsp._engine.extremes import extreme_eccentricity
+from gpuapsp._questions.extremes import extreme_eccentricity
 
 
 @click.command()

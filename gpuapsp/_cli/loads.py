@@ -17,11 +17,11 @@ from gpuapsp._cli.options import (
 )
 from gpuapsp._cli.report import Report, counted, number
 from gpuapsp._cli.terminal import speaks
-from gpuapsp._engine.loads import edge_loads
 from gpuapsp._engine.prepared import PreparedGraph
 from gpuapsp._io.reading import stem
 from gpuapsp._io.results import check_destination
 from gpuapsp._io.score_files import write_edge_scores
+from gpuapsp._questions.loads import edge_loads
 
 
 @click.command()

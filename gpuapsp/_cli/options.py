@@ -20,9 +20,9 @@ from gpuapsp._io.gate import file_request
 from gpuapsp._io.reading import read_graph_data
 from gpuapsp._io.table import split_cells
 from gpuapsp._io.text import Text
+from gpuapsp._parallel.mpi import joined, world
 from gpuapsp._planning.backends import check_method
 from gpuapsp._planning.methods import METHODS
-from gpuapsp._stripes.mpi import joined, world
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 

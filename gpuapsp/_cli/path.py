@@ -8,11 +8,11 @@ from gpuapsp._api.result import Result, load
 from gpuapsp._cli.options import json_option, meaning, output_option, read_input, reading_options
 from gpuapsp._cli.report import Report, counted, number
 from gpuapsp._core.errors import GraphError
-from gpuapsp._engine.pairs import Router
 from gpuapsp._graph.labels import Labels
 from gpuapsp._graph.selection import paired_positions
 from gpuapsp._io.pair_files import read_pairs, write_routes
 from gpuapsp._io.results import check_destination, is_result
+from gpuapsp._questions.pairs import Router
 
 
 class Route(NamedTuple):

@@ -18,10 +18,11 @@ from gpuapsp._cli.options import (
 )
 from gpuapsp._cli.report import Report
 from gpuapsp._core.numbers import RESULT_TYPES
-from gpuapsp._engine import bottleneck, dispatch
 from gpuapsp._io.reading import stem
 from gpuapsp._io.results import STORES
 from gpuapsp._io.table import split_cells
+from gpuapsp._questions import bottleneck
+from gpuapsp._questions import table as dispatch
 
 _TYPE_NAMES = ["compact", *(dtype.name for dtype in RESULT_TYPES)]
 

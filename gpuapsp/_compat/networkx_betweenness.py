@@ -8,7 +8,7 @@ from gpuapsp._api.betweenness import Betweenness, betweenness
 from gpuapsp._api.solve import iter_rows
 from gpuapsp._compat.networkx_graphs import Weighted, edge_measure
 from gpuapsp._core.errors import GraphError
-from gpuapsp._engine.betweenness import TOLERANCE
+from gpuapsp._questions.betweenness import TOLERANCE
 
 
 def _scores(

@@ -18,10 +18,10 @@ from gpuapsp._core.options import Options
 from gpuapsp._graph import inputs
 from gpuapsp._graph.csr import CSR, offsets_of
 from gpuapsp._graph.labels import Labels
+from gpuapsp._metric.encoded import EncodedGraph
+from gpuapsp._metric.potentials import reduced_weights
+from gpuapsp._metric.precision import choose_precision
 from gpuapsp._planning.backends import host_backend
-from gpuapsp._problem.encoded import EncodedGraph
-from gpuapsp._problem.potentials import reduced_weights
-from gpuapsp._problem.precision import choose_precision
 
 
 class Wrapped:

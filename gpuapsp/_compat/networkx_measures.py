@@ -11,9 +11,9 @@ from gpuapsp._api.summary import Summary, summarize
 from gpuapsp._compat.networkx_graphs import Weighted, networkx_errors, ordered_trees
 from gpuapsp._core.numbers import EXACT_FLOAT64, row_spans
 from gpuapsp._core.options import Options
-from gpuapsp._engine.extremes import extreme_eccentricity
 from gpuapsp._graph.selection import Selection
 from gpuapsp._planning.backends import host_backend
+from gpuapsp._questions.extremes import extreme_eccentricity
 
 _METHODS = ("unweighted", "dijkstra", "bellman-ford", "floyd-warshall", "floyd-warshall-numpy")
 

@@ -20,13 +20,13 @@ from gpuapsp._core.numbers import (
     usable_on_device,
 )
 from gpuapsp._core.options import Options
-from gpuapsp._engine import dispatch
 from gpuapsp._graph import inputs
 from gpuapsp._graph.csr import CSR
 from gpuapsp._graph.data import GraphData
 from gpuapsp._graph.device_sparse import is_cupy_sparse
 from gpuapsp._graph.labels import Labels
 from gpuapsp._graph.selection import Selection
+from gpuapsp._questions import table as dispatch
 
 NO_PREDECESSOR = -9999
 _NULL_TOLERANCE = 1e-8

@@ -20,9 +20,9 @@ from gpuapsp._core.errors import BackendError, GraphError
 from gpuapsp._core.numbers import Array, on_device
 from gpuapsp._core.options import Options
 from gpuapsp._core.tensors import as_array
-from gpuapsp._engine.batch import solve_all
-from gpuapsp._engine.minplus import checked_product, product_shape, require_entries
 from gpuapsp._planning.backends import host_backend
+from gpuapsp._questions.batch import solve_all
+from gpuapsp._questions.product import checked_product, product_shape, require_entries
 
 # Starting threads for each call would take as long as a batch of small products.
 _kept_host = lru_cache(maxsize=1)(partial(host_backend, "auto"))

@@ -9,7 +9,7 @@ from gpuapsp._backends.routes import RouteHierarchy, Sums
 from gpuapsp._core.numbers import row_spans, unreachable
 from gpuapsp._core.planes import DISTANCES, Cells, along_plane
 from gpuapsp._graph.selection import Selection
-from gpuapsp._problem.encoded import EncodedGraph
+from gpuapsp._metric.encoded import EncodedGraph
 
 
 class RouteSums:

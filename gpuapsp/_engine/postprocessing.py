@@ -12,8 +12,8 @@ from gpuapsp._core.numbers import namespace, row_spans, unreachable
 from gpuapsp._core.planes import DISTANCES, PREDECESSORS, Cells
 from gpuapsp._engine.along import RouteSums
 from gpuapsp._graph.selection import Selection
-from gpuapsp._problem.encoded import EncodedGraph
-from gpuapsp._problem.precision import Precision
+from gpuapsp._metric.encoded import EncodedGraph
+from gpuapsp._metric.precision import Precision
 
 
 def may_cancel(encoded: EncodedGraph) -> bool:

@@ -6,13 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from gpuapsp._algorithms import customization
-from gpuapsp._algorithms.contraction import (
-    Contraction,
-    narrowest,
-    with_closed_core,
-    with_swept_core,
-)
 from gpuapsp._backends.hierarchy import Hierarchy, Pattern, Shortcuts
 from gpuapsp._backends.interface import Host
 from gpuapsp._core.numbers import FLOAT64, UNSIGNED, to_host
@@ -22,6 +15,15 @@ from gpuapsp._core.progress import SILENT, Progress
 from gpuapsp._graph.csr import CSR
 from gpuapsp._graph.data import GraphData
 from gpuapsp._graph.dense import Dense
+from gpuapsp._hierarchy import customization
+from gpuapsp._hierarchy.contraction import (
+    Contraction,
+    narrowest,
+    with_closed_core,
+    with_swept_core,
+)
+from gpuapsp._metric.encoded import EncodedGraph, stays_dense
+from gpuapsp._metric.precision import Precision, choose_precision
 from gpuapsp._planning.backends import gpu_backends, host_backend
 from gpuapsp._planning.budget import MemoryBudget
 from gpuapsp._planning.candidates import (
@@ -32,8 +34,6 @@ from gpuapsp._planning.candidates import (
     is_worth_customizing,
 )
 from gpuapsp._planning.methods import EXTRACTED_ARC_BYTES
-from gpuapsp._problem.encoded import EncodedGraph, stays_dense
-from gpuapsp._problem.precision import Precision, choose_precision
 
 # The peak of a contraction, with the hierarchy that it makes, for each arc and each vertex.
 _CONTRACTION_BYTES = 96

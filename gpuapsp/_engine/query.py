@@ -24,12 +24,12 @@ from gpuapsp._engine.strategies import Rows, Strategy
 from gpuapsp._graph.digest import digest
 from gpuapsp._graph.selection import Selection
 from gpuapsp._io.header import Header
+from gpuapsp._metric.precision import Precision, choose_precision
+from gpuapsp._parallel.group import SolverGroup
 from gpuapsp._planning.backends import choose
 from gpuapsp._planning.budget import MemoryBudget
 from gpuapsp._planning.candidates import is_worth_reusing
 from gpuapsp._planning.planner import Choice
-from gpuapsp._problem.precision import Precision, choose_precision
-from gpuapsp._stripes.group import SolverGroup
 
 # From this many rows on, a narrower work type repays converting a prepared hierarchy.
 _ROWS_TO_CONVERT = 512

@@ -12,11 +12,11 @@ from gpuapsp._core.options import Options
 from gpuapsp._core.progress import Progress
 from gpuapsp._graph.data import GraphData
 from gpuapsp._graph.digest import digest, graph_facts
+from gpuapsp._parallel import floyd_warshall
+from gpuapsp._parallel.communicator import Communicator
+from gpuapsp._parallel.group import SolverGroup
+from gpuapsp._parallel.partition import partition
 from gpuapsp._planning.planner import Choice
-from gpuapsp._stripes import floyd_warshall
-from gpuapsp._stripes.communicator import Communicator
-from gpuapsp._stripes.group import SolverGroup
-from gpuapsp._stripes.partition import partition
 
 
 @dataclass(frozen=True)

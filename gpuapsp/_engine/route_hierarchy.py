@@ -4,7 +4,6 @@ from functools import partial
 
 import numpy as np
 
-from gpuapsp._algorithms.contraction import Contraction, narrowest
 from gpuapsp._backends.cpu import CpuBackend
 from gpuapsp._backends.routes import RouteHierarchy
 from gpuapsp._core.numbers import EXACT_FLOAT64
@@ -12,9 +11,10 @@ from gpuapsp._core.options import Options
 from gpuapsp._engine.prepared import PreparedGraph
 from gpuapsp._graph.data import GraphData
 from gpuapsp._graph.labels import Labels
+from gpuapsp._hierarchy.contraction import Contraction, narrowest
+from gpuapsp._metric.encoded import EncodedGraph
 from gpuapsp._planning.budget import MemoryBudget
 from gpuapsp._planning.candidates import contract_to, core_size
-from gpuapsp._problem.encoded import EncodedGraph
 
 # Up to here, a search from each source is quicker than contracting the graph.
 _FEW_SOURCES = 8

@@ -16,9 +16,9 @@ from gpuapsp._core.progress import Progress
 from gpuapsp._engine.along import RouteSums
 from gpuapsp._engine.prepared import PreparedGraph
 from gpuapsp._graph.selection import Selection
-from gpuapsp._problem.encoded import EncodedGraph
-from gpuapsp._problem.precision import Precision
-from gpuapsp._stripes.group import SolverGroup
+from gpuapsp._metric.encoded import EncodedGraph
+from gpuapsp._metric.precision import Precision
+from gpuapsp._parallel.group import SolverGroup
 
 # With this many times more sources than targets, searching back from the targets is cheaper.
 _REVERSAL_RATIO = 3

@@ -3,10 +3,10 @@
 import math
 from dataclasses import dataclass
 
-from gpuapsp._algorithms.contraction import Contraction
 from gpuapsp._backends.hierarchy import Hierarchy, Pattern
 from gpuapsp._backends.interface import TILE, Host
 from gpuapsp._core.progress import SILENT, Progress
+from gpuapsp._hierarchy.contraction import Contraction
 from gpuapsp._planning.budget import MemoryBudget
 from gpuapsp._planning.costs import Costs
 

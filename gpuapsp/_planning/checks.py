@@ -6,8 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from gpuapsp._algorithms import closure, elimination, floyd_warshall
-from gpuapsp._algorithms.contraction import Contraction
+from gpuapsp._algorithms import closure, floyd_warshall
 from gpuapsp._algorithms.workload import Workload
 from gpuapsp._backends.block import PARENTS, Block, Decoding
 from gpuapsp._backends.interface import Backend
@@ -24,8 +23,10 @@ from gpuapsp._core.numbers import (
 )
 from gpuapsp._core.progress import SILENT
 from gpuapsp._graph import generators, inputs
+from gpuapsp._hierarchy import elimination
+from gpuapsp._hierarchy.contraction import Contraction
+from gpuapsp._metric.encoded import EncodedGraph
 from gpuapsp._planning.methods import METHODS
-from gpuapsp._problem.encoded import EncodedGraph
 
 Check = Callable[[Backend], bool]
 WORK_TYPES = (*UNSIGNED[1:], FLOAT32, FLOAT64)

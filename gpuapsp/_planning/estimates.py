@@ -5,10 +5,10 @@ from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
-from gpuapsp._algorithms import elimination
 from gpuapsp._algorithms.workload import RowSolver, Workload
 from gpuapsp._backends.interface import TILE, Probe
 from gpuapsp._core.progress import Progress
+from gpuapsp._hierarchy import elimination
 from gpuapsp._planning.budget import MemoryBudget
 from gpuapsp._planning.candidates import best_candidate
 from gpuapsp._planning.costs import Costs

@@ -4,22 +4,13 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
-from gpuapsp._algorithms import (
-    ap_bfs,
-    bfs,
-    dijkstra,
-    floyd_warshall,
-    matrix_relax,
-    polynomial,
-    pst,
-    relax,
-    squaring,
-)
+from gpuapsp._algorithms import bfs, dijkstra, floyd_warshall, matrix_relax, relax
+from gpuapsp._algorithms.papers import ap_bfs, polynomial, pst, squaring
 from gpuapsp._algorithms.workload import RowSolver, Workload
 from gpuapsp._core.advice import option
+from gpuapsp._metric.encoded import EncodedGraph
 from gpuapsp._planning import estimates
 from gpuapsp._planning.costs import Costs
-from gpuapsp._problem.encoded import EncodedGraph
 
 EVERYWHERE, HOST = ("cuda", "cpu", "numpy"), ("cpu", "numpy")
 # The peak while arcs are taken out of a matrix, reversed, and converted to a work type.

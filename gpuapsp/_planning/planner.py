@@ -11,12 +11,12 @@ from gpuapsp._backends.interface import Backend
 from gpuapsp._core.errors import GraphError
 from gpuapsp._core.plan import Plan
 from gpuapsp._core.progress import Progress
+from gpuapsp._parallel.group import SolverGroup
 from gpuapsp._planning.budget import MemoryBudget
 from gpuapsp._planning.costs import Costs
 from gpuapsp._planning.estimates import Estimate
 from gpuapsp._planning.facts import Facts
 from gpuapsp._planning.methods import MATRIX_RELAX, METHODS, Method
-from gpuapsp._stripes.group import SolverGroup
 
 
 @dataclass(frozen=True, eq=False)

@@ -17,7 +17,7 @@ import gpuapsp
 LARGE_MESSAGE = """
 import numpy as np
 from mpi4py import MPI
-from gpuapsp._stripes.mpi import MpiCommunicator
+from gpuapsp._parallel.mpi import MpiCommunicator
 
 comm, count = MpiCommunicator(MPI.COMM_WORLD), 2**28 + 12345
 message = np.arange(count) if comm.rank == 0 else np.zeros(count, np.int64)

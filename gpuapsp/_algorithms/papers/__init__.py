@@ -1,0 +1,1 @@
+"""Methods that run only when they are asked for by name."""

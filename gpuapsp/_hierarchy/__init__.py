@@ -1,0 +1,1 @@
+"""Contraction hierarchies: how they are built, given new weights, and swept."""

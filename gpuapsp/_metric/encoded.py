@@ -1,0 +1,242 @@
+"""The meaning of a solve, settled once before any kernel runs."""
+
+import copy
+import math
+from collections.abc import Hashable
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from gpuapsp._backends.interface import Backend, Host, Resident
+from gpuapsp._core.advice import in_command, option
+from gpuapsp._core.errors import GraphError, NegativeCycleError
+from gpuapsp._core.numbers import (
+    EXACT_FLOAT64,
+    INT64_MAX,
+    Array,
+    on_device,
+    spans,
+    to_work,
+)
+from gpuapsp._graph.csr import CSR
+from gpuapsp._graph.data import GraphData
+from gpuapsp._graph.dense import STORED_BLOCK, Dense, StoredMatrix
+from gpuapsp._metric import bounds
+from gpuapsp._metric.encoding import HOPS, choose_encoding, smallest_positive
+from gpuapsp._metric.potentials import Potentials, SignedGraph
+
+TOO_HEAVY = (
+    "the integer weights are so large that path lengths could pass 63 bits; "
+    "scale them down, and mark absent edges with inf or a mask, not with a huge number"
+)
+# Covers the rounding of a bound that was summed in float64.
+_BOUND_MARGIN = 1 + 1e-6
+_LOAD_CELLS = 1 << 22
+
+
+def _negative_cycle(cycle: list[Hashable], graph: GraphData) -> NegativeCycleError:
+    """The error for a cycle.
+
+    If all negative weights are equal, it suggests that they mean "no edge".
+    """
+    weights = np.append(graph.arcs.weights, graph.loop_weights)
+    marks = np.unique(weights[weights < 0])
+    if len(marks) > 1:
+        return NegativeCycleError(cycle)
+    mark, where = float(marks[0]), "" if in_command() else " where the graph is read or made"
+    return NegativeCycleError(
+        cycle,
+        advice=f". Every negative weight is {mark:.15g}; if that means no edge, say so with "
+        f"{option('missing', mark)}{where}",
+    )
+
+
+def stays_dense(graph: GraphData, unweighted: bool) -> bool:
+    """Whether a matrix can be encoded without taking its arcs out."""
+    matrix = graph.adjacency
+    return isinstance(matrix, Dense) and matrix.size > 0 and (unweighted or matrix.lowest >= 0)
+
+
+class EncodedGraph:
+    """A graph with non-negative weight codes, and what it takes to turn distances back.
+
+    It knows no query, and never changes. Vertices keep their positions, and the split sources of
+    zones come after them.
+    """
+
+    def __init__(self, graph: GraphData, unweighted: bool, host: Host) -> None:
+        self.graph, self.unweighted, self.host = graph, unweighted, host
+        self.n = graph.zones.split_size(graph.n)
+        self.single = graph.single and not unweighted
+        self.dense: Dense | None = None
+        self.potentials: Potentials | None = None
+        self.resident = Resident()
+        self._in_types: dict[tuple[bool, np.dtype], CSR] = {}  # by whether they run forward
+
+        if len(graph.loops) and not unweighted and graph.loop_weights.min() < 0:
+            raise _negative_cycle([graph.labels[graph.loops[graph.loop_weights < 0][0]]], graph)
+        if stays_dense(graph, unweighted):
+            assert isinstance(graph.adjacency, Dense)
+            self.dense = graph.adjacency.unweighted() if unweighted else graph.adjacency
+            self._encode(self.dense.matrix, self.dense.lowest, self.dense.highest)
+        else:
+            try:
+                self.arcs = self._prepare(graph.zones.split(graph.arcs), unweighted)
+            except NegativeCycleError as error:
+                raise _negative_cycle(error.cycle, graph) from None
+        # Otherwise a distance is only a decoded sum, and a search starts at its own source.
+        self.is_transformed = self.potentials is not None or bool(graph.zones)
+
+    def _encode(self, weights: Array, lowest: float, highest: float) -> None:
+        self._weights, self._lowest = weights, lowest
+        self.encoding = choose_encoding(
+            weights, lowest, highest, self.n, self.single, self.graph.may_round
+        )
+        self.unit = lowest == highest > 0  # every code is 1
+        self.heaviest = self.encoding.code(max(highest, -lowest))
+
+    def _codes(self, weights: np.ndarray) -> np.ndarray:
+        """The arcs with encoded weights: float64, or int64 where float sums could be rounded."""
+        codes = self.encoding.codes(weights)
+        wide = self.encoding.integer and 4 * self.n * self.heaviest > EXACT_FLOAT64
+        return codes.astype(np.int64) if wide else codes
+
+    def starts(self, positions: np.ndarray) -> np.ndarray:
+        """The vertices at which routes from these positions start."""
+        return self.graph.zones.starts(positions, self.graph.n)
+
+    def _prepare(self, arcs: CSR, unweighted: bool) -> CSR:
+        if unweighted or not arcs.size:
+            self._weights, self._lowest = np.ones(1), 1
+            self.encoding, self.unit, self.heaviest = HOPS, True, 1
+            codes = np.ones(arcs.size)
+        else:
+            self._encode(arcs.weights, arcs.lowest, arcs.highest)
+            codes = self._codes(arcs.weights)
+        if codes is not arcs.weights:
+            undirected = self.graph.both_ways is True and not self.graph.zones
+            arcs = arcs.with_weights(codes).known_symmetric(undirected)
+        return self._reweight(arcs) if self._lowest < 0 else arcs
+
+    def _reweight(self, arcs: CSR) -> CSR:
+        integer = self.encoding.integer
+        if arcs.weights.dtype.kind == "i":
+            heaviest = np.zeros(self.n)
+            np.maximum.at(heaviest, arcs.tails, np.abs(arcs.weights.astype(float)))
+            if 2 * heaviest.sum() * _BOUND_MARGIN >= INT64_MAX:
+                raise GraphError(TOO_HEAVY)
+        signed = SignedGraph.of(arcs, self.graph.labels, self.host, integer, self.single)
+        arcs, self.potentials = signed.reweight()
+        self.heaviest = arcs.highest
+        return arcs
+
+    @cached_property
+    def arcs(self) -> CSR:
+        """The encoded arcs. They are extracted from a dense graph only if a sparse method asks."""
+        assert self.dense is not None
+        arcs = self.dense.arcs(self._heaviest_useful())
+        return arcs.with_weights(self._codes(arcs.weights)).known_symmetric(self.symmetric)
+
+    def _heaviest_useful(self) -> float:
+        """The weight above which an edge exceeds every distance, and is on no shortest path."""
+        return self.encoding.weight(self.bound) * _BOUND_MARGIN
+
+    @cached_property
+    def size(self) -> int:
+        """The number of arcs that a sparse method would see."""
+        if self.dense is None:
+            return self.arcs.size
+        return bounds.count_up_to(self.dense, self._heaviest_useful())
+
+    @cached_property
+    def arc_edges(self) -> np.ndarray:
+        """For each of `arcs`, the number of the edge that it stands for."""
+        every = self.graph.zones.split(self.graph.arcs.with_weights(self.graph.arc_edges))
+        if every.size == self.arcs.size:
+            return every.weights
+        keys = [arcs.tails.astype(np.int64) * self.n + arcs.heads for arcs in (every, self.arcs)]
+        return every.weights[keys[0].searchsorted(keys[1])]
+
+    @cached_property
+    def float_arcs(self) -> CSR:
+        arcs = self.arcs
+        return arcs if arcs.weights.dtype.kind == "f" else arcs.with_weights(arcs.weights + 0.0)
+
+    @cached_property
+    def symmetric(self) -> bool:
+        return self.dense.symmetric if self.dense else self.host.reverse(self.arcs) is self.arcs
+
+    @cached_property
+    def lightest(self) -> float:
+        """The least size of a weight other than zero."""
+        return smallest_positive(self._weights, self._lowest)
+
+    def can_absorb(self, work: np.dtype) -> bool:
+        """Whether a real sum in this type might not grow along some arc."""
+        return self._lowest <= float(np.finfo(work).eps) * self.encoding.weight(self.loose_bound)
+
+    @property
+    def loose_bound(self) -> float:
+        """A cheap upper bound on every finite distance, in weight codes."""
+        complete = self.dense is not None and self.dense.size == self.n * (self.n - 1)
+        heaviest = int(self.heaviest) if self.encoding.integer else self.heaviest
+        return heaviest * (1 if complete else max(self.n - 1, 0))
+
+    @cached_property
+    def bound(self) -> float:
+        """A tighter bound than `loose_bound`, which costs a few searches."""
+        if self.dense is None:
+            bound = self.host.distance_bound(self.float_arcs, self.float_arcs.reversed)
+        elif on_device(self.dense.matrix):
+            bound = math.inf
+        else:
+            bound = bounds.dense_bound(self.dense, self.encoding, self.host)
+        if not self.encoding.integer or bound > EXACT_FLOAT64:
+            bound *= _BOUND_MARGIN
+        bound = min(bound, self.loose_bound)
+        return int(bound) if self.encoding.integer else bound
+
+    def work_arcs(self, work: np.dtype) -> tuple[CSR, CSR]:
+        """The forward and the backward arcs, in a work type."""
+        forward = self.forward_arcs(work)
+        backward = self.host.reverse(self.arcs)
+        if backward is self.arcs:
+            return forward, forward
+        return forward, self._in_type(backward, work)
+
+    def forward_arcs(self, work: np.dtype) -> CSR:
+        return self._in_type(self.arcs, work)
+
+    def _in_type(self, arcs: CSR, work: np.dtype) -> CSR:
+        """Converts arcs to a work type.
+
+        The result is cached, so that a GPU need not upload it again.
+        """
+        if (key := (arcs is self.arcs, work)) not in self._in_types:
+            self._in_types[key] = arcs.with_weights(to_work(arcs.weights, work))
+        return self._in_types[key]
+
+    def load_rows(self, rows: slice, out: Array, backend: Backend) -> None:
+        """Fills the contiguous `out` with rows of the matrix of codes, zero on the diagonal."""
+        if self.dense is None:
+            own = self.arcs.rows(np.arange(rows.start, rows.stop))
+            return backend.scatter(
+                out, own.with_weights(to_work(own.weights, out.dtype)), rows.start
+            )
+        # A matrix that is not held is read through a temporary.
+        cells = STORED_BLOCK if isinstance(self.dense.matrix, StoredMatrix) else _LOAD_CELLS
+        for few in spans(len(out), cells // self.n):
+            weights = self.dense.matrix[rows.start + few.start : rows.start + few.stop]
+            backend.encode(out[few], weights, self.encoding.divisor, self.encoding.step)
+        out.reshape(-1)[rows.start :: self.n + 1] = 0
+
+    def reversed(self) -> "EncodedGraph":
+        """The graph with every arc reversed, whose rows are this one's columns."""
+        other = copy.copy(self)
+        other.arcs = self.host.reverse(self.arcs)
+        other.__dict__.pop("float_arcs", None)
+        other._in_types = {}
+        if self.potentials is not None:
+            other.potentials = replace(self.potentials, heights=-self.potentials.heights)
+        return other

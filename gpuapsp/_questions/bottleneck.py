@@ -1,0 +1,196 @@
+"""Bottleneck queries: the choice of method, the rows in memory or in a file, and single routes."""
+
+import math
+import os
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from gpuapsp._algorithms import bottleneck_matrix, bottleneck_threshold, bottleneck_tree
+from gpuapsp._core.errors import BackendError, GraphError
+from gpuapsp._core.machine import fits, require_memory
+from gpuapsp._core.numbers import UNSIGNED, spans, to_namespace
+from gpuapsp._core.options import Options
+from gpuapsp._core.plan import Plan
+from gpuapsp._core.planes import DISTANCES, PREDECESSORS, Cells, cell_bytes, planes_of, take_rows
+from gpuapsp._core.progress import Progress, progress_bar
+from gpuapsp._engine.outputs import file
+from gpuapsp._engine.stream import BLOCK_BYTES
+from gpuapsp._graph.csr import columns_by_vertex
+from gpuapsp._graph.dense import Dense
+from gpuapsp._graph.selection import Selection
+from gpuapsp._io import results
+from gpuapsp._io.header import Header
+from gpuapsp._io.stores.lock import writing_alone
+from gpuapsp._metric.bottleneck import BottleneckGraph, Fill, with_widest_edges
+from gpuapsp._metric.precision import default_type
+from gpuapsp._planning.backends import host_backend
+from gpuapsp._planning.costs import RATES
+from gpuapsp._questions.pairs import walk_back
+
+_WAYS_OUT = 'Write it to disk with out="bottlenecks.zarr", or choose fewer sources or targets.'
+# Per arc of a threshold search: to sort it, and to open it once for a group of sources.
+_SORT_SECONDS, _OPEN_SECONDS = 3e-7, 1e-8
+
+
+def solve(
+    selection: Selection, options: Options, widest: bool, out: str | os.PathLike[str] | None
+) -> tuple[Header, Cells]:
+    _check(options)
+    xp = selection.graph.namespace  # the graph of the widest edges is on the host
+    if widest:
+        selection = selection._replace(graph=with_widest_edges(selection.graph))
+    dtype = default_type(selection.graph.single) if options.dtype is None else options.dtype
+    header = Header(
+        selection,
+        planes_of(dtype, options.predecessors, widest=widest),
+        unweighted=False,
+        cutoff=None,
+        plan=Plan("none", "none", dtype, "no pair is asked for"),
+        bottleneck="widest" if widest else "minimax",
+    )
+    path = None if out is None else file.destination(out, selection, options)
+    with progress_bar(options.progress) as progress:
+        if path and not file.is_solved_in_memory(path, header.nbytes, options):
+            return _stream(path, header, options, progress)
+        what = "a result of {:,} x {:,}".format(*selection.shape)
+        require_memory(header.nbytes, what, _WAYS_OUT, options.memory_limit)
+        rows = _Rows(header, options, progress)
+        cells = rows.make(slice(0, selection.shape[0]))
+    if path:
+        results.save(path, rows.header, cells)
+    return rows.header, {name: to_namespace(xp, array) for name, array in cells.items()}
+
+
+def _check(options: Options) -> None:
+    if options.on_gpu or options.comm:
+        raise BackendError("bottleneck distances run on cpu and numpy, in one process")
+    unused = {
+        "a cutoff": options.cutoff is not None,
+        "sums along routes": options.along,
+        "unweighted": options.unweighted,
+        "a named method": options.method != "auto",
+    }
+    for name in filter(unused.get, unused):
+        raise GraphError(f"{name} cannot be combined with bottleneck distances")
+    if options.compact or (options.dtype is not None and options.dtype.kind != "f"):
+        raise GraphError(f"bottleneck distances come in float32 or float64, not {options.dtype}")
+
+
+def _stream(
+    path: Path, header: Header, options: Options, progress: Progress
+) -> tuple[Header, Cells]:
+    row_bytes = header.selection.shape[1] * cell_bytes(header.planes)
+    require_memory(
+        row_bytes, "one row of the result", "Choose fewer targets.", options.memory_limit
+    )
+    size = max(int(min(BLOCK_BYTES, (options.memory_limit or math.inf) / 4)) // (row_bytes or 1), 1)
+    with writing_alone(path):
+        store, rows = results.new_store(path, header), _Rows(header, options, progress)
+        with results.abandoning(store):
+            for run in store.begin(rows.header, size, "bottleneck"):
+                step = max(size // store.row_multiple, 1) * store.row_multiple
+                for first in range(run.start, run.stop, step):
+                    store.write(first, rows.make(slice(first, min(first + step, run.stop))))
+            store.finish(rows.header)
+        return rows.header, file.stored_cells(path, rows.header)
+
+
+class _Rows:
+    """A method that is ready to make any rows of a result."""
+
+    def __init__(self, header: Header, options: Options, progress: Progress) -> None:
+        selection, graph = header.selection, header.selection.graph
+        self._problem = BottleneckGraph(graph, header.bottleneck == "widest", header.dtype)
+        self._host, self._progress = host_backend(options.backend, options.threads), progress
+        self._starts = graph.zones.starts(selection.sources, graph.n).astype(np.int32)
+        self._columns = columns_by_vertex(selection.targets, graph.n)
+        if header.nbytes:
+            plan, self._fill = self._choose(selection, options)
+        else:
+            plan = replace(header.plan, backend=self._host.name)
+        self.header = header._replace(plan=plan)
+
+    def _choose(self, selection: Selection, options: Options) -> tuple[Plan, Fill]:
+        problem, host, targets = self._problem, self._host, selection.targets
+        keys, ranks = problem.keys, UNSIGNED[2]
+        if problem.symmetric and not options.predecessors:
+            fill = bottleneck_tree.prepare(problem, host, self._starts, targets)
+            return Plan("spanning-tree", host.name, ranks, "the graph is undirected"), fill
+        if problem.symmetric:
+            arcs, reason = (
+                bottleneck_tree.forest_arcs(problem, host),
+                "the graph is undirected, so its spanning tree holds every route",
+            )
+        elif isinstance(keys, Dense) and (
+            light := bottleneck_threshold.connecting_arcs(keys, host)
+        ):
+            arcs, reason = light, f"the lightest {light.size:,} arcs connect all pairs"
+        elif not options.predecessors and (work := self._matrix_type(options)):
+            fill = bottleneck_matrix.prepare(problem, host, work, targets, self._progress.part(0.9))
+            self._progress = self._progress.part(0.1)
+            return Plan("floyd-warshall", host.name, work, "the graph is directed and dense"), fill
+        else:
+            arcs, reason = problem.arcs, "the graph is directed"
+        lanes = min(bottleneck_threshold.LANES * host.workers, len(self._starts))
+        size = 40 * arcs.size + 4 * lanes * arcs.n * (1 + options.predecessors)
+        require_memory(size, "the search", "Choose fewer sources or threads.", options.memory_limit)
+        fill = bottleneck_threshold.prepare(problem, host, arcs, targets)
+        return Plan("threshold", host.name, ranks, reason), fill
+
+    def _matrix_type(self, options: Options) -> np.dtype | None:
+        """The work type of Floyd-Warshall, if that fits in memory and should be the faster."""
+        keys, host = self._problem.keys, self._host
+        groups = -(-len(self._starts) // (bottleneck_threshold.LANES * host.workers))
+        by_search = keys.size * (_SORT_SECONDS + groups * _OPEN_SECONDS)
+        per_byte = keys.n**3 * RATES["cpu"].update / host.workers
+        if per_byte >= by_search:
+            return None
+        work = bottleneck_matrix.work_type(self._problem)
+        fitting = fits(keys.n**2 * work.itemsize, options.memory_limit and options.memory_limit / 2)
+        return work if fitting and per_byte * work.itemsize < by_search else None
+
+    def make(self, rows: slice) -> Cells:
+        selection, graph = self.header.selection, self.header.selection.graph
+        sources, starts = selection.sources[rows], self._starts[rows]
+        shape = len(sources), len(selection.targets)
+        cells = {name: np.empty(shape, dtype) for name, dtype, _ in self.header.planes}
+        if not cells[DISTANCES].size:
+            return cells
+        with self._host.warming(cells[DISTANCES]):
+            pass
+        group = bottleneck_threshold.LANES * self._host.workers
+        for few in spans(len(sources), -(-len(sources) // (self._progress.steps * group)) * group):
+            part = take_rows(cells, few)
+            self._fill(starts[few], part[DISTANCES], part.get(PREDECESSORS.name))
+            self._progress.advance((few.stop - few.start) / len(selection.sources))
+        own_columns, counts = self._columns.leaving(sources)
+        diagonal = np.arange(len(sources)).repeat(counts), self._columns.heads[own_columns]
+        cells[DISTANCES][diagonal] = self._problem.to_itself
+        if graph.zones and PREDECESSORS.name in cells:
+            cells[PREDECESSORS.name] = graph.zones.joined(cells[PREDECESSORS.name], graph.n)
+            cells[PREDECESSORS.name][diagonal] = PREDECESSORS.no_route
+        return cells
+
+
+class BottleneckRouter:
+    """Of the routes that attain a bottleneck, it finds one with the fewest edges."""
+
+    def __init__(self, header: Header) -> None:
+        graph = header.selection.graph
+        self._problem = BottleneckGraph(graph, header.bottleneck == "widest", header.dtype)
+
+    def route(self, source: int, target: int, bottleneck: float) -> list[int]:
+        from scipy import sparse
+        from scipy.sparse.csgraph import breadth_first_order
+
+        if source == target:
+            return [source]
+        problem, graph = self._problem, self._problem.graph
+        cells = problem.cells(problem.arcs.weights)
+        usable = problem.arcs.only(cells >= bottleneck if problem.widest else cells <= bottleneck)
+        parts = np.ones(usable.size), usable.heads, usable.offsets.astype(np.int32)
+        start = int(graph.zones.starts(np.array(source), graph.n))
+        parents = breadth_first_order(sparse.csr_array(parts, (usable.n, usable.n)), start)[1]
+        return graph.zones.joined(np.array(walk_back(parents, start, target)), graph.n).tolist()
