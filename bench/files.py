@@ -14,7 +14,7 @@ import numpy as np
 import gpuapsp
 from gpuapsp._graph import generators
 from gpuapsp._graph.generators import Generated
-from gpuapsp._io.writing import write_graph
+from gpuapsp._io.store.writing import write_graph
 
 _GENERATED = tempfile.TemporaryDirectory()
 

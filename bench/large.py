@@ -25,7 +25,7 @@ from bench.harness import (
     verify,
 )
 from gpuapsp._graph import generators
-from gpuapsp._io.writing import write_graph
+from gpuapsp._io.store.writing import write_graph
 
 
 def _scipy(work: graphs.Workload, count: int = 500) -> tuple[float, np.ndarray, np.ndarray]:

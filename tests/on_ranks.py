@@ -14,7 +14,7 @@ import gpuapsp
 from gpuapsp._backends.cpu import CpuBackend
 from gpuapsp._engine.query import Execution
 from gpuapsp._io.npy import FileMatrix
-from gpuapsp._io.stores.zarr_group import ZarrStore
+from gpuapsp._io.store.zarr_group import ZarrStore
 from gpuapsp._parallel import floyd_warshall, mpi
 from tests.oracle import Case, assert_distances, assert_trees, random_case
 from tests.test_along import assert_sums, with_heights

@@ -9,7 +9,7 @@ import gpuapsp
 from gpuapsp import csgraph
 from gpuapsp._cli.main import main
 from gpuapsp._compat.networkx_info import FUNCTIONS
-from gpuapsp._io.detection import FORMATS
+from gpuapsp._io.read.detection import FORMATS
 from gpuapsp._planning.methods import METHODS
 
 

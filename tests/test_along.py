@@ -8,7 +8,7 @@ import pytest
 
 import gpuapsp
 from gpuapsp._engine.query import Execution
-from gpuapsp._io.stores.zarr_group import ZarrStore
+from gpuapsp._io.store.zarr_group import ZarrStore
 from tests.oracle import (
     assert_distances,
     assert_trees,

@@ -24,7 +24,7 @@ from scipy import sparse
 import gpuapsp
 from gpuapsp import Graph, GraphError, GraphWarning, read_graph
 from gpuapsp._cli.main import main
-from gpuapsp._io.formats.matlab_variables import variables
+from gpuapsp._io.read.formats.matlab_variables import variables
 from tests.graph_files import edges
 
 LINKS = {(1, 2): 5, (2, 3): 2}

@@ -16,8 +16,8 @@ import pytest
 
 import gpuapsp
 from gpuapsp import GraphError
-from gpuapsp._io.results import STORES
-from gpuapsp._io.stores.hdf5 import ShieldedFile
+from gpuapsp._io.store.hdf5 import ShieldedFile
+from gpuapsp._io.store.results import STORES
 from tests.graph_files import edges
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="needs /proc and rlimits")

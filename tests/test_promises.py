@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import gpuapsp
-from gpuapsp._io.stores.metadata import FORMAT_VERSION
+from gpuapsp._io.store.metadata import FORMAT_VERSION
 from tests.public_surface import surface
 
 DATA = Path(__file__).parent / "data"

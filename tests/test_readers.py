@@ -13,7 +13,7 @@ import pytest
 import gpuapsp
 from gpuapsp import GraphError, read_graph
 from gpuapsp._core import native
-from gpuapsp._io import source
+from gpuapsp._io.read import source
 from tests.graph_files import (
     CSV,
     FORMATS,

@@ -20,7 +20,7 @@ import gpuapsp
 from gpuapsp import Graph, GraphError, load, solve
 from gpuapsp._engine.query import Execution
 from gpuapsp._io import npy
-from gpuapsp._io.stores import numpy_files, zarr_group
+from gpuapsp._io.store import numpy_files, zarr_group
 from gpuapsp._questions import within
 from tests.oracle import (
     Case,
@@ -257,7 +257,7 @@ KILLED = """
 import os, signal, sys
 import gpuapsp
 from gpuapsp._questions import within
-from gpuapsp._io.stores.zarr_group import ZarrStore
+from gpuapsp._io.store.zarr_group import ZarrStore
 from tests.test_streaming import CASE
 
 write = ZarrStore.write

@@ -11,7 +11,7 @@ from gpuapsp._core.options import Options
 from gpuapsp._graph import derived, inputs
 from gpuapsp._graph.data import GraphData
 from gpuapsp._io import gate
-from gpuapsp._io.request import Request
+from gpuapsp._io.read.request import Request
 
 
 class Graph:

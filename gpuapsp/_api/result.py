@@ -15,9 +15,9 @@ from gpuapsp._core.numbers import to_host
 from gpuapsp._core.plan import Plan
 from gpuapsp._core.planes import DISTANCES, PREDECESSORS, Cells, along_plane
 from gpuapsp._engine.prepared import PreparedGraph
-from gpuapsp._io import closure_files, results
 from gpuapsp._io.extras import require
 from gpuapsp._io.header import Header
+from gpuapsp._io.store import closure_files, results
 from gpuapsp._questions.bottleneck import BottleneckRouter
 from gpuapsp._questions.pairs import Router, walk_back
 from gpuapsp._questions.reachability import Reachability

@@ -18,8 +18,8 @@ from gpuapsp._cli.options import (
 from gpuapsp._cli.report import Report
 from gpuapsp._cli.terminal import speaks
 from gpuapsp._core.errors import GraphError
-from gpuapsp._io.results import check_destination
-from gpuapsp._io.score_files import write_edge_scores, write_vertex_scores
+from gpuapsp._io.store.results import check_destination
+from gpuapsp._io.store.score_files import write_edge_scores, write_vertex_scores
 from gpuapsp._questions import betweenness as engine
 
 _SHOWN = 3

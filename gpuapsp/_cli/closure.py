@@ -15,9 +15,9 @@ from gpuapsp._cli.options import (
     running,
 )
 from gpuapsp._cli.report import Report, counted
-from gpuapsp._io.closure_files import SUFFIXES
-from gpuapsp._io.reading import stem
-from gpuapsp._io.results import check_destination
+from gpuapsp._io.read.reading import stem
+from gpuapsp._io.store.closure_files import SUFFIXES
+from gpuapsp._io.store.results import check_destination
 from gpuapsp._questions.closure import METHODS, close_graph
 
 

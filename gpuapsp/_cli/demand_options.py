@@ -13,7 +13,7 @@ from gpuapsp._graph.trips import Trips
 from gpuapsp._io.demand import matching
 from gpuapsp._io.demand.data import DemandData
 from gpuapsp._io.demand.request import DemandRequest
-from gpuapsp._io.table import split_cells
+from gpuapsp._io.tables.table import split_cells
 
 demand_options = together(
     click.option("--amount", metavar="NAME", help="The column or matrix of DEMAND with the trips."),

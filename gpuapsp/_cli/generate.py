@@ -10,7 +10,7 @@ from gpuapsp._cli.report import Report, counted
 from gpuapsp._graph import generators
 from gpuapsp._graph.generators import Generated
 from gpuapsp._graph.inputs import check_vertex_count
-from gpuapsp._io.writing import write_graph
+from gpuapsp._io.store.writing import write_graph
 
 _COUNT = click.IntRange(0)
 _common = together(

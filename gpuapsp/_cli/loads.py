@@ -18,9 +18,9 @@ from gpuapsp._cli.options import (
 from gpuapsp._cli.report import Report, counted, number
 from gpuapsp._cli.terminal import speaks
 from gpuapsp._engine.prepared import PreparedGraph
-from gpuapsp._io.reading import stem
-from gpuapsp._io.results import check_destination
-from gpuapsp._io.score_files import write_edge_scores
+from gpuapsp._io.read.reading import stem
+from gpuapsp._io.store.results import check_destination
+from gpuapsp._io.store.score_files import write_edge_scores
 from gpuapsp._questions.loads import edge_loads
 
 

@@ -15,11 +15,11 @@ from gpuapsp._core.machine import parse_size
 from gpuapsp._core.options import BACKENDS, Options
 from gpuapsp._graph.data import GraphData
 from gpuapsp._graph.selection import Selection
-from gpuapsp._io.detection import FORMATS
 from gpuapsp._io.gate import file_request
-from gpuapsp._io.reading import read_graph_data
-from gpuapsp._io.table import split_cells
-from gpuapsp._io.text import Text
+from gpuapsp._io.read.detection import FORMATS
+from gpuapsp._io.read.reading import read_graph_data
+from gpuapsp._io.read.text import Text
+from gpuapsp._io.tables.table import split_cells
 from gpuapsp._parallel.mpi import joined, world
 from gpuapsp._planning.backends import check_method
 from gpuapsp._planning.methods import METHODS

@@ -10,8 +10,8 @@ from gpuapsp._cli.report import Report, counted, number
 from gpuapsp._core.errors import GraphError
 from gpuapsp._graph.labels import Labels
 from gpuapsp._graph.selection import paired_positions
-from gpuapsp._io.pair_files import read_pairs, write_routes
-from gpuapsp._io.results import check_destination, is_result
+from gpuapsp._io.store.pair_files import read_pairs, write_routes
+from gpuapsp._io.store.results import check_destination, is_result
 from gpuapsp._questions.pairs import Router
 
 

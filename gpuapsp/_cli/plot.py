@@ -11,7 +11,7 @@ from gpuapsp._api.summary import Summary
 from gpuapsp._cli.terminal import printable
 from gpuapsp._core.errors import Error
 from gpuapsp._graph.selection import Selection
-from gpuapsp._io.writing import replacing
+from gpuapsp._io.store.writing import replacing
 
 SUFFIXES = (".png", ".svg", ".pdf")
 SKETCH_SIDE = 256  # rows and columns of the heat map

@@ -18,9 +18,9 @@ from gpuapsp._cli.options import (
 )
 from gpuapsp._cli.report import Report
 from gpuapsp._core.numbers import RESULT_TYPES
-from gpuapsp._io.reading import stem
-from gpuapsp._io.results import STORES
-from gpuapsp._io.table import split_cells
+from gpuapsp._io.read.reading import stem
+from gpuapsp._io.store.results import STORES
+from gpuapsp._io.tables.table import split_cells
 from gpuapsp._questions import bottleneck
 from gpuapsp._questions import table as dispatch
 

@@ -19,7 +19,7 @@ from gpuapsp._cli.options import (
 )
 from gpuapsp._cli.report import Report, number
 from gpuapsp._cli.terminal import speaks
-from gpuapsp._io.results import check_destination
+from gpuapsp._io.store.results import check_destination
 
 
 @click.command()

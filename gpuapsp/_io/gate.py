@@ -15,9 +15,9 @@ from gpuapsp._core.tensors import as_array
 from gpuapsp._graph import device_sparse, inputs
 from gpuapsp._graph.data import GraphData, Remark
 from gpuapsp._graph.dense import Dense
-from gpuapsp._io import frames
-from gpuapsp._io.reading import idle_options, read_graph_data, with_closed_edges
-from gpuapsp._io.request import Request
+from gpuapsp._io.read.reading import idle_options, read_graph_data, with_closed_edges
+from gpuapsp._io.read.request import Request
+from gpuapsp._io.tables import frames
 
 
 def is_sparse(value: Any) -> bool:

@@ -16,7 +16,7 @@ import numpy as np
 from gpuapsp._core.errors import Error, GraphError
 from gpuapsp._core.machine import fits, require_memory
 from gpuapsp._core.numbers import spans
-from gpuapsp._io.source import file_identity
+from gpuapsp._io.read.source import file_identity
 
 NPY_MAGIC, ZIP_MAGIC = b"\x93NUMPY", (b"PK\x03\x04", b"PK\x05\x06")
 # Larger arrays are mapped from their file, if they are stored uncompressed.

@@ -20,9 +20,9 @@ from gpuapsp._engine.stream import BLOCK_BYTES
 from gpuapsp._graph.csr import columns_by_vertex
 from gpuapsp._graph.dense import Dense
 from gpuapsp._graph.selection import Selection
-from gpuapsp._io import results
 from gpuapsp._io.header import Header
-from gpuapsp._io.stores.lock import writing_alone
+from gpuapsp._io.store import results
+from gpuapsp._io.store.lock import writing_alone
 from gpuapsp._metric.bottleneck import BottleneckGraph, Fill, with_widest_edges
 from gpuapsp._metric.precision import default_type
 from gpuapsp._planning.backends import host_backend

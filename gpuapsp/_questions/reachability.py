@@ -13,10 +13,10 @@ from gpuapsp._core.plan import Plan
 from gpuapsp._graph.csr import CSR
 from gpuapsp._graph.data import GraphData
 from gpuapsp._graph.labels import Labels
-from gpuapsp._io import closure_files, results
 from gpuapsp._io.npy import FileMatrix
-from gpuapsp._io.stores.numpy_files import RowFile
-from gpuapsp._io.stores.store import draft_path
+from gpuapsp._io.store import closure_files, results
+from gpuapsp._io.store.numpy_files import RowFile
+from gpuapsp._io.store.store import draft_path
 
 
 class Reachability:

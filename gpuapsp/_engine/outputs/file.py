@@ -18,12 +18,12 @@ from gpuapsp._engine.query import Query
 from gpuapsp._engine.stream import BLOCK_BYTES, Stream, with_settled_type
 from gpuapsp._graph.digest import digest
 from gpuapsp._graph.selection import Selection
-from gpuapsp._io import results
 from gpuapsp._io.header import Header
 from gpuapsp._io.npy import FileMatrix
-from gpuapsp._io.stores.csv_file import Unread
-from gpuapsp._io.stores.lock import writing_alone
-from gpuapsp._io.stores.store import draft_path
+from gpuapsp._io.store import results
+from gpuapsp._io.store.csv_file import Unread
+from gpuapsp._io.store.lock import writing_alone
+from gpuapsp._io.store.store import draft_path
 
 # Below this a result is solved in memory first, so that it is symmetric to the last bit.
 _HELD_BYTES = 2 << 30

@@ -11,15 +11,16 @@ from gpuapsp._core.advice import option
 from gpuapsp._core.errors import GraphError, listed
 from gpuapsp._graph.csr import CSR
 from gpuapsp._graph.data import Remark
-from gpuapsp._io import detection, foreign, npy, reading
+from gpuapsp._io import npy
 from gpuapsp._io.demand import objects, text_matrix, tntp
 from gpuapsp._io.demand.data import DemandData, Side
 from gpuapsp._io.demand.request import DemandRequest
-from gpuapsp._io.formats import attribute_list, matlab_variables, omx, parquet, workbook
-from gpuapsp._io.formats.declarations import Declared
-from gpuapsp._io.source import read_bytes
-from gpuapsp._io.table import Table
-from gpuapsp._io.text import Text, naming_the_file
+from gpuapsp._io.read import detection, foreign, reading
+from gpuapsp._io.read.formats import attribute_list, matlab_variables, omx, parquet, workbook
+from gpuapsp._io.read.formats.declarations import Declared
+from gpuapsp._io.read.source import read_bytes
+from gpuapsp._io.read.text import Text, naming_the_file
+from gpuapsp._io.tables.table import Table
 
 _TABLES = (None, "csv", "edgelist", "matrix")
 # A larger Open Matrix stays in its file, and is read a few rows at a time.

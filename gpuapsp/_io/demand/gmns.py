@@ -6,11 +6,11 @@ from typing import Any
 from gpuapsp._core.errors import GraphError, listed
 from gpuapsp._graph.data import GraphData, Remark
 from gpuapsp._io.demand.data import DemandData, all_say
-from gpuapsp._io.ids import ids_as_labels
-from gpuapsp._io.names import plain_name
-from gpuapsp._io.source import read_bytes
-from gpuapsp._io.table import Table
-from gpuapsp._io.text import Text, naming_the_file
+from gpuapsp._io.read.ids import ids_as_labels
+from gpuapsp._io.read.source import read_bytes
+from gpuapsp._io.read.text import Text, naming_the_file
+from gpuapsp._io.tables.names import plain_name
+from gpuapsp._io.tables.table import Table
 
 
 class ZoneNodes:

@@ -22,7 +22,7 @@ from gpuapsp._io.demand.files import from_file
 from gpuapsp._io.demand.gmns import ZoneNodes
 from gpuapsp._io.demand.objects import from_object
 from gpuapsp._io.demand.request import DemandRequest
-from gpuapsp._io.text import naming_the_file
+from gpuapsp._io.read.text import naming_the_file
 
 _ROLES = ("sources", "targets")
 _UNKNOWN = -1

@@ -14,12 +14,12 @@ from gpuapsp._core.tensors import as_array, without_nulls
 from gpuapsp._graph.device_sparse import is_cupy_sparse
 from gpuapsp._graph.inputs import sparse_entries
 from gpuapsp._graph.trips import Rows
-from gpuapsp._io import frames
-from gpuapsp._io.decimals import looks_numeric
 from gpuapsp._io.demand.data import DemandData, Side, summed
 from gpuapsp._io.demand.request import DemandRequest
-from gpuapsp._io.ends import is_series, named_ends
 from gpuapsp._io.gate import is_sparse
+from gpuapsp._io.tables import frames
+from gpuapsp._io.tables.decimals import looks_numeric
+from gpuapsp._io.tables.ends import is_series, named_ends
 
 IsLabel = Callable[[Any], bool]
 

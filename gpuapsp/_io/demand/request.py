@@ -11,9 +11,9 @@ import numpy as np
 
 from gpuapsp._core.advice import option
 from gpuapsp._core.errors import GraphError, listed
-from gpuapsp._io import decimals
-from gpuapsp._io.names import is_called_weight, is_never_weight, plain_name, words_of
-from gpuapsp._io.request import Request
+from gpuapsp._io.read.request import Request
+from gpuapsp._io.tables import decimals
+from gpuapsp._io.tables.names import is_called_weight, is_never_weight, plain_name, words_of
 
 _OF_TRIPS = re.compile(
     r"trips?|demands?|vol(ume)?s?|flows?|amounts?|counts?|totals?|quantity|freq(uency)?|pax|pc[eu]s?"

@@ -3,12 +3,10 @@
 import math
 
 from gpuapsp._core.errors import GraphError
-from gpuapsp._io.decimals import looks_numeric
 from gpuapsp._io.demand.data import DemandData, Side
 from gpuapsp._io.demand.request import DemandRequest, is_named_like_amount
-from gpuapsp._io.ends import is_series, named_ends
-from gpuapsp._io.formats import adjacency
-from gpuapsp._io.formats.matrix_layout import (
+from gpuapsp._io.read.formats import adjacency
+from gpuapsp._io.read.formats.matrix_layout import (
     SURELY_WIDE,
     Layout,
     find_layout,
@@ -16,9 +14,11 @@ from gpuapsp._io.formats.matrix_layout import (
     is_cell,
     label_key,
 )
-from gpuapsp._io.heading import counts_rows
-from gpuapsp._io.ids import ids_as_labels
-from gpuapsp._io.table import Row, Table
+from gpuapsp._io.read.ids import ids_as_labels
+from gpuapsp._io.tables.decimals import looks_numeric
+from gpuapsp._io.tables.ends import is_series, named_ends
+from gpuapsp._io.tables.heading import counts_rows
+from gpuapsp._io.tables.table import Row, Table
 
 _MOST_TITLE_ROWS = 6
 

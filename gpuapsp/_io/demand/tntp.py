@@ -7,7 +7,7 @@ import numpy as np
 from gpuapsp._core.errors import GraphError
 from gpuapsp._io.demand.data import DemandData, Side, summed
 from gpuapsp._io.demand.request import DemandRequest
-from gpuapsp._io.text import LineError, Text, count, shown, weight
+from gpuapsp._io.read.text import LineError, Text, count, shown, weight
 
 _ORIGIN = re.compile(r"(?im)^[ \t]*origin[ \t]+(\d+)[ \t]*$")
 # A declared total is often rounded.

@@ -1,0 +1,1 @@
+"""Graph files: their bytes, their text, and a reader for each format."""

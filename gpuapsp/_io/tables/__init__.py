@@ -1,0 +1,1 @@
+"""Tables of edges, in files or in memory: which column holds what."""
