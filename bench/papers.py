@@ -23,9 +23,9 @@ from bench.harness import (
 from bench.sparse import checked
 from gpuapsp._algorithms.papers import ap_bfs, pst
 from gpuapsp._algorithms.workload import Workload
-from gpuapsp._api.graph import as_graph_data
 from gpuapsp._core.options import Options
 from gpuapsp._graph import generators
+from gpuapsp._io.gate import admit
 from gpuapsp._metric.encoded import EncodedGraph
 from gpuapsp._planning.backends import host_backend
 
@@ -76,7 +76,7 @@ def trees() -> None:
             work, host = graphs.generated(made), host_backend("cpu")
             checked(work, method="pst")
             workload = Workload(
-                EncodedGraph(as_graph_data(work.matrix, Options()), True, host),
+                EncodedGraph(admit(work.matrix, Options()), True, host),
                 host,
                 np.dtype("u1"),
                 127,
@@ -111,7 +111,7 @@ def scans() -> None:
             time, result = timed(partial(work.solve, method=method))
             np.testing.assert_array_equal(result.distances, expected)
             times.append(seconds(time))
-        arcs = as_graph_data(work.matrix, Options()).arcs
+        arcs = admit(work.matrix, Options()).arcs
         blocks = (
             f"{ap_bfs.transfers(method, arcs, block, cache, sample) / sample:,.0f}"
             for method in SCANS

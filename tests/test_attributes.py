@@ -160,11 +160,11 @@ def test_graphs_made_from_a_graph(read):
     assert [side.tolist() for side in both.edges] == [[1, 2, 3, 3, 3], [2, 3, 3, 4, 2]]
     assert both.attributes["toll"].tolist() == [9, 8, 7, 6, 8] and both.directed
     assert [side.tolist() for side in turned.edges] == [[2, 3, 3, 4], [1, 2, 3, 3]]
-    distances = gpuapsp.solve(graph).distances
-    np.testing.assert_array_equal(gpuapsp.solve(both).distances, distances)
-    np.testing.assert_array_equal(gpuapsp.solve(turned).distances, distances.T)
+    distances = gpuapsp.solve(graph, backend="numpy").distances
+    np.testing.assert_array_equal(gpuapsp.solve(both, backend="numpy").distances, distances)
+    np.testing.assert_array_equal(gpuapsp.solve(turned, backend="numpy").distances, distances.T)
     more = graph.with_attributes(toll=[1, 2, 3, 4], self=[0] * 4)
-    assert gpuapsp.solve(more, along="toll").along["toll"][0, 2] == 3
+    assert gpuapsp.solve(more, along="toll", backend="numpy").along["toll"][0, 2] == 3
     assert graph.attributes["toll"][0] == 9 and "self" in more.attributes
     with pytest.raises(gpuapsp.GraphError, match="4 edges, but attribute 'x'"):
         graph.with_attributes(x=[1])

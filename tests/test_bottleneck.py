@@ -171,7 +171,7 @@ def test_the_command(tmp_path, monkeypatch):
     assert run("path pipes.apsp.npz a c").output == "route     a -> b -> c\nwidest    6 (2 edges)\n"
     assert "the widest of each counts" in run(f"{solve} -o widest.csv").output
     assert (tmp_path / "widest.csv").read_text().splitlines()[2] == '"b",-inf,inf,6'
-    for flag in "--cutoff 3", "--along hops", "--unweighted", "--method bfs", "--dtype compact":
+    for flag in "--along hops", "--method bfs", "--dtype compact":
         refused = run(f"{solve} {flag}")
         assert refused.exit_code and "bottleneck distances" in refused.output
 
@@ -190,7 +190,6 @@ def test_a_device_matrix_gives_a_device_result(cupy):
         (1e-60, {"dtype": "float32"}, "does not fit float32"),
         (1, {"dtype": "int32"}, "float32 or float64"),
         (1, {"widest": "no"}, "True or False"),
-        (1, {"backend": "cuda"}, "cpu and numpy"),
         (1, {"memory_limit": 8}, "a result of 2 x 2"),
     ],
 )

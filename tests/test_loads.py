@@ -70,7 +70,7 @@ def test_new_weights_on_a_graph_whose_pattern_fills_in(compiled, kind):
     weights = np.random.default_rng(1).permutation(case.weights).astype(float)
     weights[::11] = np.inf
     changed, solver = case.reweighted(weights), gpuapsp.prepare(case.graph).with_weights(weights)
-    assert solver._prepared.hierarchy.core.n < solver._pattern.pattern.levels[0]
+    assert solver._prepared.hierarchy.core.n < solver._prepared.builder.shared.pattern.levels[0]
     demand = routed_demand(changed.distances)
     assert_assignment(changed, solver.edge_loads(demand), demand, changed.distances)
 

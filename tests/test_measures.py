@@ -78,7 +78,7 @@ def test_bounds_spare_nearly_all_searches_or_give_up_early(compiled):
         ((ring, np.roll(ring, 1)), 1500, 3010),
     ):
         data = gpuapsp.Graph.from_edges(*ends, directed=False)._data
-        found = extreme_eccentricity(Selection.of(data, None, None), Options(), greatest=True)
+        found = extreme_eccentricity(Selection.of(data, None, None), Options(), None, True)
         assert found.value == diameter and found.searches <= most
 
 

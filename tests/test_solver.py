@@ -13,9 +13,9 @@ import pytest
 
 import gpuapsp
 from gpuapsp import Graph, GraphError, prepare
-from gpuapsp._engine import prepared
+from gpuapsp._engine import builder
 from gpuapsp._graph import generators
-from gpuapsp._questions import nearest, pairs
+from gpuapsp._planning import choices
 from tests.oracle import (
     Case,
     assert_distances,
@@ -50,7 +50,7 @@ CASES = {
 def core(request, monkeypatch):
     """The core has a table of its distances, or it is searched as a large one would be."""
     if request.param == "searched":
-        monkeypatch.setattr(prepared, "can_close", lambda *sizes: False)
+        monkeypatch.setattr(builder, "can_close", lambda *sizes: False)
 
 
 def assert_routes(case, routes, sources, targets, expected, atol=0):
@@ -149,9 +149,9 @@ def test_zones(host, core, tmp_path):
     assert_distances(solver.solve(sources="zones", targets="zones"), expected[:20, :20])
 
 
-@pytest.fixture(params=[0, math.inf], ids=["one-search", "rows"])
+@pytest.fixture(params=[1, -1], ids=["one-search", "rows"])
 def either_way(request, monkeypatch):
-    monkeypatch.setattr(nearest, "_CELLS_PER_LABEL", request.param)
+    monkeypatch.setattr(choices, "LEAST_CELL", request.param)
 
 
 def least(table, k):
@@ -311,11 +311,11 @@ def test_a_small_query_allocates_nothing_of_the_size_of_the_graph(compiled):
     assert answers == (6, 7) and peak < n / 2
 
 
-def test_the_paths_of_a_result_come_from_a_hierarchy_once_they_are_many(host, monkeypatch):
-    monkeypatch.setattr(pairs.Router, "_SEARCHES_PER_CONTRACTION", 5)
+def test_the_paths_of_a_result_come_from_a_hierarchy_once_they_are_many(host):
     case = CASES["grid"]()
-    result, cores = gpuapsp.solve(case.graph, backend=host), []
-    for u in range(10):
-        assert_path(case, result, u, 200 - u)
-        cores.append(result._router._prepared.hierarchy.core.n)
-    assert cores[:5] == [225] * 5 and max(cores[5:]) < 150
+    result = gpuapsp.solve(case.graph, backend=host)
+    first = result.path(0, 200)
+    assert not result._router._prepared.builder
+    for u in range(int(choices.searches_per_contraction()) + 1):
+        assert_path(case, result, u % 200, 200 - u % 200)
+    assert result._router._prepared.routes.hierarchy.core.n < 150 and result.path(0, 200) == first

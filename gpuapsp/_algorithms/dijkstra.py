@@ -10,12 +10,11 @@ Paper: Dijkstra, "A note on two problems in connexion with graphs", Numerische M
 
 from functools import partial
 
-from gpuapsp._algorithms.workload import RowSolver, Workload
+from gpuapsp._algorithms.workload import Locality, RowSolver, Workload
 from gpuapsp._core.progress import Progress
 
 
 def prepare(workload: Workload, progress: Progress) -> RowSolver:
-    host = workload.backend.host
-    return RowSolver(
-        partial(host.dijkstra, workload.encoded.forward_arcs(workload.work)), 8 * host.workers
-    )
+    host, arcs = workload.backend.host, workload.encoded.forward_arcs(workload.work)
+    locality = Locality.SEARCHES if workload.allows(Locality.SEARCHES) else None
+    return RowSolver(partial(host.dijkstra, arcs), 8 * host.workers, locality=locality)

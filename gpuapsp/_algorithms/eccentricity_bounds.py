@@ -37,7 +37,7 @@ class _Centre(NamedTuple):
 
 
 class Bounds(ABC):
-    """Bounds on eccentricities, for non-negative weights without zones.
+    """Bounds on eccentricities, for non-negative weights.
 
     Distances are weight codes, and -1 marks no route.
     """
@@ -46,7 +46,7 @@ class Bounds(ABC):
     witness = -1  # a vertex whose eccentricity is `best`
 
     def __init__(self, encoded: EncodedGraph) -> None:
-        self._host, self._symmetric = encoded.host, encoded.symmetric
+        self._host, self._symmetric, self._encoded = encoded.host, encoded.symmetric, encoded
         narrow = encoded.encoding.integer and encoded.loose_bound < infinity(UNSIGNED[2]) // 2
         self._forward, self._backward = encoded.work_arcs(UNSIGNED[2] if narrow else FLOAT64)
         self._degrees = self._forward.degrees
@@ -84,6 +84,9 @@ class Bounds(ABC):
         self._host.dijkstra(arcs, Block(pivots, np.arange(len(pivots)), None, rows, decoding))
         if rows.dtype.kind == "f":
             rows[rows == math.inf] = -1
+        # A trip from a zone back to itself is no pair.
+        twins = self._encoded.graph.zones.twins(pivots, self._encoded.graph.n)
+        rows[twins != pivots, twins[twins != pivots]] = -1
         self.searches += len(pivots)
         return rows
 

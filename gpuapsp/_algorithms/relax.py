@@ -8,16 +8,17 @@ Paper: Yanagisawa, "A multi-source label-correcting algorithm for the all-pairs 
 problem", IPDPS 2010.
 """
 
+from dataclasses import replace
 from functools import partial
 
-from gpuapsp._algorithms.workload import RowSolver, Workload, clustered
+from gpuapsp._algorithms.workload import Locality, RowSolver, Workload, clustered
 from gpuapsp._core.progress import Progress
-from gpuapsp._hierarchy import elimination
-from gpuapsp._hierarchy.contraction import Contraction
 
 
 def prepare(workload: Workload, progress: Progress) -> RowSolver:
-    if workload.triangle:  # a hierarchy without rounds
-        return elimination.prepare(workload, progress, Contraction.start(workload.encoded), False)
     fill = partial(workload.backend.relax, workload.encoded.forward_arcs(workload.work))
     return clustered(workload, fill, workload.backend.pass_size(workload.work))
+
+
+def prepare_locally(workload: Workload, progress: Progress) -> RowSolver:
+    return replace(prepare(workload, progress), locality=Locality.LANES)

@@ -2,7 +2,8 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any
+from enum import Enum
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,6 +13,22 @@ from gpuapsp._backends.interface import Backend
 from gpuapsp._core.numbers import Array
 from gpuapsp._core.progress import Progress
 from gpuapsp._metric.encoded import EncodedGraph
+
+
+class Locality(Enum):
+    """How a method can serve a question in time that follows what its searches reach."""
+
+    SEARCHES = "one search for each source"
+    LANES = "nearby sources share a search"
+
+
+class Reduction(NamedTuple):
+    """What a question costs, beside the distances that it reduces."""
+
+    cell_seconds: float  # for each cell of a whole row
+    pair_seconds: float  # for each vertex that a local search reaches
+    localities: tuple[Locality, ...]  # those that it has kernels for
+    tallied: bool = False  # the kernels of whole rows reduce their own lanes
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +50,11 @@ class Workload:
     # Two methods may break a tie between real routes differently. If this is set, the plan must not
     # depend on the number of threads.
     steady: bool = False
-    summarized: bool = False  # the rows will be reduced to totals, and not kept
+    reduction: Reduction | None = None  # if the rows will be reduced, and not kept
+
+    def allows(self, locality: Locality) -> bool:
+        on_host = self.backend is self.backend.host
+        return on_host and self.reduction is not None and locality in self.reduction.localities
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +68,7 @@ class RowSolver:
     parents: Callable[[Block], None] | None = None  # if the method has trees of its own
     triangle: Callable[[Block, Progress], None] | None = None  # fills a whole symmetric matrix
     tallies: bool = False  # `fill` takes a block with a tally
+    locality: Locality | None = None  # if the question should run its own local kernel
     # Given the columns that all blocks will have, it returns a faster `fill` for them.
     toward: Callable[[np.ndarray], Callable[[Block], None]] | None = None
 

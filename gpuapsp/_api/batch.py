@@ -1,25 +1,21 @@
 """`solve_batch`."""
 
-from typing import Any, Literal, TypeAlias, TypedDict, Unpack, overload
+from typing import Any, Literal, TypeAlias, Unpack, overload
 
 import numpy as np
 
+from gpuapsp._api.asking import Shared, options_of, question
 from gpuapsp._api.graph import unwrapped
-from gpuapsp._core.options import Options
+from gpuapsp._parallel.mpi import joined
 from gpuapsp._questions.batch import solve_all
 
 _Matrices: TypeAlias = list[np.ndarray] | np.ndarray
 
 
-class _Keywords(TypedDict, total=False):
-    weight: str | None
-    directed: bool | None
-    unweighted: bool
+class _Keywords(Shared, total=False):
     cutoff: float | None
     dtype: Any
     method: str
-    backend: str
-    threads: int | None
 
 
 @overload
@@ -34,18 +30,15 @@ def solve_batch(
 def solve_batch(
     graphs: Any, *, predecessors: bool, **keywords: Unpack[_Keywords]
 ) -> _Matrices | tuple[_Matrices, _Matrices]: ...
+@question
 def solve_batch(
     graphs: Any,
     *,
-    weight: str | None = None,
-    directed: bool | None = None,
-    unweighted: bool = False,
     cutoff: float | None = None,
     predecessors: bool = False,
     dtype: Any = None,
     method: str = "auto",
-    backend: str = "auto",
-    threads: int | None = None,
+    **shared: Unpack[Shared],
 ) -> _Matrices | tuple[_Matrices, _Matrices]:
     """The distance matrices of many small graphs, in one call.
 
@@ -53,12 +46,11 @@ def solve_batch(
     ----------
     graphs : iterable of graphs, or array of shape (B, n, n)
         Each is anything that `solve` takes. Matrices of up to 64 vertices are the fastest.
-    weight, directed, unweighted, cutoff, dtype
+    cutoff, dtype, method
         What is asked, as in `solve`. With dtype="compact" all matrices get the same type.
     predecessors : bool
         Also gives the vertex before the target on each path.
-    method, backend, threads
-        How it runs, as in `solve`.
+    **shared
 
     Returns
     -------
@@ -80,15 +72,6 @@ def solve_batch(
     [array([[ 0.,  2.],
            [inf,  0.]]), array([[0.]])]
     """
-    options = Options(
-        weight=weight,
-        directed=directed,
-        unweighted=unweighted,
-        cutoff=cutoff,
-        predecessors=predecessors,
-        dtype=dtype,
-        method=method,
-        backend=backend,
-        threads=threads,
-    )
-    return solve_all(graphs, options, unwrapped)
+    asked = options_of(shared, cutoff=cutoff, predecessors=predecessors, dtype=dtype, method=method)
+    with joined(asked) as options:
+        return solve_all(graphs, options, unwrapped)

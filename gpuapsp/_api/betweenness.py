@@ -1,14 +1,12 @@
 """`betweenness` and its result."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 
-from gpuapsp._api.solve import select
-from gpuapsp._core.options import Options
+from gpuapsp._api.asking import Shared, asking, question
 from gpuapsp._core.plan import Plan
-from gpuapsp._parallel.mpi import joined
 from gpuapsp._questions import betweenness as engine
 
 
@@ -43,42 +41,34 @@ class Betweenness:
     plan: Plan
 
 
+@question
 def betweenness(
     graph: Any,
     *,
     sources: Any = None,
     targets: Any = None,
     normalized: bool = False,
-    weight: str | None = None,
-    directed: bool | None = None,
-    unweighted: bool = False,
     method: str = "auto",
-    backend: str = "auto",
-    threads: int | None = None,
-    devices: Any = None,
-    comm: Any = None,
-    memory_limit: int | str | None = None,
-    progress: bool = False,
+    **shared: Unpack[Shared],
 ) -> Betweenness:
     """For each vertex and edge, the shares of all pairs' shortest paths that pass through it.
 
     The definition is Brandes', and the scales are NetworkX's. Ties are exact for integer and
-    decimal weights; other real lengths are tied if they differ by less than 2**-40 of their size.
+    decimal weights; other real lengths are tied if they differ by no more than their rounding.
     Equally light parallel edges count as one, and share its score.
 
     Parameters
     ----------
-    graph : Graph, path, matrix, table or NetworkX graph
+    graph : Graph, Solver, path, matrix, table or NetworkX graph
         Anything that `solve` takes.
     sources, targets : sequences of labels, or "zones"
         Only the paths between these count. All vertices by default; repeats count once.
     normalized : bool
         Divides by the number of ordered pairs that could pass: (n - 1)(n - 2) for a vertex, and
         n(n - 1) for an edge. Otherwise the two directions of an undirected pair count as one.
-    weight, directed, unweighted
-        What the graph means, as in `solve`.
-    method, backend, threads, devices, comm, memory_limit, progress
-        How it runs, as in `solve`. With `comm`, every rank gets the whole answer.
+    method : str
+        As in `solve`.
+    **shared
 
     Returns
     -------
@@ -97,19 +87,6 @@ def betweenness(
     >>> scores.vertices, scores.edges
     (array([0., 1., 0.]), array([2., 2.]))
     """
-    options = Options(
-        weight=weight,
-        directed=directed,
-        unweighted=unweighted,
-        method=method,
-        backend=backend,
-        threads=threads,
-        devices=devices,
-        comm=comm,
-        memory_limit=memory_limit,
-        progress=progress,
-    )
-    with joined(options) as options:
-        selection = select(graph, sources, targets, options)
-        vertices, edges, plan = engine.betweenness(selection, options, bool(normalized))
-    return Betweenness(vertices, edges, selection.graph.labels.array, plan)
+    with asking(graph, shared, method=method) as job:
+        vertices, edges, plan = engine.betweenness(*job.on(sources, targets), bool(normalized))
+    return Betweenness(vertices, edges, job.graph.labels.array, plan)

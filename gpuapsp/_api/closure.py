@@ -1,33 +1,27 @@
 """`transitive_closure`."""
 
-from typing import Any
+from typing import Any, Unpack
 
-from gpuapsp._api.graph import as_graph_data
+from gpuapsp._api.asking import Shared, asking, question
 from gpuapsp._api.reach import Reach
-from gpuapsp._core.options import Options
-from gpuapsp._parallel.mpi import joined
 from gpuapsp._questions.closure import close_graph
 
 
+@question
 def transitive_closure(
     graph: Any,
     *,
     reflexive: bool = False,
     method: str = "auto",
-    backend: str = "auto",
     stripes: int | None = None,
     contract: bool | None = None,
-    weight: str | None = None,
-    directed: bool | None = None,
-    threads: int | None = None,
-    devices: Any = None,
-    comm: Any = None,
+    **shared: Unpack[Shared],
 ) -> Reach:
     """Which vertices reach which, in one bit per pair. A weight matters only if it is inf.
 
     Parameters
     ----------
-    graph : Graph, path, matrix, table or NetworkX graph
+    graph : Graph, Solver, path, matrix, table or NetworkX graph
         Anything that `solve` takes.
     reflexive : bool
         Every vertex reaches itself, and not only those on a cycle or with a self-loop.
@@ -39,8 +33,7 @@ def transitive_closure(
     contract : bool, optional
         Whether to contract and sort the strong components first. Only "warshall" without stripes
         does not by default, and "components" always does.
-    weight, directed, backend, threads, devices, comm
-        As in `solve`.
+    **shared
 
     Returns
     -------
@@ -62,15 +55,5 @@ def transitive_closure(
     >>> reach.reaches("a", "c"), reach.reaches("c", "a"), reach.count()
     (True, False, 3)
     """
-    options = Options(
-        weight=weight,
-        directed=directed,
-        unweighted=True,
-        backend=backend,
-        threads=threads,
-        devices=devices,
-        comm=comm,
-    )
-    with joined(options) as options:
-        data = as_graph_data(graph, options)
-        return Reach(close_graph(data, options, method, stripes, contract, reflexive))
+    with asking(graph, shared | {"unweighted": True}) as job:
+        return Reach(close_graph(job.graph, job.options, method, stripes, contract, reflexive))

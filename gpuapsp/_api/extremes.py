@@ -1,43 +1,35 @@
 """`diameter` and `radius`."""
 
-from typing import Any
+from typing import Any, Unpack
 
-from gpuapsp._api.solve import select
-from gpuapsp._core.options import Options
-from gpuapsp._parallel.mpi import joined
+from gpuapsp._api.asking import Shared, asking, question
 from gpuapsp._questions.extremes import extreme_eccentricity
 
 
+@question
 def diameter(
     graph: Any,
     *,
     sources: Any = None,
     targets: Any = None,
-    weight: str | None = None,
-    directed: bool | None = None,
-    unweighted: bool = False,
     cutoff: float | None = None,
     method: str = "auto",
-    backend: str = "auto",
-    threads: int | None = None,
-    devices: Any = None,
-    comm: Any = None,
-    memory_limit: int | str | None = None,
-    progress: bool = False,
+    **shared: Unpack[Shared],
 ) -> float:
     """The greatest distance between two different vertices that have a path.
 
-    The value is that of `summarize`, but bounds usually find it in a few dozen searches. With
-    subsets, a cutoff, a named method, zones, negative weights or a dense matrix, every row is made.
+    The value is that of `summarize`, but bounds usually find it in a few dozen searches. Where
+    they cannot be used, the plan in the log says why.
 
     Parameters
     ----------
-    graph : Graph, path, matrix, table or NetworkX graph
+    graph : Graph, Solver, path, matrix, table or NetworkX graph
         Anything that `solve` takes. It may be directed or disconnected.
-    sources, targets, weight, directed, unweighted, cutoff
+    sources, targets, cutoff
         What is asked, as in `solve`.
-    method, backend, threads, devices, comm, memory_limit, progress
-        How it runs, as in `solve`.
+    method : str
+        As in `solve`.
+    **shared
 
     Returns
     -------
@@ -57,54 +49,34 @@ def diameter(
     >>> gpuapsp.diameter(gpuapsp.Graph.from_edges([1, 2], [2, 3], [4, 5], directed=False))
     9.0
     """
-    options = Options(
-        weight=weight,
-        directed=directed,
-        unweighted=unweighted,
-        cutoff=cutoff,
-        method=method,
-        backend=backend,
-        threads=threads,
-        devices=devices,
-        comm=comm,
-        memory_limit=memory_limit,
-        progress=progress,
-    )
-    with joined(options) as options:
-        selection = select(graph, sources, targets, options)
-        return extreme_eccentricity(selection, options, greatest=True).value
+    with asking(graph, shared, cutoff=cutoff, method=method) as job:
+        return extreme_eccentricity(*job.on(sources, targets), greatest=True).value
 
 
+@question
 def radius(
     graph: Any,
     *,
     sources: Any = None,
     targets: Any = None,
-    weight: str | None = None,
-    directed: bool | None = None,
-    unweighted: bool = False,
     cutoff: float | None = None,
     method: str = "auto",
-    backend: str = "auto",
-    threads: int | None = None,
-    devices: Any = None,
-    comm: Any = None,
-    memory_limit: int | str | None = None,
-    progress: bool = False,
+    **shared: Unpack[Shared],
 ) -> float:
     """The least eccentricity among the vertices that reach another vertex.
 
-    The value is that of `summarize`, but bounds usually find it in a few dozen searches. With
-    subsets, a cutoff, a named method, zones, negative weights or a dense matrix, every row is made.
+    The value is that of `summarize`, but bounds usually find it in a few dozen searches. Where
+    they cannot be used, the plan in the log says why.
 
     Parameters
     ----------
-    graph : Graph, path, matrix, table or NetworkX graph
+    graph : Graph, Solver, path, matrix, table or NetworkX graph
         Anything that `solve` takes. It may be directed or disconnected.
-    sources, targets, weight, directed, unweighted, cutoff
+    sources, targets, cutoff
         What is asked, as in `solve`.
-    method, backend, threads, devices, comm, memory_limit, progress
-        How it runs, as in `solve`.
+    method : str
+        As in `solve`.
+    **shared
 
     Returns
     -------
@@ -124,19 +96,5 @@ def radius(
     >>> gpuapsp.radius(gpuapsp.Graph.from_edges([1, 2], [2, 3], [4, 5], directed=False))
     5.0
     """
-    options = Options(
-        weight=weight,
-        directed=directed,
-        unweighted=unweighted,
-        cutoff=cutoff,
-        method=method,
-        backend=backend,
-        threads=threads,
-        devices=devices,
-        comm=comm,
-        memory_limit=memory_limit,
-        progress=progress,
-    )
-    with joined(options) as options:
-        selection = select(graph, sources, targets, options)
-        return extreme_eccentricity(selection, options, greatest=False).value
+    with asking(graph, shared, cutoff=cutoff, method=method) as job:
+        return extreme_eccentricity(*job.on(sources, targets), greatest=False).value

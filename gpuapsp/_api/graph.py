@@ -7,14 +7,19 @@ from typing import Any
 import numpy as np
 
 from gpuapsp._core.errors import GraphError
-from gpuapsp._core.options import Options
 from gpuapsp._graph import derived, inputs
 from gpuapsp._graph.data import GraphData
 from gpuapsp._io import gate
 from gpuapsp._io.read.request import Request
 
 
-class Graph:
+class HoldsGraph:
+    """A Graph or a Solver."""
+
+    _data: GraphData
+
+
+class Graph(HoldsGraph):
     """A checked graph. Make one with a `from_` method, or with `read_graph`.
 
     Examples
@@ -336,8 +341,4 @@ def read_graph(
 
 
 def unwrapped(graph: Any) -> Any:
-    return graph._data if isinstance(graph, Graph) else graph
-
-
-def as_graph_data(graph: Any, options: Options) -> GraphData:
-    return gate.admit(unwrapped(graph), options)
+    return graph._data if isinstance(graph, HoldsGraph) else graph

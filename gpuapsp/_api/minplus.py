@@ -1,6 +1,6 @@
 """`minplus`."""
 
-from typing import Any, Literal, overload
+from typing import Any, Literal, TypedDict, Unpack, overload
 
 import numpy as np
 
@@ -8,25 +8,36 @@ from gpuapsp._core.options import Options
 from gpuapsp._questions.product import checked_product
 
 
+class _Keywords(TypedDict, total=False):
+    method: str
+    backend: str
+    threads: int | None
+    devices: Any
+    memory_limit: int | str | None
+
+
 @overload
+def minplus(
+    a: Any, b: Any, *, witnesses: Literal[False] = False, **keywords: Unpack[_Keywords]
+) -> np.ndarray: ...
+@overload
+def minplus(
+    a: Any, b: Any, *, witnesses: Literal[True], **keywords: Unpack[_Keywords]
+) -> tuple[np.ndarray, np.ndarray]: ...
+@overload
+def minplus(
+    a: Any, b: Any, *, witnesses: bool, **keywords: Unpack[_Keywords]
+) -> np.ndarray | tuple[np.ndarray, np.ndarray]: ...
 def minplus(
     a: Any,
     b: Any,
     *,
-    witnesses: Literal[False] = False,
+    witnesses: bool = False,
     method: str = "auto",
     backend: str = "auto",
-) -> np.ndarray: ...
-@overload
-def minplus(
-    a: Any, b: Any, *, witnesses: Literal[True], method: str = "auto", backend: str = "auto"
-) -> tuple[np.ndarray, np.ndarray]: ...
-@overload
-def minplus(
-    a: Any, b: Any, *, witnesses: bool, method: str = "auto", backend: str = "auto"
-) -> np.ndarray | tuple[np.ndarray, np.ndarray]: ...
-def minplus(
-    a: Any, b: Any, *, witnesses: bool = False, method: str = "auto", backend: str = "auto"
+    threads: int | None = None,
+    devices: Any = None,
+    memory_limit: int | str | None = None,
 ) -> np.ndarray | tuple[np.ndarray, np.ndarray]:
     """The min-plus product: c[i, j] is the least a[i, k] + b[k, j].
 
@@ -39,7 +50,7 @@ def minplus(
         Also gives the k of each minimum.
     method : "auto" or "polynomial"
         The second is Williams' randomised product, for small integers; see docs/methods.md.
-    backend : str
+    backend, threads, devices, memory_limit
         As in `solve`.
 
     Returns
@@ -63,4 +74,7 @@ def minplus(
     >>> gpuapsp.minplus([[0, 5]], [[9], [1]], witnesses=True)
     (array([[6.]]), array([[1]]))
     """
-    return checked_product(a, b, witnesses, Options(method=method, backend=backend))
+    options = Options(
+        method=method, backend=backend, threads=threads, devices=devices, memory_limit=memory_limit
+    )
+    return checked_product(a, b, witnesses, options)

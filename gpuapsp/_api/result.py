@@ -12,6 +12,7 @@ import numpy as np
 from gpuapsp._api.reach import Reach
 from gpuapsp._core.errors import GraphError
 from gpuapsp._core.numbers import to_host
+from gpuapsp._core.options import Options
 from gpuapsp._core.plan import Plan
 from gpuapsp._core.planes import DISTANCES, PREDECESSORS, Cells, along_plane
 from gpuapsp._engine.prepared import PreparedGraph
@@ -156,7 +157,9 @@ class Result:
                     open_pairs[pair] = ends
             paths.append([selection.graph.labels[position] for position in path])
         if open_pairs:
-            found = self._router.routes(*np.array([*open_pairs.values()], np.int32).T.copy())[0]
+            found = self._router.routes(
+                *np.array([*open_pairs.values()], np.int32).T.copy()
+            ).paths()
             if not all(found):
                 raise GraphError("this result was stored without its graph, so it has no paths")
             for pair, route in zip(open_pairs, found, strict=True):
@@ -259,14 +262,17 @@ class Result:
     def _router(self) -> Router:
         header = self._header
         backend = "numpy" if header.plan.backend == "numpy" else "auto"
-        return Router(header.selection.graph, header.unweighted, backend, self._prepared)
+        options = Options(unweighted=header.unweighted, backend=backend)
+        return Router(header.selection.graph, options, self._prepared)
 
     @cached_property
     def _bottleneck_router(self) -> BottleneckRouter:
         return BottleneckRouter(self._header)
 
     def __getstate__(self) -> dict[str, Any]:
-        kept = {name: value for name, value in vars(self).items() if not name.endswith("_router")}
+        kept = {
+            name: value for name, value in vars(self).copy().items() if not name.endswith("_router")
+        }
         return kept | {"_prepared": None}
 
     def __repr__(self) -> str:

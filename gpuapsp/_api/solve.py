@@ -1,50 +1,40 @@
 """`solve` and `iter_rows`."""
 
 from collections.abc import Iterable, Iterator
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 
-from gpuapsp._api.graph import as_graph_data
+from gpuapsp._api.asking import Shared, asking, question
 from gpuapsp._api.result import Result
 from gpuapsp._core.errors import GraphError
-from gpuapsp._core.options import Options
 from gpuapsp._engine.query import Query
 from gpuapsp._engine.stream import row_blocks
-from gpuapsp._graph.selection import Selection
-from gpuapsp._parallel.mpi import joined
-from gpuapsp._planning.backends import check_method
-from gpuapsp._questions import table as dispatch
+from gpuapsp._questions import table
 
 
+@question
 def solve(
     graph: Any,
     *,
     sources: Any = None,
     targets: Any = None,
-    weight: str | None = None,
-    directed: bool | None = None,
-    unweighted: bool = False,
     cutoff: float | None = None,
     predecessors: bool = False,
     along: str | Iterable[str] | None = None,
     dtype: Any = None,
     method: str = "auto",
-    backend: str = "auto",
-    threads: int | None = None,
-    devices: Any = None,
-    comm: Any = None,
     out: Any = None,
-    memory_limit: int | str | None = None,
-    progress: bool = False,
+    **shared: Unpack[Shared],
 ) -> Result:
     """Shortest distances between all pairs of vertices, or from some sources to some targets.
 
     Parameters
     ----------
-    graph : Graph, path, matrix, table or NetworkX graph
+    graph : Graph, Solver, path, matrix, table or NetworkX graph
         A Graph; the path of a graph file; a NumPy, CuPy, PyTorch or SciPy matrix; a table of edges
-        or a square one; or a NetworkX graph. In a dense matrix, 0 and inf are no edge.
+        or a square one; or a NetworkX graph. In a dense matrix, 0 and inf are no edge. A Solver
+        answers from what it has prepared, and its options hold where none is given.
     sources, targets : sequences of labels, or "zones"
         The rows and the columns, in order. All vertices by default. Routes use the whole graph.
     weight : str, optional
@@ -108,69 +98,48 @@ def solve(
     >>> result.distance("a", "c"), result.path("a", "c")
     (3.0, ['a', 'b', 'c'])
     """
-    options = Options(
-        weight=weight,
-        directed=directed,
-        unweighted=unweighted,
-        cutoff=cutoff,
-        predecessors=predecessors,
-        along=along,
-        dtype=dtype,
-        method=method,
-        backend=backend,
-        threads=threads,
-        devices=devices,
-        comm=comm,
-        memory_limit=memory_limit,
-        progress=progress,
-    )
     if (
         isinstance(out, np.ndarray)
         and isinstance(graph, np.ndarray)
         and np.may_share_memory(out, graph)
     ):
         raise GraphError("out shares memory with the input, which is never changed")
-    if comm is None:
-        return Result(*dispatch.solve(select(graph, sources, targets, options), options, out))
-    with joined(options) as options:
-        return Result(*dispatch.solve(select(graph, sources, targets, options), options, out))
+    with asking(
+        graph,
+        shared,
+        cutoff=cutoff,
+        predecessors=predecessors,
+        along=along,
+        dtype=dtype,
+        method=method,
+    ) as job:
+        return Result(*table.solve(*job.on(sources, targets), out), job.prepared)
 
 
-def select(graph: Any, sources: Any, targets: Any, options: Options) -> Selection:
-    check_method(options)
-    return Selection.of(as_graph_data(graph, options), sources, targets)
-
-
+@question
 def iter_rows(
     graph: Any,
     *,
     sources: Any = None,
     targets: Any = None,
-    weight: str | None = None,
-    directed: bool | None = None,
-    unweighted: bool = False,
     cutoff: float | None = None,
     predecessors: bool = False,
     along: str | Iterable[str] | None = None,
     dtype: Any = None,
     method: str = "auto",
-    backend: str = "auto",
-    threads: int | None = None,
-    devices: Any = None,
-    comm: Any = None,
-    memory_limit: int | str | None = None,
-    progress: bool = False,
+    **shared: Unpack[Shared],
 ) -> Iterator[Result]:
     """The result of `solve` in consecutive blocks of sources, for a matrix too big to hold.
 
     Parameters
     ----------
-    graph : Graph, path, matrix, table or NetworkX graph
+    graph : Graph, Solver, path, matrix, table or NetworkX graph
         Anything that `solve` takes.
-    sources, targets, weight, directed, unweighted, cutoff, predecessors, along, dtype
+    sources, targets, cutoff, predecessors, along, dtype
         What is asked, as in `solve`.
-    method, backend, threads, devices, comm, memory_limit, progress
-        How it runs, as in `solve`.
+    method : str
+        As in `solve`.
+    **shared
 
     Returns
     -------
@@ -191,22 +160,15 @@ def iter_rows(
     >>> [block.distances.shape for block in gpuapsp.iter_rows(graph)]
     [(3, 3)]
     """
-    options = Options(
-        weight=weight,
-        directed=directed,
-        unweighted=unweighted,
+    with asking(
+        graph,
+        shared,
         cutoff=cutoff,
         predecessors=predecessors,
         along=along,
         dtype=dtype,
         method=method,
-        backend=backend,
-        threads=threads,
-        devices=devices,
-        comm=comm,
-        memory_limit=memory_limit,
-        progress=progress,
-    )
-    with joined(options) as options:
-        blocks = row_blocks(Query.of(None, select(graph, sources, targets, options), options))
-    return (Result(header, cells) for header, cells in blocks)
+    ) as job:
+        selection, options, prepared = job.on(sources, targets)
+        blocks = row_blocks(Query.of(prepared, selection, options))
+    return (Result(header, cells, prepared) for header, cells in blocks)

@@ -1,25 +1,25 @@
 """`prepare`, and the Solver that it returns."""
 
 import os
-from collections.abc import Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable
 from dataclasses import replace
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 
-from gpuapsp._api.demand import as_trips
-from gpuapsp._api.graph import as_graph_data
-from gpuapsp._api.loads import loads_with_warning
+from gpuapsp._api.asking import IsPrepared, Shared, asking, question
+from gpuapsp._api.graph import Graph
+from gpuapsp._api.loads import edge_loads
 from gpuapsp._api.result import Result
+from gpuapsp._backends.interface import Value
 from gpuapsp._core.options import Options, check_count
 from gpuapsp._core.progress import progress_bar
-from gpuapsp._engine.prepared import PreparedGraph, SharedPattern
+from gpuapsp._engine.builder import Builder
+from gpuapsp._engine.prepared import PreparedGraph
 from gpuapsp._graph.inputs import as_column
 from gpuapsp._graph.selection import Selection, paired_positions
-from gpuapsp._parallel.mpi import joined
-from gpuapsp._planning.backends import check_method
-from gpuapsp._questions import nearest, pairs
-from gpuapsp._questions import table as dispatch
+from gpuapsp._planning.backends import host_note
+from gpuapsp._questions import nearest, pairs, table
 
 
 def prepare(
@@ -41,7 +41,7 @@ def prepare(
 
     Parameters
     ----------
-    graph : Graph, path, matrix or NetworkX graph
+    graph : Graph, Solver, path, matrix or NetworkX graph
         Anything that `solve` takes. The Solver does not follow later changes to it.
     weight, directed, unweighted
         What the graph means, as in `solve`.
@@ -71,29 +71,32 @@ def prepare(
     >>> solver.distances(["a", "c"], ["c", "a"])
     array([ 3., inf])
     """
-    options = Options(
+    shared = Shared(
         weight=weight,
         directed=directed,
         unweighted=unweighted,
         backend=backend,
         threads=threads,
         devices=devices,
-        memory_limit=memory_limit,
     )
     # A Solver never changes, so it takes a copy of a matrix whatever the limit.
-    data = as_graph_data(graph, replace(options, memory_limit=None))
+    with asking(graph, shared) as job:
+        limit = job.options.memory_limit if memory_limit is None else memory_limit
+        options = replace(job.options, memory_limit=limit)
+    if job.prepared:
+        return Solver(job.prepared, options)
     with progress_bar(progress, "preparing") as bar:
-        prepared = PreparedGraph.of(data, options).contracted(options, bar)
-        prepared = prepared.for_many_queries(options)
-    return Solver(prepared, options, SharedPattern())
+        return Solver(
+            PreparedGraph.of(job.graph, options).for_many_queries(Builder(options), bar), options
+        )
 
 
-class Solver:
+class Solver(IsPrepared):
     """A prepared graph. Make one with `gpuapsp.prepare`.
 
     It never changes, may be used from several threads at once, and can be pickled. Every answer is
     that of the plain function. With real weights the two may differ in the last bits, as any two
-    methods may.
+    methods may. Any function that takes a graph takes a Solver too.
 
     Examples
     --------
@@ -105,13 +108,17 @@ class Solver:
 
     __module__ = "gpuapsp"
 
-    def __init__(
-        self, _prepared: PreparedGraph, _options: Options, _pattern: SharedPattern
-    ) -> None:
+    def __init__(self, _prepared: PreparedGraph, _options: Options) -> None:
         if not isinstance(_prepared, PreparedGraph):
             raise TypeError("make a Solver with gpuapsp.prepare")
-        self._prepared, self._options, self._pattern = _prepared, _options, _pattern
+        self._prepared, self._options = _prepared, _options
 
+    @property
+    def graph(self) -> Graph:
+        """The graph that was prepared, with the weights of any `with_weights`."""
+        return Graph(self._prepared.graph)
+
+    @question
     def solve(
         self,
         *,
@@ -122,20 +129,17 @@ class Solver:
         along: str | Iterable[str] | None = None,
         dtype: Any = None,
         method: str = "auto",
-        comm: Any = None,
         out: np.ndarray | str | os.PathLike[str] | None = None,
-        memory_limit: int | str | None = None,
-        progress: bool = False,
+        **shared: Unpack[Shared],
     ) -> Result:
         """A table of distances from some sources to some targets.
 
         Parameters
         ----------
-        sources, targets, cutoff, predecessors, along, dtype, method, comm, out, progress
+        sources, targets, cutoff, predecessors, along, dtype, method, out
             As in `gpuapsp.solve`. Predecessors need whole rows, so with them the time follows the
             size of the graph; for a few routes, `paths` is much faster.
-        memory_limit : int or str, optional
-            Overrides the limit that was given to `prepare`.
+        **shared
 
         Returns
         -------
@@ -156,36 +160,46 @@ class Solver:
         array([[4., 9.]])
         """
         prepared, options = self._prepared, self._options
-        unset = cutoff is None and dtype is None and comm is None and memory_limit is None
+        unset = cutoff is None and dtype is None and not (predecessors or shared)
         # Checking options takes longer than a small table does.
-        if not unset or predecessors or along is not None or progress or method != "auto":
-            options = replace(
-                options,
-                cutoff=cutoff,
-                predecessors=predecessors,
-                along=along,
-                dtype=dtype,
-                method=method,
-                comm=comm,
-                memory_limit=options.memory_limit if memory_limit is None else memory_limit,
-                progress=progress,
-            )
-            check_method(options)
-        if comm is None:
+        if unset and along is None and method == "auto":
             selection = Selection.of(prepared.encoded.graph, sources, targets)
-            header, cells = dispatch.solve(selection, options, out, prepared)
+            header, cells = table.solve(selection, options, prepared, out)
             return Result(header, cells, prepared)
-        with joined(options) as options:
-            selection = Selection.of(prepared.graph, sources, targets)
-            return Result(*dispatch.solve(selection, options, out, prepared), prepared)
+        with asking(
+            self,
+            shared,
+            cutoff=cutoff,
+            predecessors=predecessors,
+            along=along,
+            dtype=dtype,
+            method=method,
+        ) as job:
+            return Result(*table.solve(*job.on(sources, targets), out), job.prepared)
 
-    def distances(self, sources: Iterable[Hashable], targets: Iterable[Hashable]) -> np.ndarray:
+    def _on_pairs(
+        self, find: Callable[..., Value], sources: Any, targets: Any, shared: Shared
+    ) -> Value:
+        prepared, options = self._prepared, self._options
+        if not shared:
+            return find(prepared, *paired_positions(prepared.graph, sources, targets), options)
+        with asking(self, shared) as job:
+            graph, options, kept = job
+            host_note(options, prepared.encoded.host)
+            prepared = kept or PreparedGraph.of(graph, options).for_many_queries(Builder(options))
+            return find(prepared, *paired_positions(graph, sources, targets), options)
+
+    @question
+    def distances(
+        self, sources: Iterable[Hashable], targets: Iterable[Hashable], **shared: Unpack[Shared]
+    ) -> np.ndarray:
         """The distance from each source to the target in the same place.
 
         Parameters
         ----------
         sources, targets : sequences of labels
             Of equal length.
+        **shared
 
         Returns
         -------
@@ -204,16 +218,19 @@ class Solver:
         >>> solver.distances([1, 2], [3, 3])
         array([9., 5.])
         """
-        ends = paired_positions(self._prepared.graph, sources, targets)
-        return pairs.distances_between(self._prepared, *ends)
+        return self._on_pairs(pairs.distances_between, sources, targets, shared)
 
-    def paths(self, sources: Iterable[Hashable], targets: Iterable[Hashable]) -> list[list[Any]]:
+    @question
+    def paths(
+        self, sources: Iterable[Hashable], targets: Iterable[Hashable], **shared: Unpack[Shared]
+    ) -> list[list[Any]]:
         """A shortest route from each source to the target in the same place.
 
         Parameters
         ----------
         sources, targets : sequences of labels
             Of equal length.
+        **shared
 
         Returns
         -------
@@ -232,11 +249,50 @@ class Solver:
         >>> solver.paths([1, 3], [3, 1])
         [[1, 2, 3], []]
         """
-        ends = paired_positions(self._prepared.graph, sources, targets)
-        return pairs.routes_between(self._prepared, *ends)[0]
+        return self._on_pairs(pairs.routes_between, sources, targets, shared).paths()
 
+    @question
+    def routes(
+        self, sources: Iterable[Hashable], targets: Iterable[Hashable], **shared: Unpack[Shared]
+    ) -> list[np.ndarray | None]:
+        """The edges on the route from each source to the target in the same place.
+
+        They are the routes of `paths`, and tell parallel edges apart.
+
+        Parameters
+        ----------
+        sources, targets : sequences of labels
+            Of equal length.
+        **shared
+
+        Returns
+        -------
+        list
+            For each pair, an array of positions in `graph.edges`; None where there is no route.
+
+        Raises
+        ------
+        GraphError
+            If a label is unknown, or the lengths differ.
+
+        Examples
+        --------
+        >>> import gpuapsp
+        >>> solver = gpuapsp.prepare(gpuapsp.Graph.from_edges([1, 2], [2, 3], [4, 5]))
+        >>> solver.routes([1, 3], [3, 1])
+        [array([0, 1]), None]
+        """
+        return self._on_pairs(pairs.routes_between, sources, targets, shared).edges()
+
+    @question
     def nearest(
-        self, targets: Any, k: int = 1, *, sources: Any = None, cutoff: float | None = None
+        self,
+        targets: Any,
+        k: int = 1,
+        *,
+        sources: Any = None,
+        cutoff: float | None = None,
+        **shared: Unpack[Shared],
     ) -> tuple[np.ndarray, np.ndarray]:
         """For each source, the k targets that it reaches soonest.
 
@@ -250,6 +306,7 @@ class Solver:
             All vertices by default.
         cutoff : float, optional
             Targets that are farther away do not count.
+        **shared
 
         Returns
         -------
@@ -273,25 +330,20 @@ class Solver:
                [ 0, -1]]))
         """
         check_count("k", 0 if k is None else k)
-        selection = Selection.of(self._prepared.graph, sources, targets)
-        options = replace(self._options, cutoff=cutoff)
-        return nearest.nearest(self._prepared, selection, options, int(k))
+        with asking(self, shared, cutoff=cutoff) as job:
+            return nearest.nearest(*job.on(sources, targets), int(k))
 
+    @question
     def edge_loads(
-        self,
-        demand: Any,
-        *,
-        sources: Any = None,
-        targets: Any = None,
-        comm: Any = None,
-        progress: bool = False,
+        self, demand: Any, *, sources: Any = None, targets: Any = None, **shared: Unpack[Shared]
     ) -> np.ndarray:
         """The traffic on each edge when all demand takes shortest routes.
 
         Parameters
         ----------
-        demand, sources, targets, comm, progress
+        demand, sources, targets
             As in `gpuapsp.edge_loads`.
+        **shared
 
         Returns
         -------
@@ -310,9 +362,7 @@ class Solver:
         >>> solver.edge_loads([[10, 3]], sources=[1], targets=[2, 3])
         array([13.,  3.])
         """
-        with joined(replace(self._options, comm=comm, progress=progress)) as options:
-            trips = as_trips(demand, self._prepared.graph, sources, targets, options.memory_limit)
-            return loads_with_warning(self._prepared, trips, options)
+        return edge_loads(self, demand, sources=sources, targets=targets, **shared)
 
     def with_weights(self, weights: Any) -> "Solver":
         """A new Solver for the same edges with other weights.
@@ -345,13 +395,15 @@ class Solver:
         >>> gpuapsp.prepare(graph).with_weights([1, float("inf"), 5]).paths(["a"], ["c"])
         [['a', 'c']]
         """
-        graph, options = self._prepared.graph, replace(self._options, unweighted=False)
+        graph, options = self._prepared.graph, replace(self._options, unweighted=False, weight=None)
         if isinstance(weights, str):
             data = graph.weighted_by(weights)
         else:
             data = graph.with_weights(as_column(weights))
         prepared = PreparedGraph.of(data, options, self._prepared.encoded.host)
-        return Solver(prepared.customized(self._pattern, options), options, self._pattern)
+        assert self._prepared.builder
+        builder = replace(self._prepared.builder, options=options, customizes=True)
+        return Solver(prepared.for_many_queries(builder), options)
 
     def __repr__(self) -> str:
         hierarchy = self._prepared.hierarchy

@@ -2,18 +2,17 @@
 
 import math
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Unpack
 
 import numpy as np
 
-from gpuapsp._api.solve import select
+from gpuapsp._api.asking import Shared, asking, question
 from gpuapsp._backends.interface import RowTotals
 from gpuapsp._core.options import Options
 from gpuapsp._core.plan import Plan
 from gpuapsp._engine.prepared import PreparedGraph
 from gpuapsp._graph.selection import Selection
-from gpuapsp._parallel.mpi import joined
-from gpuapsp._questions.summary import reduce_rows
+from gpuapsp._questions import summary
 
 
 class Histogram(NamedTuple):
@@ -74,36 +73,29 @@ class Summary:
     sources: np.ndarray = field(repr=False)
     plan: Plan = field(repr=False)
     _totals: RowTotals = field(repr=False)
-    _sketch: np.ndarray = field(repr=False)  # evenly spaced rows and columns
 
 
+@question
 def summarize(
     graph: Any,
     *,
     sources: Any = None,
     targets: Any = None,
-    weight: str | None = None,
-    directed: bool | None = None,
-    unweighted: bool = False,
     cutoff: float | None = None,
     method: str = "auto",
-    backend: str = "auto",
-    threads: int | None = None,
-    devices: Any = None,
-    comm: Any = None,
-    memory_limit: int | str | None = None,
-    progress: bool = False,
+    **shared: Unpack[Shared],
 ) -> Summary:
     """The diameter, centralities and a histogram of the distances, without holding the matrix.
 
     Parameters
     ----------
-    graph : Graph, path, matrix, table or NetworkX graph
+    graph : Graph, Solver, path, matrix, table or NetworkX graph
         Anything that `solve` takes.
-    sources, targets, weight, directed, unweighted, cutoff
+    sources, targets, cutoff
         What is asked, as in `solve`.
-    method, backend, threads, devices, comm, memory_limit, progress
-        How it runs, as in `solve`.
+    method : str
+        As in `solve`.
+    **shared
 
     Returns
     -------
@@ -124,34 +116,21 @@ def summarize(
     >>> gpuapsp.summarize(graph)
     Summary(diameter=3.0, radius=2.0, mean_distance=2.0, reachable_pairs=3)
     """
-    options = Options(
-        weight=weight,
-        directed=directed,
-        unweighted=unweighted,
-        cutoff=cutoff,
-        method=method,
-        backend=backend,
-        threads=threads,
-        devices=devices,
-        comm=comm,
-        memory_limit=memory_limit,
-        progress=progress,
-    )
-    with joined(options) as options:
-        return summarize_selection(select(graph, sources, targets, options), options)
+    with asking(graph, shared, cutoff=cutoff, method=method) as job:
+        return summarize_selection(*job.on(sources, targets))
 
 
-def summarize_selection(selection: Selection, options: Options, sketch_side: int = 0) -> Summary:
-    """A sketch of the matrix, for a plot, keeps up to `sketch_side` rows and columns."""
-    prepared = PreparedGraph.of(selection.graph, options)
-    totals, bins, sketch, plan = reduce_rows(prepared, selection, options, sketch_side)
+def summarize_selection(
+    selection: Selection, options: Options, prepared: PreparedGraph | None = None
+) -> Summary:
+    totals, bins, plan = summary.summarize(selection, options, prepared)
     reached, sums, farthest = totals.reached, totals.sums, totals.greatest
     others = selection.other_targets()
     active, pairs = farthest[reached > 0], int(reached.astype(np.int64).sum())
     return Summary(
         diameter=float(active.max()) if pairs else 0.0,
         radius=float(active.min()) if pairs else 0.0,
-        mean_distance=math.fsum(sums) / pairs if pairs else math.nan,
+        mean_distance=math.fsum(sums.tolist()) / pairs if pairs else math.nan,
         reachable_pairs=pairs,
         eccentricity=np.where(reached > 0, farthest, 0),
         closeness=reached / np.where(sums > 0, sums, math.inf) * (reached / np.maximum(others, 1)),
@@ -160,5 +139,4 @@ def summarize_selection(selection: Selection, options: Options, sketch_side: int
         sources=selection.graph.labels.array[selection.sources],
         plan=plan,
         _totals=totals,
-        _sketch=sketch,
     )

@@ -1,35 +1,27 @@
 """`solve_within`."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 
-from gpuapsp._api.solve import select
+from gpuapsp._api.asking import Shared, asking, question
 from gpuapsp._core.errors import GraphError
-from gpuapsp._core.options import Options
-from gpuapsp._engine.query import Query
 from gpuapsp._questions.within import sparse_rows
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
 
+@question
 def solve_within(
     graph: Any,
     cutoff: float,
     *,
     sources: Any = None,
     targets: Any = None,
-    weight: str | None = None,
-    directed: bool | None = None,
-    unweighted: bool = False,
     dtype: Any = None,
     method: str = "auto",
-    backend: str = "auto",
-    threads: int | None = None,
-    devices: Any = None,
-    memory_limit: int | str | None = None,
-    progress: bool = False,
+    **shared: Unpack[Shared],
 ) -> "csr_array":
     """The distances up to a cutoff, as a sparse matrix.
 
@@ -37,14 +29,15 @@ def solve_within(
 
     Parameters
     ----------
-    graph : Graph, path, matrix, table or NetworkX graph
+    graph : Graph, Solver, path, matrix, table or NetworkX graph
         Anything that `solve` takes.
     cutoff : number
         The greatest distance to keep.
-    sources, targets, weight, directed, unweighted, dtype
+    sources, targets, dtype
         What is asked, as in `solve`.
-    method, backend, threads, devices, memory_limit, progress
-        How it runs, as in `solve`.
+    method : str
+        As in `solve`.
+    **shared
 
     Returns
     -------
@@ -69,23 +62,11 @@ def solve_within(
     """
     from scipy.sparse import csr_array
 
-    options = Options(
-        weight=weight,
-        directed=directed,
-        unweighted=unweighted,
-        cutoff=cutoff,
-        dtype=dtype,
-        method=method,
-        backend=backend,
-        threads=threads,
-        devices=devices,
-        memory_limit=memory_limit,
-        progress=progress,
-    )
     if cutoff is None:
         raise GraphError("solve_within needs a cutoff")
-    selection = select(graph, sources, targets, options)
-    rows = sparse_rows(Query.of(None, selection, options))
+    with asking(graph, shared, cutoff=cutoff, dtype=dtype, method=method) as job:
+        selection, options, prepared = job.on(sources, targets)
+        rows = sparse_rows(selection, options, prepared)
     index = np.int32 if rows.size < 1 << 31 else np.int64
     parts = rows.weights, rows.heads.astype(index, copy=False), rows.offsets.astype(index)
     return csr_array(parts, shape=selection.shape)

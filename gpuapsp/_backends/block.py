@@ -50,6 +50,13 @@ class Tally(NamedTuple):
     counts: np.ndarray  # they are added to; a distance outside the bins goes to the nearest
 
 
+class LocalTally(NamedTuple):
+    """What a tally of searches needs to know about the vertices that they reach."""
+
+    origins: np.ndarray  # the vertex that each source stands for, which is none of its targets
+    shown: np.ndarray  # int32, by vertex: how many columns it has
+
+
 class Within(NamedTuple):
     """Sparse rows. places[i] gets the size of row i; or with `heads`, the row is written there."""
 

@@ -9,11 +9,19 @@ from typing import Any
 
 import numpy as np
 
-from gpuapsp._backends.block import Block, Within
+from gpuapsp._backends.block import Block, LocalTally, Within
 from gpuapsp._backends.bottleneck import RankedRows, SpanningForest
-from gpuapsp._backends.hierarchy import Hierarchy, Pattern, Round, Routes, Shortcuts
+from gpuapsp._backends.fused import Fused
+from gpuapsp._backends.hierarchy import Hierarchy, Pattern, Pruning, Round
 from gpuapsp._backends.interface import Forest, Growth, Host, Probe, RowTotals, SmallGraphs, Tree
-from gpuapsp._backends.routes import Dependencies, Loads, RouteHierarchy, RouteSelection, Sums
+from gpuapsp._backends.routes import (
+    Dependencies,
+    Loads,
+    PairRoutes,
+    RouteHierarchy,
+    RouteSelection,
+    Sums,
+)
 from gpuapsp._core import native
 from gpuapsp._core.errors import BackendError, misfit
 from gpuapsp._core.numbers import Array, to_host
@@ -61,6 +69,10 @@ class CpuBackend(Host):
         if pool is None:
             pool = self._pools.pool = self._graph.ThreadPool(self.workers)
         return pool
+
+    @property
+    def fused(self) -> Fused:
+        return self
 
     def _write(self, kernel: Callable[..., None], *arguments: Any) -> None:
         try:
@@ -175,8 +187,10 @@ class CpuBackend(Host):
         return CSR(*self._vector.reach_within(self._pool, arcs, limit, sources, columns))
 
     def relax_within(self, arcs: CSR, task: Within, block: Block) -> None:
-        """A faster `reach_within` for sources that lie close together. The block has one row."""
         self._write(self._vector.relax_within, arcs, task, block)
+
+    def tally_locally(self, arcs: CSR, task: LocalTally, block: Block, in_lanes: bool) -> None:
+        self._vector.tally_locally(self._pool, arcs, task, block, in_lanes)
 
     def ordered_trees(
         self, arcs: CSR, sources: np.ndarray, cutoff: float
@@ -222,47 +236,52 @@ class CpuBackend(Host):
     def add_dependencies(self, backward: CSR, distances: np.ndarray, task: Dependencies) -> None:
         self._vector.add_dependencies(self._pool, backward, distances, task)
 
-    # The next four do the work of `follow_predecessors` faster. No other backend has them.
+    def add_local_dependencies(self, forward: CSR, task: Dependencies) -> None:
+        self._vector.add_local_dependencies(self._pool, forward, task)
 
-    def route_hierarchy(
-        self, hierarchy: Hierarchy, shortcuts: Shortcuts, graph: CSR
-    ) -> RouteHierarchy:
-        core, middles = hierarchy.core, shortcuts.core
+    def route_hierarchy(self, hierarchy: Hierarchy, graph: CSR) -> RouteHierarchy:
+        up, down, core = hierarchy.up, hierarchy.down, hierarchy.core
         if hierarchy.closed_core is not None:
             # An arc that is longer than the distance between its ends is on no shortest route.
             # Dropping those removes about four fifths of the core of a customized road network.
-            tight = core.weights <= hierarchy.closed_core[core.tails, core.heads]
-            core, middles = core.only(tight), middles[tight]
+            core = core.only(core.weights <= hierarchy.closed_core[core.tails, core.heads])
             hierarchy = replace(hierarchy, core=core)
-        middles = self.reverse(core.with_weights(middles.view(np.uint32))).weights
-        middles = np.concatenate([shortcuts.up, shortcuts.down, middles.view(np.int32)])
-        legs = np.empty((len(middles), 2), np.int32)
-        routes = RouteHierarchy(hierarchy, self.reverse(core), legs)
-        self._vector.find_legs(self._pool, routes, middles, shortcuts.vertices, graph)
+        legs = np.empty(2 * (up.size + down.size + core.size), np.int32)
+        routes = RouteHierarchy(graph, hierarchy, self.reverse(core), legs)
+        from_up = self.reverse(up.with_weights(np.arange(up.size, dtype=np.uint32)))
+        from_down = from_up
+        if down.heads is not up.heads:
+            from_down = self.reverse(down.with_weights(np.arange(down.size, dtype=np.uint32)))
+        self._graph.find_legs(self._pool, routes, from_up, from_down, graph)
         return routes
 
     def sum_over_legs(self, routes: RouteHierarchy, values: np.ndarray) -> np.ndarray:
-        sums = np.empty((len(routes.legs), values.shape[1]))
-        self._vector.sum_over_legs(routes, values, sums)
+        sums = np.empty((routes.size, values.shape[1]))
+        self._graph.sum_over_legs(routes, values, sums)
         return sums
 
-    def push_to_legs(
-        self, routes: RouteHierarchy, on_shortcuts: np.ndarray, loads: np.ndarray
-    ) -> None:
-        self._vector.push_to_legs(routes, on_shortcuts, loads)
+    def push_to_legs(self, routes: RouteHierarchy, on_shortcuts: np.ndarray) -> np.ndarray:
+        loads = np.zeros(routes.graph.size)
+        self._graph.push_to_legs(routes, on_shortcuts, loads)
+        return loads
 
     def follow_hierarchy(self, selection: RouteSelection, task: Sums | Loads) -> None:
-        """The task numbers its vertices and arcs as the selection does."""
         self._vector.follow_hierarchy(self._pool, selection, task)
 
     def bellman_ford(self, arcs: CSR, source: int, slack: float) -> Tree:
         return Tree(*self._graph.bellman_ford(self._pool, arcs, source, slack))
 
     def eliminate(
-        self, forward: CSR, backward: CSR, names: np.ndarray, most: int, limit: Any, prune: bool
+        self,
+        forward: CSR,
+        backward: CSR,
+        names: np.ndarray,
+        most: int,
+        limit: Any,
+        pruning: Pruning,
     ) -> Round:
         removed, kept, *parts = self._graph.eliminate(
-            self._pool, forward, backward, names, most, limit, prune
+            self._pool, forward, backward, names, most, limit, int(pruning)
         )
         up, down, rest, reversed_rest = (CSR(*part) for part in parts)
         if backward is forward:
@@ -279,19 +298,6 @@ class CpuBackend(Host):
         out, into = np.empty((2, pattern.rows.size), graph.weights.dtype)
         self._graph.customize(self._pool, pattern, graph, out, into)
         return out, into
-
-    def find_middles(
-        self, hierarchy: Hierarchy, graph: CSR
-    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        up, down = hierarchy.up, hierarchy.down
-        ups = np.empty(up.size, np.int32)
-        downs = ups if down is up else np.empty(down.size, np.int32)
-        middles = ups, downs, np.empty(hierarchy.core.size, np.int32)
-        # These two are large and needed only here, so they are not kept with their originals.
-        below = self.reverse(up.with_weights(up.weights))
-        legs = below, below if down is up else self.reverse(down.with_weights(down.weights))
-        self._graph.find_middles(self._pool, hierarchy, *legs, graph, middles)
-        return middles
 
     def with_access_nodes(self, hierarchy: Hierarchy, most: int) -> Hierarchy:
         def find(forward: bool) -> CSR | None:
@@ -312,16 +318,20 @@ class CpuBackend(Host):
             hierarchy, up_access=up, down_access=down, up_regions=leaving, down_regions=arriving
         )
 
-    def answer_pairs(
-        self,
-        hierarchy: Hierarchy,
-        reversed_core: CSR,
-        shortcuts: Shortcuts | None,
-        sources: np.ndarray,
-        targets: np.ndarray,
-    ) -> Routes:
-        parts = hierarchy, reversed_core, shortcuts, sources, targets
-        return Routes(*self._graph.answer_pairs(self._pool, *parts))
+    def pair_distances(
+        self, hierarchy: Hierarchy, reversed_core: CSR, sources: np.ndarray, targets: np.ndarray
+    ) -> np.ndarray:
+        return self._graph.pair_distances(self._pool, hierarchy, reversed_core, sources, targets)
+
+    def find_routes(
+        self, routes: RouteHierarchy, sources: np.ndarray, targets: np.ndarray
+    ) -> PairRoutes:
+        return PairRoutes(*self._graph.find_routes(self._pool, routes, sources, targets, True))
+
+    def find_shortcuts(
+        self, routes: RouteHierarchy, sources: np.ndarray, targets: np.ndarray
+    ) -> PairRoutes:
+        return PairRoutes(*self._graph.find_routes(self._pool, routes, sources, targets, False))
 
     def many_to_many(self, hierarchy: Hierarchy, block: Block) -> None:
         self._write(self._vector.many_to_many, hierarchy, block)

@@ -1,14 +1,23 @@
 """A contraction hierarchy: what vertex elimination leaves behind, and what searches read."""
 
 from dataclasses import dataclass, fields, replace
-from functools import cached_property
+from enum import IntEnum
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
+from gpuapsp._core.lazy import Lazy, lazy
 from gpuapsp._core.numbers import Array
 from gpuapsp._graph.csr import CSR
+
+
+class Pruning(IntEnum):
+    """Which arcs a round drops, given a path of two other arcs between their ends."""
+
+    NONE = 0
+    LONGER = 1
+    LONGER_OR_TIED = 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +59,7 @@ class Hierarchy:
     # With them: a bit for each of 64 regions that a vertex's search touches below the core.
     up_regions: np.ndarray | None = None
     down_regions: np.ndarray | None = None
+    keeps_ties: bool = False  # every shortest path, and not just one, climbs and descends
 
     _view = None  # the compiled kernels keep their pointers to the arrays here
 
@@ -83,26 +93,22 @@ class Hierarchy:
         needed, schedule = (part[marked[part]] for part in (self.needed, self.schedule))
         return replace(self, needed=needed, schedule=schedule)
 
-    def ancestors(self, arcs: CSR, vertices: np.ndarray) -> np.ndarray:
-        """Marks, by number, all that `up` or `down` leads to from these vertices of the graph."""
-        marked = np.zeros(len(self.order), bool)
+    def ancestors(
+        self, arcs: CSR, vertices: np.ndarray, also: np.ndarray | None = None
+    ) -> np.ndarray:
+        """Marks, by number, all that `up` or `down` leads to from these vertices of the graph.
+
+        `also` marks further ones to start from.
+        """
+        marked = np.zeros(len(self.order), bool) if also is None else also.copy()
         marked[self.order[vertices]] = True
         for last, first in pairwise(self.levels[::-1]):
             marked[arcs.heads[arcs.leaving(first + np.flatnonzero(marked[first:last]))[0]]] = True
         return marked
 
 
-class Shortcuts(NamedTuple):
-    """The middle vertex of each arc of a hierarchy, or -1 for an arc of the graph itself."""
-
-    up: np.ndarray
-    down: np.ndarray
-    core: np.ndarray
-    vertices: np.ndarray  # the inverse of the hierarchy's order
-
-
 @dataclass(frozen=True, eq=False)
-class Pattern:
+class Pattern(Lazy):
     """The arcs of a hierarchy that holds for any weights, numbered as in a Hierarchy.
 
     A core vertex's row has its neighbours in the core, and any other row its neighbours of lower
@@ -115,21 +121,13 @@ class Pattern:
     # Row x: each v outside the core whose row has x after another vertex, and the position of x.
     lower: CSR
 
-    @cached_property
+    @lazy
     def upward_offsets(self) -> np.ndarray:
         """The offsets of `rows` without the arcs of the core."""
         offsets = self.rows.offsets
         return np.maximum(offsets - offsets[self.levels[0]], 0)
 
-    @cached_property
+    @lazy
     def outside(self) -> np.ndarray:
         """The vertices that are not in the core."""
         return np.arange(self.levels[0], len(self.order), dtype=np.int32)
-
-
-class Routes(NamedTuple):
-    """The answers for some pairs. Route i is vertices[offsets[i]:offsets[i + 1]]."""
-
-    distances: np.ndarray  # work values
-    offsets: np.ndarray
-    vertices: np.ndarray

@@ -14,8 +14,9 @@ import numpy as np
 
 from gpuapsp._backends.block import Block
 from gpuapsp._backends.bottleneck import RankedRows, SpanningForest
-from gpuapsp._backends.hierarchy import Hierarchy, Pattern, Round, Routes, Shortcuts
-from gpuapsp._backends.routes import Dependencies, Loads, Sums
+from gpuapsp._backends.fused import Fused
+from gpuapsp._backends.hierarchy import Hierarchy, Pattern, Pruning, Round
+from gpuapsp._backends.routes import Dependencies, Loads, PairRoutes, RouteHierarchy, Sums
 from gpuapsp._core.machine import available_memory
 from gpuapsp._core.numbers import Array, row_spans, to_host, unreachable
 from gpuapsp._graph.csr import CSR, offsets_of, ranges, stacked
@@ -282,7 +283,10 @@ class Backend(ABC):
 
     @abstractmethod
     def predecessors(self, forward: CSR, backward: CSR, distances: Array, block: Block) -> None:
-        """Fills an int32 block with loop-free trees; distances[i] is from block.sources[i]."""
+        """Fills an int32 block with loop-free trees; distances[i] is from block.sources[i].
+
+        With positive integer weights, the heaviest of tied arcs wins, and then the lowest tail.
+        """
 
     @abstractmethod
     def forest(self, arcs: CSR, distances: Array, parents: Array) -> Forest:
@@ -313,6 +317,10 @@ class Host(Backend):
     @property
     def host(self) -> "Host":  # type: ignore[override]
         return self
+
+    @property
+    def fused(self) -> Fused | None:
+        return None
 
     def empty(self, shape: tuple[int, ...], dtype: np.dtype) -> np.ndarray:
         return np.empty(shape, dtype)
@@ -444,12 +452,17 @@ class Host(Backend):
 
     @abstractmethod
     def eliminate(
-        self, forward: CSR, backward: CSR, names: np.ndarray, most: int, limit: Any, prune: bool
+        self,
+        forward: CSR,
+        backward: CSR,
+        names: np.ndarray,
+        most: int,
+        limit: Any,
+        pruning: Pruning,
     ) -> Round:
         """Removes independent vertices whose in-degree times out-degree is at most `most`.
 
-        Weights are float64 or uint64. Arcs from `limit` up are dropped, and with `prune` so are
-        those that a triangle of lighter arcs matches.
+        Weights are float64 or uint64. Arcs from `limit` up are dropped.
         """
 
     def reverse(self, arcs: CSR) -> CSR:
@@ -463,7 +476,7 @@ class Host(Backend):
         The weights come as float64 or uint64, and are converted to the work type.
         """
 
-    # The next five take a hierarchy in uint32, uint64 or float64, whose core has sorted rows.
+    # The next six take a hierarchy in uint32, uint64 or float64, whose core has sorted rows.
 
     @abstractmethod
     def customize(self, pattern: Pattern, graph: CSR) -> tuple[np.ndarray, np.ndarray]:
@@ -472,26 +485,25 @@ class Host(Backend):
         In the rows of the core, only the first array is meaningful.
         """
 
-    @abstractmethod
-    def find_middles(
-        self, hierarchy: Hierarchy, graph: CSR
-    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The first three arrays of Shortcuts. Of tied middles, the earliest eliminated wins."""
+    def route_hierarchy(self, hierarchy: Hierarchy, graph: CSR) -> RouteHierarchy:
+        """Readies a hierarchy of positive integer weights for `find_routes`."""
+        return RouteHierarchy(graph, hierarchy, self.reverse(hierarchy.core), np.zeros(0, np.int32))
 
     def with_access_nodes(self, hierarchy: Hierarchy, most: int) -> Hierarchy:
         """May add up to `most` access nodes each way to a hierarchy with a closed core."""
         return hierarchy
 
     @abstractmethod
-    def answer_pairs(
-        self,
-        hierarchy: Hierarchy,
-        reversed_core: CSR,
-        shortcuts: Shortcuts | None,
-        sources: np.ndarray,
-        targets: np.ndarray,
-    ) -> Routes:
-        """The distance from each source to its target, and with `shortcuts` a loop-free route."""
+    def pair_distances(
+        self, hierarchy: Hierarchy, reversed_core: CSR, sources: np.ndarray, targets: np.ndarray
+    ) -> np.ndarray:
+        """The work value from each source to its target."""
+
+    @abstractmethod
+    def find_routes(
+        self, routes: RouteHierarchy, sources: np.ndarray, targets: np.ndarray
+    ) -> PairRoutes:
+        """The arcs of the graph from each source to its target, as `predecessors` would choose."""
 
     @abstractmethod
     def many_to_many(self, hierarchy: Hierarchy, block: Block) -> None:

@@ -44,20 +44,35 @@ class Dependencies(NamedTuple):
     arc_scores: np.ndarray
 
 
+class PairRoutes(NamedTuple):
+    """The route of pair i is arcs[offsets[i]:offsets[i + 1]], if found[i]."""
+
+    offsets: np.ndarray
+    arcs: np.ndarray
+    found: np.ndarray
+
+
 @dataclass(frozen=True, eq=False)
 class RouteHierarchy:
-    """A hierarchy with what its arcs stand for. See kernels/cpu/shortcut_legs.hpp."""
+    """A hierarchy that keeps its ties, with what its arcs stand for. See legs.hpp."""
 
+    graph: CSR  # in the type of the hierarchy, with positive weights
     hierarchy: Hierarchy
     into_core: CSR
-    legs: np.ndarray  # by numbered arc: those of `up`, of `down`, and of `into_core`
+    # Two for each numbered arc: those of `up`, of `down`, and of `into_core`. NumPy needs none.
+    legs: np.ndarray
+
+    @property
+    def size(self) -> int:
+        return len(self.legs) // 2
 
     def between(self, starts: np.ndarray, targets: np.ndarray) -> "RouteSelection":
         """The part that routes between these vertices can use, like the selection of RPHAST."""
         hierarchy, core = self.hierarchy, self.into_core
         climbed = hierarchy.ancestors(hierarchy.up, starts)
-        needed = hierarchy.ancestors(hierarchy.down, targets)
-        kept = climbed | needed
+        # A climbed vertex needs its descending arcs too, since one of them may win a tie.
+        needed = hierarchy.ancestors(hierarchy.down, targets, climbed)
+        kept = needed.copy()
         kept[: core.n] = True
         vertices, numbers = np.flatnonzero(kept), np.cumsum(kept, dtype=np.int32) - 1
 
@@ -71,9 +86,7 @@ class RouteHierarchy:
         arcs = np.concatenate([ups, hierarchy.up.size + downs, first_core + np.arange(core.size)])
         tails = np.concatenate([up.tails, down.heads, core.heads])
         schedule = numbers[core.n :][needed[core.n :]]
-        return RouteSelection(
-            up, down, hierarchy.core, core, tails, schedule, arcs, hierarchy.order, numbers
-        )
+        return RouteSelection(up, down, hierarchy.core, core, tails, schedule, arcs, self, numbers)
 
 
 class RouteSelection(NamedTuple):
@@ -86,9 +99,9 @@ class RouteSelection(NamedTuple):
     tails: np.ndarray
     schedule: np.ndarray  # the vertices outside the core that the sweep descends to, ascending
     arcs: np.ndarray  # the number that each arc has in the whole hierarchy
-    order: np.ndarray
+    whole: RouteHierarchy
     numbers: np.ndarray
 
     def number(self, vertices: np.ndarray) -> np.ndarray:
         """The numbers that vertices of the graph have in this selection."""
-        return self.numbers[self.order[vertices]]
+        return self.numbers[self.whole.hierarchy.order[vertices]]

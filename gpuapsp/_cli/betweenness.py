@@ -61,7 +61,7 @@ def betweenness(
             raise GraphError("-o and --edges name the same file")
         report.graph(graph, data, options.unweighted)
         started = time.perf_counter()
-        scores = engine.betweenness(make_selection(data, given), options, normalized)
+        scores = engine.betweenness(make_selection(data, given), options, None, normalized)
     report.plan(scores.plan, time.perf_counter() - started)
     labels, edges = data.labels, data.edges
     for title, values, name in (

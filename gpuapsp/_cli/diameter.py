@@ -37,7 +37,9 @@ def diameter(graph: str, as_json: bool, **given: Any) -> None:
         report.graph(graph, data, options.unweighted)
         started, selection = time.perf_counter(), make_selection(data, given)
         for name in ("diameter", "radius"):
-            value, witness, searches = extreme_eccentricity(selection, options, name == "diameter")
+            value, witness, searches = extreme_eccentricity(
+                selection, options, None, name == "diameter"
+            )
             source = data.labels[witness] if witness >= 0 else None
             text = f"{number(value)}, from {source}" if witness >= 0 else "0: no pair has a path"
             facts = {name: value, f"{name}_source": source}

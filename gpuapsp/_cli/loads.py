@@ -17,7 +17,6 @@ from gpuapsp._cli.options import (
 )
 from gpuapsp._cli.report import Report, counted, number
 from gpuapsp._cli.terminal import speaks
-from gpuapsp._engine.prepared import PreparedGraph
 from gpuapsp._io.read.reading import stem
 from gpuapsp._io.store.results import check_destination
 from gpuapsp._io.store.score_files import write_edge_scores
@@ -50,7 +49,7 @@ def loads(graph: str, demand: str, output: str | None, as_json: bool, **given: A
         report.graph(graph, data, options.unweighted)
         read, trips, notes = read_trips(demand, data, given, options)
         started = time.perf_counter()
-        found, unrouted = edge_loads(PreparedGraph.of(data, options), trips, options)
+        found, unrouted = edge_loads(trips, options)
     seconds, total = time.perf_counter() - started, trips.total
     report.add("demand", f"{demand}: {number(total)} trips", demand=total, demand_notes=notes)
     report.add("amount", read.amount or "none: every row is one trip", amount=read.amount)

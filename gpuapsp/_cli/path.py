@@ -64,8 +64,8 @@ def path(
         paths = result._paths(sources, targets)
     else:
         report.graph(graph, data, given["unweighted"])
-        router = Router(data, given["unweighted"])
-        paths, lengths = router.routes(*paired_positions(data, sources, targets))
+        found = Router(data, meaning(given)).routes(*paired_positions(data, sources, targets))
+        paths, lengths = found.paths(), found.lengths()
     routes = [Route(*parts) for parts in zip(sources, targets, paths, lengths, strict=True)]
 
     if destination:
@@ -73,9 +73,9 @@ def path(
     if pairs is None:
         report.add(**routes[0]._asdict())
     else:
-        found = sum(bool(route.path) for route in routes)
+        routed = sum(bool(route.path) for route in routes)
         listed = {} if output else {"pairs": [route._asdict() for route in routes]}
-        report.add("pairs", f"{found:,} of {len(routes):,} have a route", **listed)
+        report.add("pairs", f"{routed:,} of {len(routes):,} have a route", **listed)
     if output:
         report.add("result", f"{output}: {counted(len(routes), 'row')}", output=output)
     for route in routes if pairs is None or not output else ():

@@ -2,6 +2,7 @@
 
 import os
 import warnings
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -10,8 +11,11 @@ import numpy as np
 from gpuapsp._api.summary import Summary
 from gpuapsp._cli.terminal import printable
 from gpuapsp._core.errors import Error
+from gpuapsp._core.options import Options
+from gpuapsp._core.planes import DISTANCES
 from gpuapsp._graph.selection import Selection
 from gpuapsp._io.store.writing import replacing
+from gpuapsp._questions import table
 
 SUFFIXES = (".png", ".svg", ".pdf")
 SKETCH_SIDE = 256  # rows and columns of the heat map
@@ -26,8 +30,24 @@ def new_figure() -> Any:
     return Figure(figsize=(11, 4.6), layout="constrained")
 
 
+def sketch(selection: Selection, options: Options) -> np.ndarray:
+    """The distances between evenly spaced sources and targets."""
+    ends = []
+    for side in selection.sources, selection.targets:
+        size = min(len(side), SKETCH_SIDE)
+        ends.append(side[(2 * np.arange(size) + 1) * len(side) // max(2 * size, 1)])
+    alone = replace(options, comm=None, progress=False, dtype=np.float64)
+    return table.solve(Selection(selection.graph, ends[0], ends[1]), alone)[1][DISTANCES]
+
+
 def draw(
-    figure: Any, summary: Summary, selection: Selection, name: str, weight: str | None, path: Path
+    figure: Any,
+    summary: Summary,
+    sketched: np.ndarray,
+    selection: Selection,
+    name: str,
+    weight: str | None,
+    path: Path,
 ) -> None:
     # parse_math=False keeps a label such as $x^$ from being typeset.
     figure.suptitle(printable(os.path.basename(name)), parse_math=False)
@@ -53,7 +73,7 @@ def draw(
 
     height, width = selection.shape
     if height and width:
-        cells = np.ma.masked_invalid(summary._sketch)
+        cells = np.ma.masked_invalid(sketched)
         right.set_facecolor("lightgrey")
         image = right.imshow(
             cells, extent=(0, width, height, 0), aspect="auto", interpolation="nearest"

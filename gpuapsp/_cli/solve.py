@@ -21,8 +21,7 @@ from gpuapsp._core.numbers import RESULT_TYPES
 from gpuapsp._io.read.reading import stem
 from gpuapsp._io.store.results import STORES
 from gpuapsp._io.tables.table import split_cells
-from gpuapsp._questions import bottleneck
-from gpuapsp._questions import table as dispatch
+from gpuapsp._questions import bottleneck, table
 
 _TYPE_NAMES = ["compact", *(dtype.name for dtype in RESULT_TYPES)]
 
@@ -74,7 +73,7 @@ def solve(graph: str, output: str | None, as_json: bool, **given: Any) -> None:
         if kind:
             header, _ = bottleneck.solve(selection, options, kind == "widest", output)
         else:
-            header, _ = dispatch.solve(selection, options, output)
+            header, _ = table.solve(selection, options, out=output)
     report.plan(header.plan, time.perf_counter() - started)
     shape, dtype = header.selection.shape, header.dtype.name
     extra = f", {kind} bottlenecks" * bool(kind) + ", with predecessors" * options.predecessors

@@ -47,7 +47,7 @@ def stats(graph: str, picture: str | None, as_json: bool, **given: Any) -> None:
         figure = picture and plot.new_figure()
         report.graph(graph, data, options.unweighted)
         started, selection = time.perf_counter(), make_selection(data, given)
-        summary = summarize_selection(selection, options, plot.SKETCH_SIDE if figure else 0)
+        summary = summarize_selection(selection, options)
     report.plan(summary.plan, time.perf_counter() - started)
 
     pairs, others = summary.reachable_pairs, int(selection.other_targets().sum())
@@ -70,6 +70,8 @@ def stats(graph: str, picture: str | None, as_json: bool, **given: Any) -> None:
     )
     if destination and speaks():
         weight = None if options.unweighted else data.origin.weight
-        plot.draw(figure, summary, selection, graph, weight, destination)
+        plot.draw(
+            figure, summary, plot.sketch(selection, options), selection, graph, weight, destination
+        )
         report.add("plot", str(picture), plot=picture)
     report.close()

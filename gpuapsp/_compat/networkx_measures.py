@@ -102,7 +102,7 @@ def _extreme(G: Any, e: Any, usebounds: bool, weight: Any, greatest: bool) -> An
         graph = Weighted.of(G, weight)
         data = graph.graph()._data
         if not host_backend().strong_components(data.arcs).any():
-            found = extreme_eccentricity(Selection.of(data, None, None), Options(), greatest)
+            found = extreme_eccentricity(Selection.of(data, None, None), Options(), None, greatest)
             # A real distance is added up again, to be rounded as `eccentricity` rounds it.
             value = found.value if graph.whole else _farthest(graph, [max(found.witness, 0)])[0][0]
             return graph.plain(value)

@@ -26,7 +26,7 @@ from gpuapsp._graph.data import GraphData
 from gpuapsp._graph.device_sparse import is_cupy_sparse
 from gpuapsp._graph.labels import Labels
 from gpuapsp._graph.selection import Selection
-from gpuapsp._questions import table as dispatch
+from gpuapsp._questions import table
 
 NO_PREDECESSOR = -9999
 _NULL_TOLERANCE = 1e-8
@@ -89,7 +89,7 @@ def _positions(indices: Any, n: int) -> np.ndarray:
 def _solve(data: GraphData, sources: Any, options: Options) -> tuple[np.ndarray, Any]:
     data = replace(data, may_round=True)
     try:
-        result = Result(*dispatch.solve(Selection.of(data, sources, None), options))
+        result = Result(*table.solve(Selection.of(data, sources, None), options))
     except errors.NegativeCycleError as error:
         raise NegativeCycleError(error.cycle) from None
     parents = result.predecessors

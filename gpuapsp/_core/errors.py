@@ -85,8 +85,8 @@ class GraphWarning(UserWarning):
 
 def warn(message: str) -> None:
     """Gives a GraphWarning at the line of the caller's own code."""
-    frame, level = sys._getframe(1), 2
-    while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] == "gpuapsp":
+    frame, level, ours = sys._getframe(1), 2, ("gpuapsp", "contextlib")
+    while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] in ours:
         frame, level = frame.f_back, level + 1
     warnings.warn(message, GraphWarning, stacklevel=level)
 

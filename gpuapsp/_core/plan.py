@@ -1,8 +1,11 @@
 """The record of how a result was computed."""
 
+import logging
 from dataclasses import dataclass
 
 import numpy as np
+
+_LOG = logging.getLogger("gpuapsp")
 
 
 @dataclass(frozen=True)
@@ -31,3 +34,10 @@ class Plan:
     backend: str
     dtype: np.dtype
     reason: str
+
+
+def logged(plan: Plan) -> Plan:
+    """Every call passes its plan through here, so that one with a bare result has a plan too."""
+    if _LOG.isEnabledFor(logging.INFO):
+        _LOG.info("%s on %s in %s: %s", *vars(plan).values(), extra={"plan": plan})
+    return plan

@@ -10,15 +10,10 @@ from gpuapsp._backends.interface import Backend
 from gpuapsp._backends.numpy.convert import write_cells
 from gpuapsp._core.numbers import namespace, row_spans, unreachable
 from gpuapsp._core.planes import DISTANCES, PREDECESSORS, Cells
-from gpuapsp._engine.along import RouteSums
+from gpuapsp._engine.sums import RouteSums
 from gpuapsp._graph.selection import Selection
 from gpuapsp._metric.encoded import EncodedGraph
 from gpuapsp._metric.precision import Precision
-
-
-def may_cancel(encoded: EncodedGraph) -> bool:
-    """Whether subtracting a potential from a distance could cancel its significant digits."""
-    return encoded.potentials is not None and not encoded.encoding.integer
 
 
 def cancelled(
@@ -40,7 +35,7 @@ def cancelled(
 
 
 def needs_host(encoded: EncodedGraph, predecessors: bool) -> bool:
-    return may_cancel(encoded) or (predecessors and bool(encoded.graph.zones))
+    return encoded.may_cancel or (predecessors and bool(encoded.graph.zones))
 
 
 def finish_rows(
@@ -50,13 +45,16 @@ def finish_rows(
     cells: Cells,
     owner: Backend,
     sums: RouteSums | None = None,
+    own_trees: bool = True,
 ) -> None:
+    """With `own_trees`, any routes came from the same searches as the distances."""
     distances, parents = cells[DISTANCES], cells.get(PREDECESSORS.name)
-    if may_cancel(encoded):
-        _redo_cancelled(encoded, precision, rows, cells, sums)
+    if encoded.may_cancel:
+        redone = (cells, sums) if own_trees else ({DISTANCES: distances}, None)
+        _redo_cancelled(encoded, precision, rows, *redone)
     # Trees can reach past the cutoff: a signed distance may fall again along a path, and real
     # ones are followed a little further than they are kept.
-    beyond = encoded.potentials is not None or precision.horizon != precision.limit
+    beyond = encoded.potentials or precision.horizon != precision.limit or not own_trees
     if parents is not None and beyond and precision.ceiling < math.inf:
         none = unreachable(distances.dtype)
         for few in row_spans(parents):

@@ -2,11 +2,11 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import reduce
 
 import numpy as np
 
-from gpuapsp._algorithms.workload import RowSolver, Workload
+from gpuapsp._algorithms.workload import Locality, Reduction, RowSolver, Workload
 from gpuapsp._backends.block import Block, Tally
 from gpuapsp._backends.interface import Backend, Value
 from gpuapsp._core.errors import DeviceError
@@ -16,11 +16,11 @@ from gpuapsp._core.plan import Plan
 from gpuapsp._core.planes import DISTANCES, Cells, Plane, cell_bytes, planes_of
 from gpuapsp._core.progress import SILENT, Progress
 from gpuapsp._engine import postprocessing, strategies
-from gpuapsp._engine.along import RouteSums
 from gpuapsp._engine.prepared import PreparedGraph
 from gpuapsp._engine.ranks import Ranks
-from gpuapsp._engine.route_hierarchy import contracted, with_routes
+from gpuapsp._engine.routing import Routing, choose_routing, for_trees, with_distances
 from gpuapsp._engine.strategies import Rows, Strategy
+from gpuapsp._engine.sums import RouteSums
 from gpuapsp._graph.digest import digest
 from gpuapsp._graph.selection import Selection
 from gpuapsp._io.header import Header
@@ -35,8 +35,15 @@ from gpuapsp._planning.planner import Choice
 _ROWS_TO_CONVERT = 512
 # Gets a backend, some rows of the result, and their distances, which it may change.
 Reducer = Callable[[Backend, np.ndarray, Array], Value]
+_SIGNED = "with negative weights, no search can stop at the cutoff"
+_OWN_ROWS = Routing("", in_own_rows=True)
 # Gets a method at work, and a block that only names sources and their rows.
 Visitor = Callable[[Strategy, Workload, RowSolver, Block, Progress], Value]
+
+
+def _searched(options: Options, routing: Routing) -> Options:
+    """What the searches for the distances must give."""
+    return options if routing.in_own_rows else replace(options, predecessors=False, along=())
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +56,10 @@ class Query:
     precision: Precision
     planes: tuple[Plane, ...]
     sums: RouteSums | None = None
+    routing: Routing = _OWN_ROWS
+    trees: "Query | None" = None  # a query for the routes, if they need searches of their own
+    routes_only: bool = False  # it is such a query
+    note: str = ""  # for the plan
 
     @staticmethod
     def of(prepared: PreparedGraph | None, selection: Selection, options: Options) -> "Query":
@@ -67,19 +78,38 @@ class Query:
                 selection.graph.single,
             ),
         )
-        prepared, sums = prepared or PreparedGraph.of(selection.graph, options), None
-        if options.along:
-            prepared, routes = with_routes(prepared, options, len(selection.sources))
-            if routes and prepared.hierarchy is None:
-                prepared = contracted(prepared.encoded)
-            sums = RouteSums(prepared.encoded, options.along, selection, routes)
-        return replace(Query._settled(prepared, selection, options), sums=sums)
+        prepared = prepared or PreparedGraph.of(selection.graph, options)
+        if not options.needs_trees:
+            return Query.settled(prepared, selection, options)
+        routing, trees = choose_routing(prepared, selection, options), None
+        sums = (
+            RouteSums(prepared, options.along, selection, routing.routes) if options.along else None
+        )
+        if not (routing.routes or routing.in_own_rows):
+            trees = Query.for_trees(prepared, selection, replace(options, comm=None, method="auto"))
+            trees = replace(trees, sums=sums)
+        elif routing.routes and not prepared.builder:
+            prepared = with_distances(prepared, routing.routes)
+        query = Query.settled(prepared, selection, options, routing)
+        return replace(query, sums=sums, trees=trees)
 
     @staticmethod
-    def _settled(prepared: PreparedGraph, selection: Selection, options: Options) -> "Query":
-        encoded, hierarchy = prepared.encoded, prepared.hierarchy
-        rows = strategies.search_count(encoded, selection, options)
+    def for_trees(prepared: PreparedGraph, selection: Selection, options: Options) -> "Query":
+        """A query whose distances mean nothing, and whose trees hold the routes."""
+        prepared, options = for_trees(prepared, options)
+        return replace(Query.settled(prepared, selection, options), routes_only=True)
+
+    @staticmethod
+    def settled(
+        prepared: PreparedGraph,
+        selection: Selection,
+        options: Options,
+        routing: Routing = _OWN_ROWS,
+    ) -> "Query":
+        encoded, hierarchy, note = prepared.encoded, prepared.hierarchy, ""
+        rows = strategies.search_count(encoded, selection, _searched(options, routing))
         if hierarchy and not is_worth_reusing(hierarchy, encoded.unit, rows):
+            note = "so many rows repay a method of their own" if prepared.builder else ""
             prepared, hierarchy = PreparedGraph(encoded), None
         # With sums along routes, the distances take too little of the time to repay a conversion.
         few = hierarchy is not None and (rows < _ROWS_TO_CONVERT or bool(options.along))
@@ -88,11 +118,14 @@ class Query:
         if hierarchy and (keeps_its_type or precision.work.itemsize > hierarchy.work.itemsize):
             precision = precision.in_type(hierarchy.work)
         planes = planes_of(precision.result, options.predecessors, len(options.along))
-        return Query(prepared, selection, options, precision, planes)
+        return Query(prepared, selection, options, precision, planes, routing=routing, note=note)
 
     def with_options(self, options: Options) -> "Query":
-        sums = self.sums if options.along else None
-        return replace(Query._settled(self.prepared, self.selection, options), sums=sums)
+        """Another type for the distances, or the distances alone."""
+        if not options.needs_trees:
+            return Query.settled(self.prepared, self.selection, options)
+        query = Query.settled(self.prepared, self.selection, options, self.routing)
+        return replace(query, sums=self.sums, trees=self.trees)
 
     @property
     def height(self) -> int:
@@ -138,20 +171,31 @@ class Query:
         at_once: bool = False,
         reusable: bool = False,
         free: float | None = None,
-        steady: bool = False,
-        summarized: bool = False,
+        reduction: Reduction | None = None,
     ) -> "PlannedQuery":
         """Chooses the strategy and the method, given how much of the result is in memory at once.
 
         With `at_once`, one `fill` will ask for all rows. With `reusable`, the caller would take
-        `finished_matrix` in place of an array of its own. With `steady`, the plan is the same for
-        any number of threads.
+        `finished_matrix` in place of an array of its own.
         """
-        options, precision = self.options, self.precision
-        strategy = strategies.choose(
-            self.prepared, self.selection, options, precision, at_once, self.sums
+        own_trees, precision = self.routing.in_own_rows, self.precision
+        options = _searched(self.options, self.routing)
+        # A local search is cheap only in the direction in which the cutoff or the graph ends it.
+        forward = bool(reduction and reduction.localities) and (
+            options.cutoff is not None or options.method == "dijkstra"
         )
-        searched = strategy.prepared
+        strategy = strategies.choose(
+            self.prepared,
+            self.selection,
+            options,
+            precision,
+            at_once and not self.options.along,
+            self.sums if own_trees else None,
+            forward,
+        )
+        strategy.routes_only, searched = self.routes_only, strategy.prepared
+        if reduction and searched is not self.prepared:
+            reduction = reduction._replace(localities=())
         workload = Workload(
             searched.encoded,
             searched.encoded.host,
@@ -162,14 +206,20 @@ class Query:
             self.ranks.size,
             strategy.wants_triangle,
             searched.hierarchy,
-            steady or (bool(options.along) and not searched.encoded.encoding.integer),
-            summarized,
+            self.options.needs_trees and not searched.encoded.encoding.integer,
+            reduction,
         )
-        budget = MemoryBudget(
-            held_bytes, options.memory_limit, reusable and strategy.is_plain, free
-        )
-        chooser = partial(choose, workload, strategy.starts, budget)
-        return PlannedQuery(self, strategy, self.ranks.agree(chooser, options), chooser)
+        reusable = reusable and strategy.is_plain and own_trees
+        budget = MemoryBudget(held_bytes, options.memory_limit, reusable, free)
+
+        def chooser(options: Options) -> Choice:
+            choice = choose(workload, strategy.starts, budget, options)
+            signed = options.cutoff is not None and searched.encoded.potentials is not None
+            notes = self.note, self.routing.reason, _SIGNED * signed
+            return reduce(Choice.because, filter(None, notes), choice)
+
+        trees = self.trees.plan(held_bytes, free=free) if self.trees else None
+        return PlannedQuery(self, strategy, self.ranks.agree(chooser, options), chooser, trees)
 
 
 @dataclass(frozen=True, eq=False)
@@ -178,6 +228,7 @@ class PlannedQuery:
     strategy: Strategy
     choice: Choice
     chooser: Callable[[Options], Choice]  # for another backend, should a device fail
+    trees: "PlannedQuery | None"
 
     @property
     def header(self) -> Header:
@@ -198,6 +249,7 @@ class Execution:
     def __init__(self, planned: PlannedQuery, progress: Progress, multiple: int) -> None:
         self._planned, self.query, self.choice = planned, planned.query, planned.choice
         self._group: SolverGroup | None = None
+        self._trees = Execution(planned.trees, SILENT, 1) if planned.trees else None
         query, strategy = self.query, planned.strategy
         if query.height and query.width:
             try:
@@ -234,7 +286,7 @@ class Execution:
         """The whole result, if the method's own matrix already is that."""
         # With `devices`, the matrix may lie on another GPU than the input.
         elsewhere = self.query.options.devices and self.query.selection.graph.on_device
-        if self._group is None or elsewhere:
+        if self._group is None or elsewhere or self.query.options.needs_trees:
             return None
         return self._planned.strategy.finished_matrix(self._group)
 
@@ -265,11 +317,18 @@ class Execution:
         return [reducer(self.query.prepared.encoded.host, rows, buffer[: len(rows)])]
 
     @property
+    def locality(self) -> Locality | None:
+        return self._group.solvers[0].locality if self._group else None
+
+    @property
     def tallies(self) -> bool:
         """Whether the kernels can reduce rows without making them. They decode only by scaling."""
         if self._group is None or self._needs_host or not self._group.solvers[0].tallies:
-            return False
-        return not (self.query.prepared.encoded.is_transformed or self.query.precision.rule.checked)
+            return self.locality is not None
+        plain = not (
+            self.query.prepared.encoded.is_transformed or self.query.precision.rule.checked
+        )
+        return plain or self.locality is not None
 
     def tally(self, rows: np.ndarray, tally: Tally) -> None:
         assert self._group
@@ -296,7 +355,7 @@ class Execution:
     @property
     def _needs_host(self) -> bool:
         encoded, predecessors = self.query.prepared.encoded, self.query.options.predecessors
-        on_host = self._planned.strategy.needs_host or self.query.sums is not None
+        on_host = self._planned.strategy.needs_host or bool(self.query.sums or self._trees)
         return on_host or postprocessing.needs_host(encoded, predecessors)
 
     def visit(self, rows: np.ndarray, visitor: Visitor[Value], progress: Progress) -> list[Value]:
@@ -331,7 +390,24 @@ class Execution:
 
     def _fill_with(self, group: SolverGroup, rows: Rows, cells: Cells, progress: Progress) -> None:
         query, encoded = self.query, self.query.prepared.encoded
-        self._planned.strategy.fill(group, rows, cells, progress)
+        own_trees, distances = query.routing.in_own_rows, {DISTANCES: cells[DISTANCES]}
+        share = 0.3 if self._trees else 1
+        self._planned.strategy.fill(
+            group, rows, cells if own_trees else distances, progress.part(share)
+        )
+        if self._trees:
+            routes = {name: plane for name, plane in cells.items() if name != DISTANCES}
+            self._trees.fill_routes(rows, routes, progress.part(1 - share))
         owner = group.workloads[0].backend if on_device(cells[DISTANCES]) else encoded.host
-        selected = query.selection.rows(rows)
-        postprocessing.finish_rows(encoded, query.precision, selected, cells, owner, query.sums)
+        selected, precision = query.selection.rows(rows), query.precision
+        postprocessing.finish_rows(
+            encoded, precision, selected, cells, owner, query.sums, own_trees
+        )
+
+    def fill_routes(self, rows: Rows, cells: Cells, progress: Progress) -> None:
+        assert self._group
+        try:
+            self._planned.strategy.fill(self._group, rows, cells, progress)
+        except DeviceError as error:
+            self._fall_back(error)
+            self._planned.strategy.fill(self._group, rows, cells, SILENT)

@@ -47,6 +47,12 @@ class Ranks:
         """The rows of this rank, when rows are dealt out in multiples of `multiple`."""
         return partition(height, self.size, multiple)[self.rank]
 
+    def own_runs(self, height: int, runs: list[slice] | None, multiple: int) -> list[slice]:
+        """This rank's rows, or those of them that lie in `runs`."""
+        own = self.share(height, multiple)
+        cut = (slice(max(run.start, own.start), min(run.stop, own.stop)) for run in runs or ())
+        return [run for run in ([own] if runs is None else cut) if run.start < run.stop]
+
     def require_same(self, graph: GraphData, **asked: Any) -> None:
         """All ranks must have been given this graph, and these arrays and values."""
         if not self.comm:

@@ -7,14 +7,14 @@ from typing import TypeAlias
 
 import numpy as np
 
-from gpuapsp._algorithms.workload import RowSolver, Workload
-from gpuapsp._backends.block import PARENTS, Block, Decoding, Tally
+from gpuapsp._algorithms.workload import Locality, RowSolver, Workload
+from gpuapsp._backends.block import PARENTS, Block, Decoding, LocalTally, Tally
 from gpuapsp._core.numbers import Array, on_device, spans
 from gpuapsp._core.options import Options
 from gpuapsp._core.planes import DISTANCES, PREDECESSORS, Cells
 from gpuapsp._core.progress import Progress
-from gpuapsp._engine.along import RouteSums
 from gpuapsp._engine.prepared import PreparedGraph
+from gpuapsp._engine.sums import RouteSums
 from gpuapsp._graph.selection import Selection
 from gpuapsp._metric.encoded import EncodedGraph
 from gpuapsp._metric.precision import Precision
@@ -43,16 +43,18 @@ def choose(
     precision: Precision,
     at_once: bool,
     sums: RouteSums | None,
+    forward: bool,
 ) -> "Strategy":
+    """`sums` are given if they are to be made from this strategy's predecessors."""
     encoded, kind = prepared.encoded, Strategy
-    if _is_reversed(encoded, selection, options):
+    if _is_reversed(encoded, selection, options) and not forward:
         kind = Reversed
     # Integer sums are the same both ways, and moving their cells would cost more than the search.
     elif at_once and not (encoded.encoding.integer or options.along):
         whole = selection.everything and not selection.graph.on_device
         kind = Symmetric if selection.symmetric or (whole and encoded.symmetric) else Strategy
     strategy = kind(prepared, selection, options, precision)
-    if sums and not sums.routes:
+    if sums:
         strategy.sums, strategy.columns = sums, None
     return strategy
 
@@ -61,6 +63,7 @@ class Strategy:
     """Forward: one search from each source."""
 
     needs_host = False  # it cannot write to arrays on a device
+    routes_only = False  # its distances are not the query's
     sums: RouteSums | None = None  # if they are to be made from predecessors
 
     def __init__(
@@ -111,7 +114,8 @@ class Strategy:
     def _forward(
         self, group: SolverGroup, rows: Rows, cells: Cells, progress: Progress, lower: bool
     ) -> None:
-        block = _block(group, self._sources[rows], self._targets, cells[DISTANCES], self._decoding)
+        out = cells[DISTANCES if DISTANCES in cells else next(iter(cells))]  # or only routes
+        block = _block(group, self._sources[rows], self._targets, out, self._decoding)
         fill = (
             partial(self._trees, cells) if PREDECESSORS.name in cells or self.sums else _distances
         )
@@ -120,7 +124,14 @@ class Strategy:
     def tally(self, solver: RowSolver, rows: np.ndarray, tally: Tally) -> None:
         width, slots = np.empty((0, len(self._selection.targets))), np.arange(len(rows))
         block = Block(self._sources[rows], slots, self._targets, width, self._decoding, tally=tally)
-        solver.fill(block)
+        encoded = self.prepared.encoded
+        if not solver.locality:
+            return solver.fill(block)
+        shown = np.bincount(self._selection.targets, minlength=encoded.n).astype(np.int32)
+        task, fused = LocalTally(self._selection.sources[rows], shown), encoded.host.fused
+        assert fused
+        arcs = encoded.forward_arcs(self._precision.work)
+        fused.tally_locally(arcs, task, block, solver.locality is Locality.LANES)
 
     def _scratch_bytes(self) -> float:
         return min(_SCRATCH_BYTES, (self._options.memory_limit or math.inf) / 4)
@@ -143,6 +154,11 @@ class Strategy:
             yield part, raw
             progress.advance(len(raw) / count)
 
+    @property
+    def _is_signed(self) -> bool:
+        """Whether trees must come from the signed weights, since no later step would redo them."""
+        return self.routes_only and self.prepared.encoded.may_cancel
+
     def whole_trees(
         self, workload: Workload, solver: RowSolver, sources: np.ndarray, raw: Array
     ) -> Iterator[tuple[slice, np.ndarray]]:
@@ -151,7 +167,12 @@ class Strategy:
         for few in spans(len(sources), int(self._scratch_bytes()) // (4 * n)):
             trees = np.empty((few.stop - few.start, n), np.int32)
             whole = Block(sources[few], np.arange(len(trees)), None, trees, PARENTS)
-            _parents(workload, solver, raw[few], whole)
+            if self._is_signed:
+                assert workload.encoded.potentials
+                signed = workload.encoded.potentials.signed
+                trees[:] = [signed.tree(source).parents for source in sources[few].tolist()]
+            else:
+                _parents(workload, solver, raw[few], whole)
             yield few, trees
 
     def _trees(
@@ -160,14 +181,16 @@ class Strategy:
         """Predecessors need whole rows of work values, so those are made first."""
         parents = cells.get(PREDECESSORS.name)
         for part, raw in self.raw_rows(workload, solver, block, progress):
-            workload.backend.write_rows(raw, np.arange(len(raw)), part)
-            if not self.sums:
+            if DISTANCES in cells:
+                workload.backend.write_rows(raw, np.arange(len(raw)), part)
+            if not (self.sums or self._is_signed):
                 _parents(
                     workload, solver, raw, part._replace(out=parents, decoding=PARENTS, lower=False)
                 )
                 continue
             for few, trees in self.whole_trees(workload, solver, part.sources, raw):
-                self.sums.from_predecessors(part.sources[few], part.rows[few], trees, cells)
+                if self.sums:
+                    self.sums.from_predecessors(part.sources[few], part.rows[few], trees, cells)
                 if parents is not None:
                     parents[part.rows[few]] = trees[:, self._selection.targets]
 

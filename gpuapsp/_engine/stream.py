@@ -5,9 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from gpuapsp._algorithms.workload import Reduction
 from gpuapsp._backends.interface import Value
 from gpuapsp._core.machine import available_memory, require_memory
 from gpuapsp._core.numbers import spans
+from gpuapsp._core.plan import logged
 from gpuapsp._core.planes import DISTANCES, Cells, take_rows
 from gpuapsp._core.progress import SILENT, Progress, progress_bar
 from gpuapsp._engine.compact import Extremes
@@ -26,7 +28,7 @@ class Stream:
         query: Query,
         most_bytes: int = BLOCK_BYTES,
         on_device: bool = False,
-        summarized: bool = False,
+        reduction: Reduction | None = None,
     ) -> None:
         self.query, self._on_device = query, on_device
         limit, row_bytes = query.options.memory_limit, query.row_bytes
@@ -35,7 +37,7 @@ class Stream:
             # The caller may hold one block while the next is made, and the method needs room too.
             most_bytes = int(min(most_bytes, available_memory() / 4, (limit or np.inf) / 4))
         self.rows = max(min(most_bytes // max(row_bytes, 1), query.height), 1)
-        self._planned = query.plan(self.rows * row_bytes, summarized=summarized)
+        self._planned = query.plan(self.rows * row_bytes, reduction=reduction)
         self._execution: Execution | None = None
 
     @property
@@ -59,10 +61,7 @@ class Stream:
         With `reuse`, each block is overwritten by the next.
         """
         query = self.query
-        own = query.ranks.share(query.height, multiple)
-        wanted = [own] if runs is None else runs
-        runs = [slice(max(run.start, own.start), min(run.stop, own.stop)) for run in wanted]
-        runs = [run for run in runs if run.start < run.stop]
+        runs = query.ranks.own_runs(query.height, runs, multiple)
         total = sum(run.stop - run.start for run in runs)
         if not total and not query.ranks:  # a rank without rows may still have pivots to give
             return
@@ -82,8 +81,8 @@ class Stream:
 
     def reduced(
         self, reducer: Reducer[Value], progress: Progress, order: np.ndarray
-    ) -> Iterator[list[Value]]:
-        """For each block of these rows, the reducer's values on its parts."""
+    ) -> Iterator[Value]:
+        """The reducer's values on parts of these rows."""
         execution, progress = self.start(progress)
         query, size = self.query, self.rows
         if size < len(order):
@@ -91,7 +90,9 @@ class Stream:
         buffer = np.empty((min(size, len(order)), query.width), query.dtype)
         for few in spans(len(order), size):
             rows = order[few]
-            yield execution.reduce(rows, reducer, buffer, progress.part(len(rows) / len(order)))
+            yield from execution.reduce(
+                rows, reducer, buffer, progress.part(len(rows) / len(order))
+            )
 
 
 def with_settled_type(query: Query) -> Query:
@@ -118,6 +119,7 @@ def row_blocks(query: Query) -> Iterator[tuple[Header, Cells]]:
     stream = Stream(with_settled_type(query), on_device=True)
     if query.ranks:
         stream.start()
+    logged(stream.header.plan)
 
     def blocks() -> Iterator[tuple[Header, Cells]]:
         with progress_bar(query.options.progress) as progress:

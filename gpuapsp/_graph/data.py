@@ -3,12 +3,12 @@
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from gpuapsp._core.errors import GraphError
+from gpuapsp._core.lazy import Lazy, lazy
 from gpuapsp._core.numbers import as_weights, is_single, namespace
 from gpuapsp._core.options import check_direction
 from gpuapsp._graph.csr import CSR
@@ -37,7 +37,7 @@ class Origin:
 
 
 @dataclass(frozen=True, eq=False)
-class GraphData:
+class GraphData(Lazy):
     labels: Labels
     adjacency: CSR | Dense  # without self-loops or parallel arcs; both ways if undirected
     loops: np.ndarray = field(default_factory=lambda: _NO_LOOPS)  # the vertices that have one
@@ -75,7 +75,7 @@ class GraphData:
     def attributes(self) -> Mapping[str, np.ndarray]:
         return self.given.attributes if isinstance(self.given, EdgeList) else {}
 
-    @cached_property
+    @lazy
     def edges(self) -> EdgeList:
         """The edges as given. For a matrix, these are the cells that hold an edge, row by row."""
         given = self.adjacency if self.given is None else self.given
@@ -97,11 +97,11 @@ class GraphData:
         weights = self.edges.weights
         return np.ones(len(self.edges)) if weights is None else weights
 
-    @cached_property
+    @lazy
     def topology(self) -> Topology:
         return Topology.of(self.n, self.edges, self.both_ways)
 
-    @cached_property
+    @lazy
     def arc_edges(self) -> np.ndarray:
         """For each of `arcs`, the number of the edge that gave it its weight."""
         return self.topology.merge(self.weights)[1]
@@ -157,9 +157,11 @@ class GraphData:
         return replace(self, given=replace(edges, attributes={name: weights, **edges.attributes}))
 
     def values_along(self, name: str) -> np.ndarray:
-        """One finite number per open edge. "hops" counts edges, and "weight" is their own."""
+        """One finite number per open edge. "hops" counts edges, and "weight" is the one in use."""
         edges, alike = self.edges, self._alike(name)
         own = self.weights
+        if name == "weight" and self.origin.weight is not None:
+            alike = None
         if alike is None and name not in ("hops", "weight"):
             choices = ", ".join(map(repr, dict.fromkeys([*self.attributes, "hops", "weight"])))
             raise GraphError(f"there is no attribute {name!r}; the choices are: {choices}")

@@ -5,13 +5,13 @@ import zlib
 from concurrent.futures import ThreadPoolExecutor
 from contextvars import copy_context
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from gpuapsp._core.advice import option
 from gpuapsp._core.errors import GraphError
+from gpuapsp._core.lazy import Lazy, lazy
 from gpuapsp._core.machine import cores, require_memory
 from gpuapsp._core.numbers import (
     FLOAT32,
@@ -33,7 +33,7 @@ STORED_BLOCK = 1 << 17
 
 
 @dataclass(frozen=True, eq=False)
-class Dense:
+class Dense(Lazy):
     """A float matrix in which inf is no edge, with inf on the diagonal."""
 
     matrix: Array
@@ -46,7 +46,7 @@ class Dense:
     def n(self) -> int:
         return len(self.matrix)
 
-    @cached_property
+    @lazy
     def symmetric(self) -> bool:
         return self.known_symmetric or all(
             bool((self.matrix[a, b] == self.matrix[b, a].T).all()) for a, b in self._tile_pairs()

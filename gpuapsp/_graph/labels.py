@@ -4,19 +4,19 @@ import difflib
 import numbers
 from collections.abc import Hashable, Iterable
 from contextlib import suppress
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from gpuapsp._core.errors import GraphError
+from gpuapsp._core.lazy import Lazy, lazy
 from gpuapsp._core.numbers import MAX_VERTICES, to_host
 from gpuapsp._core.tensors import as_array, as_scalar, is_present
 
 _POSITION = np.dtype(np.int32)
 
 
-class Labels:
+class Labels(Lazy):
     """Distinct labels in vertex order: integers, strings, or any hashable objects."""
 
     def __init__(self, values: range | np.ndarray) -> None:
@@ -33,7 +33,7 @@ class Labels:
         value = self._values[position]
         return value.item() if isinstance(value, np.generic) else value
 
-    @cached_property
+    @lazy
     def array(self) -> np.ndarray:
         values = self._values
         array = np.arange(values.start, values.stop) if isinstance(values, range) else values.view()
@@ -51,7 +51,7 @@ class Labels:
             positions + np.int64(values.start) if isinstance(values, range) else values[positions]
         )
 
-    @cached_property
+    @lazy
     def _index(self) -> dict[Hashable, int]:
         return {label: position for position, label in enumerate(self.array.tolist())}
 
@@ -106,7 +106,7 @@ class Labels:
             return self.find(labels) is not None
         return isinstance(labels, str) or not isinstance(labels, Iterable)
 
-    @cached_property
+    @lazy
     def _spellings(self) -> dict[str, Hashable]:
         return {str(label): label for label in reversed(self._index)}
 

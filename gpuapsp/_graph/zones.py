@@ -40,6 +40,10 @@ class Zones:
         """The positions of vertices of the split graph."""
         return np.where(vertices >= n, vertices - n, vertices) if self else vertices
 
+    def twins(self, vertices: np.ndarray, n: int) -> np.ndarray:
+        """The other half of each vertex of the split graph, or itself if it is whole."""
+        return np.where(vertices >= n, vertices - n, self.starts(vertices, n))
+
     def is_split(self, positions: np.ndarray) -> np.ndarray:
         """Marks the sources whose distance to themselves the split graph does not give as 0."""
         return positions < self.closed

@@ -18,8 +18,9 @@ import numpy as np
 
 from gpuapsp._algorithms import floyd_warshall
 from gpuapsp._backends.block import Block, Decoding
-from gpuapsp._backends.hierarchy import Hierarchy
+from gpuapsp._backends.hierarchy import Hierarchy, Pruning
 from gpuapsp._backends.interface import PANEL, Backend, Host
+from gpuapsp._backends.routes import RouteHierarchy
 from gpuapsp._core.numbers import FLOAT64, UNSIGNED, infinity, to_work
 from gpuapsp._core.progress import SILENT, Progress
 from gpuapsp._graph.csr import CSR
@@ -52,13 +53,15 @@ class Contraction:
     core: np.ndarray  # the vertices that are left
     forward: CSR
     backward: CSR
+    pruning: Pruning
 
     @staticmethod
-    def start(encoded: EncodedGraph) -> "Contraction":
+    def start(encoded: EncodedGraph, pruning: Pruning = Pruning.LONGER_OR_TIED) -> "Contraction":
         exact = UNSIGNED[3] if encoded.arcs.weights.dtype.kind == "i" else FLOAT64
-        return Contraction((), np.arange(encoded.n, dtype=np.int32), *encoded.work_arcs(exact))
+        vertices = np.arange(encoded.n, dtype=np.int32)
+        return Contraction((), vertices, *encoded.work_arcs(exact), pruning)
 
-    def advanced(self, host: Host, limit: Any = None, prune: bool = True) -> "Contraction":
+    def advanced(self, host: Host, limit: Any = None) -> "Contraction":
         """Returns the contraction after one more round.
 
         Arcs of weight `limit` or more are dropped.
@@ -66,14 +69,15 @@ class Contraction:
         work = self.forward.weights.dtype
         limit = infinity(work) if limit is None else float(limit) if work.kind == "f" else limit
         step = host.eliminate(
-            self.forward, self.backward, self.core, self._affordable(), limit, prune
+            self.forward, self.backward, self.core, self._affordable(), limit, self.pruning
         )
         levels = (*self.levels, Level(step.removed, step.up, step.down))
-        return Contraction(levels, step.kept, step.forward, step.backward)
+        return Contraction(levels, step.kept, step.forward, step.backward, self.pruning)
 
     def of_core(self) -> "Contraction":
         """The core as a graph of its own, before any round."""
-        return replace(self, levels=(), core=np.arange(len(self.core), dtype=np.int32))
+        vertices = np.arange(len(self.core), dtype=np.int32)
+        return replace(self, levels=(), core=vertices, pruning=Pruning.LONGER_OR_TIED)
 
     def with_hubs_first(self) -> "Contraction":
         """Renumbers the core of a symmetric graph by falling degree, and sorts its rows."""
@@ -123,7 +127,10 @@ class Contraction:
         core.known_symmetric(self.backward is self.forward)
         bounds = np.cumsum([len(part) for part in parts])
         outside = np.arange(core_size, len(order), dtype=np.int32)
-        return Hierarchy(order, bounds, up, down, core, None, outside, outside, symmetric)
+        ties = self.pruning is not Pruning.LONGER_OR_TIED
+        return Hierarchy(
+            order, bounds, up, down, core, None, outside, outside, symmetric, keeps_ties=ties
+        )
 
 
 def with_closed_core(
@@ -201,3 +208,17 @@ def _bound(hierarchy: Hierarchy, host: Host) -> float:
         core = core.with_weights(core.weights.astype(FLOAT64))
         across = max(int(host.distance_bound(core, core.reversed)), across // max(core.n, 1))
     return upward + across + downward
+
+
+def with_weights(routes: RouteHierarchy, weights: np.ndarray, work: np.dtype) -> Hierarchy:
+    """The hierarchy with another weight for each numbered arc. Its core must not be closed."""
+    hierarchy, weights = routes.hierarchy, to_work(weights, work)
+    up, down, into_core = np.split(weights, np.cumsum([hierarchy.up.size, hierarchy.down.size]))
+    return replace(
+        hierarchy,
+        up=hierarchy.up.with_weights(up),
+        down=hierarchy.down.with_weights(down),
+        core=routes.into_core.with_weights(into_core).reversed,
+        symmetric=False,
+        keeps_ties=False,
+    )

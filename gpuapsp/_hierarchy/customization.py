@@ -12,7 +12,7 @@ Experimental Algorithmics 21, 2016.
 
 import numpy as np
 
-from gpuapsp._backends.hierarchy import Hierarchy, Pattern
+from gpuapsp._backends.hierarchy import Hierarchy, Pattern, Pruning
 from gpuapsp._backends.interface import Host
 from gpuapsp._core.numbers import FLOAT64
 from gpuapsp._graph.csr import CSR
@@ -22,7 +22,7 @@ from gpuapsp._hierarchy.contraction import Contraction
 def shape_of(arcs: CSR) -> Contraction:
     """The graph without its directions and weights, before any round."""
     shape = arcs.with_weights(np.zeros(arcs.size)).undirected()
-    return Contraction((), np.arange(arcs.n, dtype=np.int32), shape, shape)
+    return Contraction((), np.arange(arcs.n, dtype=np.int32), shape, shape, Pruning.NONE)
 
 
 def pattern_of(contraction: Contraction, host: Host) -> Pattern:
@@ -49,5 +49,14 @@ def customized(pattern: Pattern, graph: CSR, host: Host) -> Hierarchy:
     symmetric = host.reverse(core) is core and np.array_equal(up.weights, into[split:])
     down, outside = up if symmetric else up.with_weights(into[split:]), pattern.outside
     return Hierarchy(
-        pattern.order, pattern.levels, up, down, core, None, outside, outside, symmetric
+        pattern.order,
+        pattern.levels,
+        up,
+        down,
+        core,
+        None,
+        outside,
+        outside,
+        symmetric,
+        keeps_ties=True,
     )

@@ -16,7 +16,7 @@ from functools import partial
 
 import numpy as np
 
-from gpuapsp._algorithms import triangle
+from gpuapsp._algorithms import relax, triangle
 from gpuapsp._algorithms.workload import RowSolver, Workload, source_order
 from gpuapsp._backends.hierarchy import Hierarchy
 from gpuapsp._core.progress import Progress
@@ -43,6 +43,13 @@ def prepare(
         return RowSolver(partial(backend.sweep, hierarchy), order=hierarchy.order, triangle=whole)
     order = source_order(workload, backend.pass_size(workload.work))
     return replace(_sweeps(workload, hierarchy), order=order)
+
+
+def without_rounds(workload: Workload, progress: Progress) -> RowSolver:
+    """Relaxation, which needs the vertex order of a hierarchy to fill a triangle."""
+    if workload.triangle:
+        return prepare(workload, progress, Contraction.start(workload.encoded), False)
+    return relax.prepare(workload, progress)
 
 
 def reuse(workload: Workload, progress: Progress) -> RowSolver:

@@ -8,7 +8,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TypeAlias, TypeVar
+from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 
@@ -97,6 +97,10 @@ class BottleneckGraph:
     def cells(self, keys: np.ndarray) -> np.ndarray:
         """The result's cells for these keys, where inf is no route."""
         return (0 - keys if self.widest else keys).astype(self.dtype, copy=False)
+
+    def beyond(self, cells: np.ndarray, cutoff: Any) -> np.ndarray:
+        """Marks the cells that are worse than the cutoff."""
+        return cells < cutoff if self.widest else cells > cutoff
 
     def by_rank(self, sorted_keys: np.ndarray) -> np.ndarray:
         """The `values` of RankedRows."""

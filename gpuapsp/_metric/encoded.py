@@ -4,13 +4,13 @@ import copy
 import math
 from collections.abc import Hashable
 from dataclasses import replace
-from functools import cached_property
 
 import numpy as np
 
 from gpuapsp._backends.interface import Backend, Host, Resident
 from gpuapsp._core.advice import in_command, option
 from gpuapsp._core.errors import GraphError, NegativeCycleError
+from gpuapsp._core.lazy import Lazy, lazy
 from gpuapsp._core.numbers import (
     EXACT_FLOAT64,
     INT64_MAX,
@@ -58,7 +58,7 @@ def stays_dense(graph: GraphData, unweighted: bool) -> bool:
     return isinstance(matrix, Dense) and matrix.size > 0 and (unweighted or matrix.lowest >= 0)
 
 
-class EncodedGraph:
+class EncodedGraph(Lazy):
     """A graph with non-negative weight codes, and what it takes to turn distances back.
 
     It knows no query, and never changes. Vertices keep their positions, and the split sources of
@@ -99,12 +99,20 @@ class EncodedGraph:
     def _codes(self, weights: np.ndarray) -> np.ndarray:
         """The arcs with encoded weights: float64, or int64 where float sums could be rounded."""
         codes = self.encoding.codes(weights)
-        wide = self.encoding.integer and 4 * self.n * self.heaviest > EXACT_FLOAT64
-        return codes.astype(np.int64) if wide else codes
+        return codes.astype(np.int64) if self._is_wide else codes
+
+    @property
+    def _is_wide(self) -> bool:
+        return self.encoding.integer and 4 * self.n * self.heaviest > EXACT_FLOAT64
 
     def starts(self, positions: np.ndarray) -> np.ndarray:
         """The vertices at which routes from these positions start."""
         return self.graph.zones.starts(positions, self.graph.n)
+
+    def pair_starts(self, sources: np.ndarray, targets: np.ndarray) -> np.ndarray:
+        """Likewise for pairs. The route from a zone to itself is empty."""
+        starts = self.starts(sources)
+        return np.where(sources == targets, sources, starts) if self.graph.zones else starts
 
     def _prepare(self, arcs: CSR, unweighted: bool) -> CSR:
         if unweighted or not arcs.size:
@@ -131,7 +139,7 @@ class EncodedGraph:
         self.heaviest = arcs.highest
         return arcs
 
-    @cached_property
+    @lazy
     def arcs(self) -> CSR:
         """The encoded arcs. They are extracted from a dense graph only if a sparse method asks."""
         assert self.dense is not None
@@ -142,14 +150,14 @@ class EncodedGraph:
         """The weight above which an edge exceeds every distance, and is on no shortest path."""
         return self.encoding.weight(self.bound) * _BOUND_MARGIN
 
-    @cached_property
+    @lazy
     def size(self) -> int:
         """The number of arcs that a sparse method would see."""
         if self.dense is None:
             return self.arcs.size
         return bounds.count_up_to(self.dense, self._heaviest_useful())
 
-    @cached_property
+    @lazy
     def arc_edges(self) -> np.ndarray:
         """For each of `arcs`, the number of the edge that it stands for."""
         every = self.graph.zones.split(self.graph.arcs.with_weights(self.graph.arc_edges))
@@ -158,16 +166,16 @@ class EncodedGraph:
         keys = [arcs.tails.astype(np.int64) * self.n + arcs.heads for arcs in (every, self.arcs)]
         return every.weights[keys[0].searchsorted(keys[1])]
 
-    @cached_property
+    @lazy
     def float_arcs(self) -> CSR:
         arcs = self.arcs
         return arcs if arcs.weights.dtype.kind == "f" else arcs.with_weights(arcs.weights + 0.0)
 
-    @cached_property
+    @lazy
     def symmetric(self) -> bool:
         return self.dense.symmetric if self.dense else self.host.reverse(self.arcs) is self.arcs
 
-    @cached_property
+    @lazy
     def lightest(self) -> float:
         """The least size of a weight other than zero."""
         return smallest_positive(self._weights, self._lowest)
@@ -183,7 +191,7 @@ class EncodedGraph:
         heaviest = int(self.heaviest) if self.encoding.integer else self.heaviest
         return heaviest * (1 if complete else max(self.n - 1, 0))
 
-    @cached_property
+    @lazy
     def bound(self) -> float:
         """A tighter bound than `loose_bound`, which costs a few searches."""
         if self.dense is None:
@@ -239,4 +247,36 @@ class EncodedGraph:
         other._in_types = {}
         if self.potentials is not None:
             other.potentials = replace(self.potentials, heights=-self.potentials.heights)
+        return other
+
+    @property
+    def may_cancel(self) -> bool:
+        """Whether subtracting a potential from a distance could cancel its significant digits."""
+        return self.potentials is not None and not self.encoding.integer
+
+    @property
+    def breaks_ties(self) -> bool:
+        """Whether the codes are positive integers, to which the rule for ties applies as it is."""
+        return self.encoding.integer and self._lowest > 0
+
+    def with_codes(self, codes: np.ndarray, bound: int) -> "EncodedGraph":
+        """The same arcs with other positive int64 codes, in which no distance passes `bound`."""
+        other = object.__new__(EncodedGraph)
+        other.graph, other.unweighted, other.host, other.n = self.graph, False, self.host, self.n
+        other.single, other.dense, other.potentials = False, None, None
+        other.resident, other._in_types, other.is_transformed = (
+            Resident(),
+            {},
+            bool(self.graph.zones),
+        )
+        other._weights, other._lowest, other.encoding, other.unit = codes, 1, HOPS, False
+        other.heaviest = int(codes.max())
+        other.arcs = self.arcs.with_weights(codes if other._is_wide else codes.astype(np.float64))
+        if bound > EXACT_FLOAT64:  # the searches for a tighter one would gain no narrower type
+            other.bound = bound
+        return other
+
+    def on(self, host: Host) -> "EncodedGraph":
+        other = copy.copy(self)
+        other.host = host
         return other

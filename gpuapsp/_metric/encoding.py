@@ -22,7 +22,8 @@ from gpuapsp._core.numbers import (
 )
 
 _DIVISORS = tuple(10**places for places in range(1, 7))
-_LARGEST_DECIMAL_CODE = 1 << 30
+# A path of decimal codes must fit 64 bits, with room for the sum of two and for infinity.
+_LONGEST_PATH = 1 << 61
 _FLOAT64_MAX = float(np.finfo(FLOAT64).max)
 
 
@@ -65,8 +66,10 @@ def choose_encoding(
     equal = lowest == highest > 0
     if countable and lowest % 1 == 0 and (equal or _multiples(weights, 1)):
         return Encoding(integer=True, whole=True, step=int(lowest)) if equal else HOPS
+    # The potentials of signed decimals are taken off in float64, so their sums must fit that.
+    longest = EXACT_FLOAT64 // 4 if may_round or lowest < 0 else _LONGEST_PATH
     for divisor in () if single else _DIVISORS:
-        if largest * divisor > min(_LARGEST_DECIMAL_CODE, EXACT_FLOAT64 // (4 * n)):
+        if largest * divisor > min(EXACT_FLOAT64, longest // n):
             break
         code = round(highest * divisor)
         if code / divisor == highest and (equal or _multiples(weights, divisor)):
@@ -88,7 +91,10 @@ def may_be_coded(weights: np.ndarray, single: bool) -> np.ndarray:
     A graph with unequal weights, one of which fails this quick test, is solved in reals.
     """
     whole, finest = np.rint(weights) == weights, _DIVISORS[-1]
-    return whole if single else whole | (np.rint(weights * finest) / finest == weights)
+    if single:
+        return whole
+    scaled = weights * finest
+    return whole | (np.rint(scaled) / finest == weights) | (scaled > EXACT_FLOAT64 // 4)
 
 
 def _multiples(weights: Array, divisor: int) -> bool:

@@ -6,12 +6,12 @@ D. B. Johnson, "Efficient algorithms for shortest paths in sparse networks", JAC
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from gpuapsp._backends.interface import Host, Tree
 from gpuapsp._core.errors import NegativeCycleError
+from gpuapsp._core.lazy import Lazy, lazy
 from gpuapsp._core.numbers import FLOAT32, FLOAT64, spans
 from gpuapsp._graph.csr import CSR
 from gpuapsp._graph.labels import Labels
@@ -78,27 +78,27 @@ class SignedGraph:
 
 
 @dataclass(frozen=True, eq=False)
-class Potentials:
+class Potentials(Lazy):
     """A distance is the reweighted distance, minus the drop h(source) - h(target)."""
 
     heights: np.ndarray
     signed: SignedGraph
     noise: float = 0.0  # rounding in the potentials costs as much precision as a drop of this size
 
-    @cached_property
+    @lazy
     def depth(self) -> int | float:
         """The greatest drop."""
         return -self.heights.min().item()
 
-    @cached_property
+    @lazy
     def integers(self) -> np.ndarray:
         return self.heights.astype(np.int64)
 
-    @cached_property
+    @lazy
     def reals(self) -> np.ndarray:
         return self.heights.astype(np.float64, copy=False)
 
-    @cached_property
+    @lazy
     def _first_steps(self) -> np.ndarray:
         """The least size of an arc out of each vertex."""
         arcs = self.signed.arcs

@@ -69,6 +69,14 @@ def gpu_backends(
     return [CudaBackend(host_backend("cuda", threads), number, resident) for number in numbers]
 
 
+def host_note(options: Options, host: Host) -> str:
+    """For the plan of a stage that has no device kernel. A named device must still be there."""
+    if not options.on_gpu:
+        return ""
+    gpu_backends(options, host)
+    return "; this runs on the host, since the device has no kernel for it"
+
+
 def require_trust(backend: CudaBackend, check: Callable[..., bool], *arguments: Any) -> None:
     """`auto` uses no kernel on a device before it has seen it give a right answer there."""
     key = backend.device.cupy, backend.device.number, check, *arguments

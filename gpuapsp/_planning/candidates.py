@@ -3,16 +3,19 @@
 import math
 from dataclasses import dataclass
 
+import numpy as np
+
 from gpuapsp._backends.hierarchy import Hierarchy, Pattern
 from gpuapsp._backends.interface import TILE, Host
 from gpuapsp._core.progress import SILENT, Progress
 from gpuapsp._hierarchy.contraction import Contraction
+from gpuapsp._metric.encoded import EncodedGraph
 from gpuapsp._planning.budget import MemoryBudget
 from gpuapsp._planning.costs import Costs
 
 # Rounds that gain nothing may cost this share of what solving the core would.
 _PATIENCE = 0.12
-_MOST_GROWTH = 3
+_MOST_GROWTH, _MOST_EFFORT = 3, 128.0
 # The table of a core of this many vertices takes 64 MB in uint32, and up to a second to find.
 _LARGEST_CLOSED_CORE = 4096
 _SMALL_CORE = 1024
@@ -22,6 +25,7 @@ _DENSE_SHARE = 1 / 16
 _DENSE_PATTERN_SHARE = 1 / 3
 # From this many rows on, a hierarchy that is made for the query repays its rounds.
 _ROWS_TO_CONTRACT_AGAIN = 4096
+_DISTINCT_CODES, _THIN = 32, 2.3
 # Contracting a graph costs as much as this many Floyd-Warshall updates, for each arc and vertex.
 _UPDATES_TO_CONTRACT = 20_000
 
@@ -111,17 +115,17 @@ def contract_to(
     start: Contraction,
     host: Host,
     budget: MemoryBudget,
-    prune: bool = True,
     progress: Progress = SILENT,
+    effort: float = math.inf,
 ) -> Contraction:
     """Runs rounds until the core has at most so many vertices, or is dense.
 
     Where the graph fills in before it can be closed, this returns the state that is cheapest to
-    search. Nothing here depends on the threads, so neither do the routes.
+    search. The rounds may rebuild each arc `effort` times.
     """
-    n, first_size = len(start.core), start.forward.size
+    n, first_size, prune = len(start.core), start.forward.size, bool(start.pruning)
     best = last = start
-    arcs_left = 128.0 * (first_size + n)  # that the rounds may rebuild, in all
+    arcs_left = min(effort, _MOST_EFFORT) * (first_size + n)
     while True:
         size, arcs = len(last.core), last.forward.size
         dense = arcs >= (_DENSE_SHARE if prune else _DENSE_PATTERN_SHARE) * size**2
@@ -130,7 +134,7 @@ def contract_to(
             return last
         if stalled or not size:
             return best
-        last = last.advanced(host, prune=prune)
+        last = last.advanced(host)
         progress.advance((size - len(last.core)) / n)
         arcs_left -= arcs * (1 + prune * min(arcs / size, 200) / 32) + size
         if _search_cost(last) < _search_cost(best):
@@ -158,3 +162,16 @@ def is_worth_reusing(hierarchy: Hierarchy, unit: bool, rows: int) -> bool:
         # On equal weights, a bit-parallel search beats relaxing a large core.
         return rows <= (16 if unit else _ROWS_TO_CONTRACT_AGAIN)
     return rows <= _ROWS_TO_CONTRACT_AGAIN or hierarchy.core.n == len(hierarchy.order)
+
+
+def shares_hierarchy(encoded: EncodedGraph) -> bool:
+    """Whether one hierarchy should serve both distances and routes, and so keep its ties.
+
+    Tied shortcuts slow every search. They are rare if weights differ, or if there are few cycles.
+    """
+    if not encoded.breaks_ties or not encoded.size:
+        return False
+    sample = encoded.arcs.weights[:: encoded.arcs.size // 1024 + 1]
+    return encoded.size <= _THIN * encoded.n or len(np.unique(sample)) >= min(
+        _DISTINCT_CODES, len(sample) / 2
+    )

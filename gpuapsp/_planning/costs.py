@@ -1,4 +1,4 @@
-"""The cost model: estimated seconds for each method, without the writing that all share.
+"""The cost model: estimated seconds for each method, without the writing of a result.
 
 Only ratios matter. Nothing is timed at run time, so a job gets the same plan every time.
 """
@@ -62,7 +62,7 @@ RATES = {
     ),
 }
 _TRIANGLE_SHARE = 0.35
-_TALLY_CELL = 0.7 * NANO
+_LOCAL_VERTEX, _LANE_CELL, _CLUSTERING = 45 * NANO, 1.5 * NANO, 15 * NANO
 _EXTRACT_CELL, _EXTRACT_ARC = 1.2 * NANO, 40 * NANO
 
 
@@ -113,10 +113,40 @@ class Costs:
         work = arc_seconds * (arcs + rates.vertex_arcs * vertices)
         return self._passes(self.lanes) * (work + rates.stepped * rates.step * steps)
 
-    def tally(self) -> float:
-        """The extra cost of summarizing lanes of distances, over counting the bits of a BFS."""
-        tallied = self.workload.summarized and self.workload.backend.tallies
-        return tallied * self.facts.rows * self.facts.columns * _TALLY_CELL / self.workers
+    def reduction(self) -> float:
+        """What the question takes to reduce whole rows."""
+        seconds = self.workload.reduction.cell_seconds if self.workload.reduction else 0
+        on_host = self.workload.backend is self.workload.backend.host
+        return on_host * self.facts.rows * self.facts.columns * seconds / self.workers
+
+    def local_searches(self, search: Probe) -> float:
+        """They keep buckets in place of a heap."""
+        assert self.workload.reduction
+        if self.host_rates.stepped:
+            return self.dijkstra(search)
+        vertex = (
+            _LOCAL_VERTEX * (0.4 if self.facts.unit else 1) + self.workload.reduction.pair_seconds
+        )
+        seconds = search.vertices * vertex + search.arcs * self.host_rates.heap_arc
+        return math.ceil(self.facts.rows / self.workers) * seconds
+
+    def local_relax(self, search: Probe) -> float:
+        """A pass reaches the union of its sources' balls.
+
+        For a cluster of sources that is one larger ball. Few sources lie in many clusters.
+        """
+        assert self.workload.reduction
+        facts, reached, lanes = self.facts, search.vertices, self.lanes
+        dimension = max(math.log(reached) / math.log(search.hops + 2), 2)
+        radius = reached ** (1 / dimension) + lanes ** (1 / dimension) * (
+            0.5 if facts.symmetric else 1
+        )
+        union = min(radius**dimension * facts.n / facts.rows, lanes * reached, facts.n)
+        visits = self._visits(search) * union / reached
+        seconds = self._lane_passes(self.rates.relax_arc, visits * search.arcs, visits * reached, 0)
+        reading = self._passes(lanes) * lanes * (union + 4 * reached + 500) * _LANE_CELL
+        rounds = 1 if self.workload.reduction.tallied else 2  # the others count before they write
+        return rounds * (seconds + reading) + (facts.n + facts.arcs) * _CLUSTERING
 
     def transfer(self) -> float:
         """The time to copy the result from a GPU to the host."""
@@ -149,11 +179,14 @@ class Costs:
         steps = rates.stepped * rates.step * search.hops
         return self._passes(self.bits) * (work * rates.bit_arc * self.bits / 512 + steps)
 
-    def relax(self, search: Probe, n: int) -> float:
+    def _visits(self, search: Probe) -> float:
         # With equal weights, a vertex is visited in each wave in which some lane first reaches it.
         # The sources of a subset lie far apart, so their lanes arrive in more waves.
         scattered = max(1 - self.facts.rows / self.facts.n, 0)
-        visits = 2 + (search.hops / 15 + 3 * scattered if self.facts.unit else search.hops / 6)
+        return 2 + (search.hops / 15 + 3 * scattered if self.facts.unit else search.hops / 6)
+
+    def relax(self, search: Probe, n: int) -> float:
+        visits = self._visits(search)
         arcs, vertices = visits * search.arcs, visits * search.vertices + n / 4
         seconds = self._lane_passes(self.rates.relax_arc, arcs, vertices, search.hops)
         # Only the passes of these n vertices relax, and only the arcs among later ones.

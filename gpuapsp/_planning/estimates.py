@@ -5,7 +5,8 @@ from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
-from gpuapsp._algorithms.workload import RowSolver, Workload
+from gpuapsp._algorithms.relax import prepare_locally
+from gpuapsp._algorithms.workload import Locality, RowSolver, Workload
 from gpuapsp._backends.interface import TILE, Probe
 from gpuapsp._core.progress import Progress
 from gpuapsp._hierarchy import elimination
@@ -30,28 +31,37 @@ Estimator = Callable[[Costs, MemoryBudget, float], Estimate | None]
 
 
 def floyd_warshall(costs: Costs, budget: MemoryBudget, rival: float) -> Estimate:
-    return Estimate(costs.floyd_warshall(costs.facts.n, costs.facts.symmetric))
+    return Estimate(costs.floyd_warshall(costs.facts.n, costs.facts.symmetric) + costs.reduction())
 
 
 def relax(costs: Costs, budget: MemoryBudget, rival: float) -> Estimate:
-    return Estimate(costs.relax(costs.facts.shared_search, costs.facts.n))
+    whole = costs.relax(costs.facts.shared_search, costs.facts.n) + costs.reduction()
+    if (
+        costs.workload.allows(Locality.LANES)
+        and (local := costs.local_relax(costs.facts.search)) < whole
+    ):
+        return Estimate(local, prepare_locally, f"; {Locality.LANES.value}, and no row is made")
+    return Estimate(whole)
 
 
 def bfs(costs: Costs, budget: MemoryBudget, rival: float) -> Estimate:
-    seconds = costs.bfs(costs.facts.shared_search)
-    return Estimate(max(seconds - costs.tally(), seconds / 8))
+    seconds, reduction = costs.bfs(costs.facts.shared_search), costs.workload.reduction
+    # It tallies by counting bits, which takes next to nothing.
+    return Estimate(seconds if reduction and reduction.tallied else seconds + costs.reduction())
 
 
 def dijkstra(costs: Costs, budget: MemoryBudget, rival: float) -> Estimate:
-    return Estimate(costs.dijkstra(costs.facts.search))
+    if costs.workload.allows(Locality.SEARCHES):
+        return Estimate(costs.local_searches(costs.facts.search), note="; no row is made")
+    return Estimate(costs.dijkstra(costs.facts.search) + costs.reduction())
 
 
 def contraction(costs: Costs, budget: MemoryBudget, rival: float) -> Estimate | None:
     """Estimates elimination by running rounds while they pay, as fill-in cannot be foreseen."""
-    facts, built = costs.facts, costs.workload.hierarchy
+    facts, built, rival = costs.facts, costs.workload.hierarchy, rival - costs.reduction()
     if built:
-        seconds = costs.sweep(built.down.size, facts.n, len(built.levels))
-        return Estimate(seconds, elimination.reuse, f"; it has a core of {built.core.n:,}")
+        seconds = costs.sweep(built.down.size, facts.n, len(built.levels)) + costs.reduction()
+        return Estimate(seconds, elimination.reuse, f"; the prepared core has {built.core.n:,}")
     if rival < math.inf and (
         rival <= _ROUNDS_TO_REPAY * costs.round(facts.arcs, facts.n) or facts.expander
     ):
@@ -63,7 +73,7 @@ def contraction(costs: Costs, budget: MemoryBudget, rival: float) -> Estimate | 
     prepare = partial(
         elimination.prepare, contraction=found.contraction, dense_core=found.dense_core
     )
-    return Estimate(found.seconds, prepare, f"; {rounds} rounds leave {core}")
+    return Estimate(found.seconds + costs.reduction(), prepare, f"; {rounds} rounds leave {core}")
 
 
 def search_floor(costs: Costs) -> float:
@@ -94,4 +104,6 @@ def has_few_sources(workload: Workload) -> str | None:
 
 
 def is_prepared(workload: Workload) -> str | None:
-    return "the graph is prepared" if workload.hierarchy else None
+    # Searches within a cutoff may reach so little that they beat even a finished hierarchy.
+    rivalled = workload.allows(Locality.SEARCHES) and workload.rows > _FEW_SOURCES
+    return "the graph is prepared" if workload.hierarchy and not rivalled else None

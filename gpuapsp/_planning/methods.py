@@ -4,10 +4,11 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
-from gpuapsp._algorithms import bfs, dijkstra, floyd_warshall, matrix_relax, relax
+from gpuapsp._algorithms import bfs, dijkstra, floyd_warshall, matrix_relax
 from gpuapsp._algorithms.papers import ap_bfs, polynomial, pst, squaring
 from gpuapsp._algorithms.workload import RowSolver, Workload
 from gpuapsp._core.advice import option
+from gpuapsp._hierarchy import elimination
 from gpuapsp._metric.encoded import EncodedGraph
 from gpuapsp._planning import estimates
 from gpuapsp._planning.costs import Costs
@@ -104,7 +105,7 @@ _ROWS = (
     ),
     Method(
         "relax",
-        relax.prepare,
+        elimination.without_rounds,
         EVERYWHERE,
         _per_vertex(80),
         automatic=True,

@@ -8,8 +8,9 @@ graph is passed to `solve` itself, which is therefore the source of every error.
 import math
 from collections.abc import Callable, Iterable
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -32,9 +33,12 @@ from gpuapsp._core.numbers import (
     unreachable,
 )
 from gpuapsp._core.options import Options
+from gpuapsp._core.plan import Plan, logged
 from gpuapsp._core.planes import PREDECESSORS
+from gpuapsp._core.progress import Progress, progress_bar
 from gpuapsp._core.tensors import as_array
 from gpuapsp._engine import compact
+from gpuapsp._engine.ranks import Ranks
 from gpuapsp._graph.csr import offsets_of, ranges
 from gpuapsp._graph.selection import Selection
 from gpuapsp._io.gate import admit, from_dense, is_sparse
@@ -48,8 +52,8 @@ from gpuapsp._metric.encoding import (
 )
 from gpuapsp._metric.precision import choose_precision
 from gpuapsp._planning.backends import check_method, gpu_backends, host_backend
-from gpuapsp._questions import table as dispatch
-from gpuapsp._questions.fast_path import HEAVIEST
+from gpuapsp._questions.table import in_memory
+from gpuapsp._questions.tile import HEAVIEST
 
 # The graphs that are handled together. The cells of dense ones should stay in the cache.
 _GROUP = {"dense": 512, "csr": 8192, "coo": 8192}
@@ -94,10 +98,16 @@ def solve_all(
         raise GraphError(f"a batch is a list of graphs, not a {type(graphs).__name__}")
     if stacked:
         size = (16 + 8 * options.predecessors) * graphs.size
-        require_memory(size, f"a batch of shape {graphs.shape}", "Split the batch.")
+        require_memory(
+            size, f"a batch of shape {graphs.shape}", "Split the batch.", options.memory_limit
+        )
         # Small graphs are checked on the host. Larger ones are solved where they lie.
         graphs = to_host(graphs) if graphs.shape[1] <= TILE else graphs
-    planes = _planes([*map(unwrap, graphs)], options, missing)
+    items, ranks = [*map(unwrap, graphs)], Ranks(options.comm)
+    share, alone = ranks.share(len(items)), replace(options, comm=None, progress=False)
+    with progress_bar(options.progress) as progress:
+        planes = _planes(items[share], share.start, alone, missing, progress)
+    planes = [[*chain(*parts)] for parts in zip(*ranks.gather(planes), strict=True)]
     if options.compact:
         planes[0] = _narrowed(planes[0])
     if stacked:
@@ -126,7 +136,9 @@ def _place(planes: list[list[Any]], indices: list[int], found: list[list[Any]]) 
             plane[index] = matrix
 
 
-def _planes(items: list[Any], options: Options, missing: float | None) -> list[list[Any]]:
+def _planes(
+    items: list[Any], first: int, options: Options, missing: float | None, progress: Progress
+) -> list[list[Any]]:
     host = host_backend(options.backend, options.threads)
     backend = gpu_backends(options, host)[0] if options.on_gpu else host
     groups: dict[tuple[str, np.dtype], list[int]] = {}
@@ -149,15 +161,22 @@ def _planes(items: list[Any], options: Options, missing: float | None) -> list[l
         for few in spans(len(indices), _GROUP[kind]):
             edges = edges_of([items[index] for index in indices[few]])
             _place(planes, indices[few], _close(edges, single, backend, options))
-    for index in [index for index, matrix in enumerate(planes[0]) if matrix is None]:
-        _place(planes, [index], _alone(index, items[index], options, missing))
+            progress.advance((few.stop - few.start) / len(items))
+    left = [index for index, matrix in enumerate(planes[0]) if matrix is None]
+    reason = (
+        f"{len(items) - len(left):,} graphs fit in a tile each, and {len(left):,} are solved alone"
+    )
+    logged(Plan("floyd-warshall", backend.name, FLOAT64, reason))
+    for index in left:
+        _place(planes, [index], _alone(first + index, items[index], options, missing))
+        progress.advance(1 / len(items))
     return planes
 
 
 def _alone(index: int, graph: Any, options: Options, missing: float | None) -> list[list[Any]]:
     try:
         data = admit(graph if missing is None else from_dense(graph, missing), options)
-        header, cells = dispatch.solve(Selection.of(data, None, None), options)
+        header, cells = in_memory(Selection.of(data, None, None), options, None)
         return [[cells[plane.name]] for plane in header.planes]
     except NegativeCycleError as error:
         raise NegativeCycleError(error.cycle, f"graph {index}: ", error._advice) from None
@@ -259,6 +278,8 @@ def _close(edges: _Edges, single: bool, backend: Backend, options: Options) -> l
     if options.unweighted:
         weights = np.where(np.isfinite(weights), 1.0, weights)
     plain = (weights >= 0) & (weights <= (EXACT_FLOAT32 // TILE if single else HEAVIEST))
+    if options.predecessors:  # the rule for ties gives weightless edges a weight first
+        plain &= (weights > 0) | (tails == heads)
     doubtful[graphs[~plain & (weights != math.inf)]] = True
     edges = edges._replace(weights=weights).only(plain & (tails != heads) & ~doubtful[graphs])
 
@@ -269,7 +290,7 @@ def _close(edges: _Edges, single: bool, backend: Backend, options: Options) -> l
         own = own._replace(sizes=sizes[chosen], graphs=(np.cumsum(members) - 1)[own.graphs])
         # An error belongs to one graph, which `solve` will then name.
         with suppress(GraphError):
-            if len(chosen):
+            if len(chosen) and encoding.code(own.weights.max(initial=0)) <= HEAVIEST:
                 _place(
                     planes, chosen.tolist(), _close_alike(own, encoding, single, backend, options)
                 )

@@ -10,33 +10,36 @@ Paper: Brandes, "A faster algorithm for betweenness centrality", Journal of Math
 """
 
 import math
+from collections.abc import Callable, Generator, Iterable
+from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from gpuapsp._algorithms.tree_folding import fold_trees
-from gpuapsp._algorithms.workload import RowSolver, Workload
-from gpuapsp._backends.block import Block
 from gpuapsp._backends.routes import Dependencies
 from gpuapsp._core.advice import option
 from gpuapsp._core.errors import GraphError
 from gpuapsp._core.numbers import FLOAT64, spans, to_host
 from gpuapsp._core.options import Options
 from gpuapsp._core.plan import Plan
-from gpuapsp._core.progress import Progress, progress_bar
+from gpuapsp._core.progress import Progress
+from gpuapsp._engine.driver import Need, Question, Rows, added, answer
 from gpuapsp._engine.prepared import PreparedGraph
-from gpuapsp._engine.query import Query
+from gpuapsp._engine.query import Execution, Query
 from gpuapsp._engine.ranks import Ranks
-from gpuapsp._engine.strategies import Strategy
 from gpuapsp._graph.csr import CSR
 from gpuapsp._graph.data import GraphData
 from gpuapsp._graph.labels import Labels
 from gpuapsp._graph.selection import Selection
 from gpuapsp._metric.encoded import EncodedGraph
 from gpuapsp._planning.budget import MemoryBudget
+from gpuapsp._planning.choices import for_dependencies
 
-# Real lengths that differ by less than this share are tied. It is about 1e-12.
+# Real lengths are tied if they differ by no more than their rounding, which grows with the hops.
+# This share, about 1e-12, is the widest, and is used only where a narrower one finds no path.
 TOLERANCE = 2.0**-40
 _LANES = 16
 # What one thread of the kernel holds for each vertex and each arc.
@@ -52,12 +55,14 @@ class Scores(NamedTuple):
     plan: Plan
 
 
-def betweenness(selection: Selection, options: Options, normalized: bool) -> Scores:
+def betweenness(
+    selection: Selection, options: Options, prepared: PreparedGraph | None, normalized: bool
+) -> Scores:
     graph = selection.graph
     Ranks(options.comm).require_same(graph, sources=selection.sources, targets=selection.targets)
     if not options.unweighted:
         _require_positive(graph)
-    prepared = PreparedGraph.of(graph, options)
+    prepared = prepared or PreparedGraph.of(graph, options)
     encoded, sources, targets = prepared.encoded, np.zeros(graph.n), np.zeros(graph.n)
     sources[selection.sources] = targets[selection.targets] = 1
     has_leaves = not encoded.dense and (encoded.arcs.degrees == 1).any()
@@ -102,38 +107,79 @@ def _search(
     scratch = (_VERTEX_BYTES * encoded.n + _ARC_BYTES * encoded.size) * encoded.host.workers
     MemoryBudget(0, options.memory_limit).require(scratch, "betweenness", "Use fewer threads.")
     selection = Selection(graph, origins, everyone, all_targets=True)
-    query = Query.of(prepared, selection, replace(options, predecessors=True, dtype=FLOAT64))
+    query = Query.settled(prepared, selection, replace(options, predecessors=True, dtype=FLOAT64))
     targets = np.append(targets, np.zeros(encoded.n - graph.n))
+    return answer(_Dependencies(query, sources, targets, scratch))
 
-    def accumulate(
-        strategy: Strategy, workload: Workload, solver: RowSolver, block: Block, progress: Progress
-    ) -> tuple[np.ndarray, np.ndarray]:
-        scores, host = (np.zeros(encoded.n), np.zeros(encoded.arcs.size)), workload.backend.host
-        for part, raw in strategy.raw_rows(workload, solver, block, progress):
-            backward = encoded.work_arcs(raw.dtype)[1]
-            at_once = max(_DOWNLOAD_BYTES // raw[0].nbytes, _LANES * host.workers)
-            for few in spans(len(raw), at_once):
-                own = origins[part.rows[few]]
-                task = Dependencies(
-                    part.sources[few], own, sources[own], targets, TOLERANCE, *scores
-                )
-                try:
-                    host.add_dependencies(backward, to_host(raw[few]), task)
-                except ValueError:
-                    raise GraphError(
-                        "some weights are so small beside the distances that adding them changes "
-                        "nothing, so shortest paths cannot be counted; round the weights"
-                    ) from None
+
+class _Dependencies(Question[list[np.ndarray], Scores]):
+    needs, additive = Need.RAW, True
+
+    def __init__(
+        self, query: Query, sources: np.ndarray, targets: np.ndarray, scratch: int
+    ) -> None:
+        super().__init__(query)
+        encoded = self._encoded = query.prepared.encoded
+        self._sources, self._targets, self.held_bytes = sources, targets, scratch
+        self.reduction, self._tolerances = for_dependencies(encoded), [0.0]
+        if not encoded.encoding.integer:
+            starts = encoded.starts(query.selection.sources[:: query.height // 4 + 1])
+            probes = encoded.host.probe(encoded.arcs, starts, math.inf)
+            terms = 4 * max((probe.hops for probe in probes), default=0) + 24
+            self._tolerances = [min(terms * 2.0**-53, TOLERANCE), TOLERANCE]
+
+    def _add(
+        self, kernel: Callable[[Dependencies], None], rows: np.ndarray, scores: list[np.ndarray]
+    ) -> None:
+        own = self.query.selection.sources[rows]
+        pairs = self._encoded.starts(own), own, self._sources[own], self._targets
+        for tolerance in self._tolerances:
+            with suppress(ValueError):
+                return kernel(Dependencies(*pairs, tolerance, *scores))
+        raise GraphError(
+            "some weights are so small beside the distances that adding them changes "
+            "nothing, so shortest paths cannot be counted; round the weights"
+        )
+
+    def part(self, rows: Rows) -> list[np.ndarray]:
+        scores, host, raw = self.merge([]), rows.backend.host, rows.values
+        backward = self._encoded.work_arcs(raw.dtype)[1]
+        for few in spans(len(raw), max(_DOWNLOAD_BYTES // raw[0].nbytes, _LANES * host.workers)):
+            self._add(
+                partial(host.add_dependencies, backward, to_host(raw[few])),
+                rows.numbers[few],
+                scores,
+            )
         return scores
 
-    with progress_bar(options.progress) as progress:
-        execution, progress = query.plan(scratch).start(progress)
-        parts = execution.visit(_clustered(query), accumulate, progress)
-    vertices, on_arcs = (
-        query.ranks.total(sum((part[k] for part in parts), np.zeros(size)))
-        for k, size in enumerate((encoded.n, encoded.arcs.size))
-    )
-    return Scores(vertices[: graph.n], on_arcs, execution.header.plan)
+    def merge(self, parts: Iterable[list[np.ndarray]]) -> list[np.ndarray]:
+        return added(parts, self._encoded.n, self._encoded.arcs.size)
+
+    def finish(self, total: list[np.ndarray], plan: Plan) -> Scores:
+        return Scores(total[0][: self._encoded.graph.n], total[1], plan)
+
+    def order(self, execution: Execution, share: slice) -> np.ndarray:
+        """The sources that share a vector should lie close together."""
+        encoded, rows = self._encoded, np.arange(share.start, share.stop)
+        if len(rows) <= _LANES or execution.locality:
+            return rows
+        order = encoded.host.cluster_order(encoded.arcs, encoded.arcs.reversed, _LANES)
+        return rows[np.argsort(order[encoded.starts(self.query.selection.sources[rows])])]
+
+    def fused_parts(
+        self, execution: Execution, rows: np.ndarray, progress: Progress
+    ) -> Generator[list[np.ndarray], None, np.ndarray]:
+        encoded, fused, scores = self._encoded, self._encoded.host.fused, self.merge([])
+        if not (fused and execution.locality):
+            return rows
+        arcs, done = encoded.forward_arcs(self.query.precision.raw()[0]), 0
+        with suppress(OverflowError):  # the kernel of whole rows can count any number of paths
+            for few in spans(len(rows), -(-len(rows) // progress.steps)):
+                self._add(partial(fused.add_local_dependencies, arcs), rows[few], scores)
+                progress.advance((few.stop - done) / len(rows))
+                done = few.stop
+        yield [scores[0], encoded.host.reverse(arcs.with_weights(scores[1])).weights]
+        return rows[done:]
 
 
 def _require_positive(graph: GraphData) -> None:
@@ -149,16 +195,6 @@ def _require_positive(graph: GraphData) -> None:
             f"the edge from {tail!r} to {head!r} has weight {edges.weights[edge]:g}, but "
             f"betweenness needs positive weights; to count edges, use {option('unweighted', True)}"
         )
-
-
-def _clustered(query: Query) -> np.ndarray:
-    """This rank's rows, such that the sources that share a vector lie close together."""
-    own, encoded = query.ranks.share(query.height), query.prepared.encoded
-    rows = np.arange(own.start, own.stop)
-    if len(rows) <= _LANES:
-        return rows
-    order = encoded.host.cluster_order(encoded.arcs, encoded.arcs.reversed, _LANES)
-    return rows[np.argsort(order[encoded.starts(query.selection.sources[rows])])]
 
 
 def _on_edges(encoded: EncodedGraph, backward_scores: np.ndarray) -> np.ndarray:

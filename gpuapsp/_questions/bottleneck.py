@@ -1,31 +1,29 @@
 """Bottleneck queries: the choice of method, the rows in memory or in a file, and single routes."""
 
-import math
 import os
+from collections.abc import Iterator
 from dataclasses import replace
-from pathlib import Path
+from functools import partial
 
 import numpy as np
 
 from gpuapsp._algorithms import bottleneck_matrix, bottleneck_threshold, bottleneck_tree
-from gpuapsp._core.errors import BackendError, GraphError
+from gpuapsp._core.errors import GraphError
 from gpuapsp._core.machine import fits, require_memory
-from gpuapsp._core.numbers import UNSIGNED, spans, to_namespace
+from gpuapsp._core.numbers import UNSIGNED, row_spans, spans, to_namespace
 from gpuapsp._core.options import Options
-from gpuapsp._core.plan import Plan
+from gpuapsp._core.plan import Plan, logged
 from gpuapsp._core.planes import DISTANCES, PREDECESSORS, Cells, cell_bytes, planes_of, take_rows
-from gpuapsp._core.progress import Progress, progress_bar
+from gpuapsp._core.progress import SILENT, Progress, progress_bar
 from gpuapsp._engine.outputs import file
-from gpuapsp._engine.stream import BLOCK_BYTES
+from gpuapsp._engine.ranks import Ranks
 from gpuapsp._graph.csr import columns_by_vertex
 from gpuapsp._graph.dense import Dense
 from gpuapsp._graph.selection import Selection
 from gpuapsp._io.header import Header
-from gpuapsp._io.store import results
-from gpuapsp._io.store.lock import writing_alone
 from gpuapsp._metric.bottleneck import BottleneckGraph, Fill, with_widest_edges
 from gpuapsp._metric.precision import default_type
-from gpuapsp._planning.backends import host_backend
+from gpuapsp._planning.backends import host_backend, host_note
 from gpuapsp._planning.costs import RATES
 from gpuapsp._questions.pairs import walk_back
 
@@ -38,69 +36,60 @@ def solve(
     selection: Selection, options: Options, widest: bool, out: str | os.PathLike[str] | None
 ) -> tuple[Header, Cells]:
     _check(options)
-    xp = selection.graph.namespace  # the graph of the widest edges is on the host
-    if widest:
-        selection = selection._replace(graph=with_widest_edges(selection.graph))
+    ranks, graph = Ranks(options.comm), selection.graph
+    asked = widest, options.unweighted, options.cutoff, options.predecessors, str(options.dtype)
+    ranks.require_same(graph, sources=selection.sources, targets=selection.targets, options=asked)
+    xp = graph.namespace  # the graph of the widest edges is on the host
+    graph = graph.without_weights() if options.unweighted else graph
+    selection = selection._replace(graph=with_widest_edges(graph) if widest else graph)
     dtype = default_type(selection.graph.single) if options.dtype is None else options.dtype
     header = Header(
         selection,
         planes_of(dtype, options.predecessors, widest=widest),
         unweighted=False,
-        cutoff=None,
+        cutoff=options.cutoff,
         plan=Plan("none", "none", dtype, "no pair is asked for"),
         bottleneck="widest" if widest else "minimax",
     )
-    path = None if out is None else file.destination(out, selection, options)
-    with progress_bar(options.progress) as progress:
-        if path and not file.is_solved_in_memory(path, header.nbytes, options):
-            return _stream(path, header, options, progress)
-        what = "a result of {:,} x {:,}".format(*selection.shape)
-        require_memory(header.nbytes, what, _WAYS_OUT, options.memory_limit)
-        rows = _Rows(header, options, progress)
-        cells = rows.make(slice(0, selection.shape[0]))
-    if path:
-        results.save(path, rows.header, cells)
-    return rows.header, {name: to_namespace(xp, array) for name, array in cells.items()}
+
+    def whole() -> tuple[Header, Cells]:
+        share = ranks.share(len(selection.sources))
+        own = header._replace(selection=selection.rows(share)) if ranks else header
+        what = "a result of {:,} x {:,}".format(*own.selection.shape)
+        require_memory(own.nbytes, what, _WAYS_OUT, options.memory_limit)
+        with progress_bar(options.progress) as progress:
+            rows = _Rows(own, options, progress)
+            return rows.header, rows.make(slice(0, len(own.selection.sources)))
+
+    if out is None:
+        found, cells = whole()
+    elif file.is_solved_in_memory(
+        path := file.destination(out, selection, options), header.nbytes, options
+    ):
+        found, cells = file.save(path, header.nbytes, whole)
+    else:
+        source, xp = partial(_Rows, header, options, SILENT), np
+        found, cells = file.pour(path, header, options, "bottleneck", source)
+    logged(found.plan)
+    return found, cells if xp is np else {
+        name: to_namespace(xp, part) for name, part in cells.items()
+    }
 
 
 def _check(options: Options) -> None:
-    if options.on_gpu or options.comm:
-        raise BackendError("bottleneck distances run on cpu and numpy, in one process")
-    unused = {
-        "a cutoff": options.cutoff is not None,
-        "sums along routes": options.along,
-        "unweighted": options.unweighted,
-        "a named method": options.method != "auto",
-    }
+    unused = {"sums along routes": options.along, "a named method": options.method != "auto"}
     for name in filter(unused.get, unused):
         raise GraphError(f"{name} cannot be combined with bottleneck distances")
     if options.compact or (options.dtype is not None and options.dtype.kind != "f"):
         raise GraphError(f"bottleneck distances come in float32 or float64, not {options.dtype}")
 
 
-def _stream(
-    path: Path, header: Header, options: Options, progress: Progress
-) -> tuple[Header, Cells]:
-    row_bytes = header.selection.shape[1] * cell_bytes(header.planes)
-    require_memory(
-        row_bytes, "one row of the result", "Choose fewer targets.", options.memory_limit
-    )
-    size = max(int(min(BLOCK_BYTES, (options.memory_limit or math.inf) / 4)) // (row_bytes or 1), 1)
-    with writing_alone(path):
-        store, rows = results.new_store(path, header), _Rows(header, options, progress)
-        with results.abandoning(store):
-            for run in store.begin(rows.header, size, "bottleneck"):
-                step = max(size // store.row_multiple, 1) * store.row_multiple
-                for first in range(run.start, run.stop, step):
-                    store.write(first, rows.make(slice(first, min(first + step, run.stop))))
-            store.finish(rows.header)
-        return rows.header, file.stored_cells(path, rows.header)
-
-
 class _Rows:
     """A method that is ready to make any rows of a result."""
 
-    def __init__(self, header: Header, options: Options, progress: Progress) -> None:
+    def __init__(
+        self, header: Header, options: Options, progress: Progress, most_bytes: int = 0
+    ) -> None:
         selection, graph = header.selection, header.selection.graph
         self._problem = BottleneckGraph(graph, header.bottleneck == "widest", header.dtype)
         self._host, self._progress = host_backend(options.backend, options.threads), progress
@@ -110,7 +99,22 @@ class _Rows:
             plan, self._fill = self._choose(selection, options)
         else:
             plan = replace(header.plan, backend=self._host.name)
-        self.header = header._replace(plan=plan)
+        plan = replace(plan, reason=plan.reason + host_note(options, self._host))
+        self.header, self._ranks = header._replace(plan=plan), Ranks(options.comm)
+        row_bytes = selection.shape[1] * cell_bytes(header.planes)
+        require_memory(
+            row_bytes, "one row of the result", "Choose fewer targets.", options.memory_limit
+        )
+        self.rows = max(most_bytes // (row_bytes or 1), 1)
+
+    def blocks(
+        self, progress: Progress, runs: list[slice], multiple: int
+    ) -> Iterator[tuple[slice, Cells]]:
+        self._progress, step = progress, max(self.rows // multiple, 1) * multiple
+        for run in self._ranks.own_runs(len(self._starts), runs, multiple):
+            for first in range(run.start, run.stop, step):
+                rows = slice(first, min(first + step, run.stop))
+                yield rows, self.make(rows)
 
     def _choose(self, selection: Selection, options: Options) -> tuple[Plan, Fill]:
         problem, host, targets = self._problem, self._host, selection.targets
@@ -171,6 +175,10 @@ class _Rows:
         if graph.zones and PREDECESSORS.name in cells:
             cells[PREDECESSORS.name] = graph.zones.joined(cells[PREDECESSORS.name], graph.n)
             cells[PREDECESSORS.name][diagonal] = PREDECESSORS.no_route
+        for few in row_spans(cells[DISTANCES]) if self.header.cutoff is not None else ():
+            beyond = self._problem.beyond(cells[DISTANCES][few], self.header.cutoff)
+            for plane in self.header.planes:
+                cells[plane.name][few][beyond] = plane.no_route
         return cells
 
 

@@ -10,7 +10,8 @@ from gpuapsp._core.errors import BackendError, GraphError
 from gpuapsp._core.machine import require_memory
 from gpuapsp._core.numbers import to_host
 from gpuapsp._core.options import Options, check_choice, check_count
-from gpuapsp._core.plan import Plan
+from gpuapsp._core.plan import Plan, logged
+from gpuapsp._core.progress import progress_bar
 from gpuapsp._engine.ranks import Ranks
 from gpuapsp._graph.csr import CSR
 from gpuapsp._graph.data import GraphData
@@ -53,13 +54,16 @@ def close_graph(
     reason = f"{components:,} strong components" if contract else "on the vertices as they are"
     cyclic = np.bincount(places)[places] > 1
     rounds, first = None, 0
-    if stripes:
-        padded, bits, first, rounds = _in_stripes(arcs, int(stripes), backends, options)
-        places, method, reason = padded[places], "warshall", f"{reason}, in {stripes} stripes"
-    elif method == "warshall" or options.on_gpu or not contract:
-        bits, method = _warshall(arcs, backends[0]), "warshall"
-    else:
-        bits, method = _by_components(arcs, host), "components"
+    with progress_bar(options.progress, "closing") as progress:
+        if stripes:
+            padded, bits, first, rounds = _in_stripes(arcs, int(stripes), backends, options)
+            places, method, reason = padded[places], "warshall", f"{reason}, in {stripes} stripes"
+        else:
+            _room_for(arcs.n, options)
+            by_warshall = method == "warshall" or options.on_gpu or not contract
+            method = "warshall" if by_warshall else "components"
+            bits = _warshall(arcs, backends[0]) if by_warshall else _by_components(arcs, host)
+        progress.advance(1)
 
     n = data.n
     # The vertices of a component reach each other, which its one bit on the diagonal says.
@@ -68,26 +72,26 @@ def close_graph(
     rows, columns = places[data.zones.starts(np.arange(n), n)] - first, places[:n]
     diagonal = np.full(n, bool(reflexive))
     diagonal[data.loops] = True
-    plan = Plan(method, backends[0].name, np.dtype(np.uint64), reason)
+    plan = logged(Plan(method, backends[0].name, np.dtype(np.uint64), reason))
     return Reachability(data, bits.view(np.uint8), rows, columns, diagonal, plan, rounds, comm)
 
 
-def _room_for(n: int, share: float = 1) -> None:
+def _room_for(n: int, options: Options, share: float = 1) -> None:
     require_memory(
-        int(share * 8 * n * closure.words(n)), f"the closure of {n:,} vertices", _WAYS_OUT
+        int(share * 8 * n * closure.words(n)),
+        f"the closure of {n:,} vertices",
+        _WAYS_OUT,
+        options.memory_limit,
     )
 
 
 def _by_components(arcs: CSR, host: Host) -> np.ndarray:
-    _room_for(arcs.n)
     bits = np.zeros((arcs.n, closure.words(arcs.n)), np.uint64)
     host.close_acyclic(arcs, bits)
     return bits
 
 
 def _warshall(arcs: CSR, backend: Backend) -> np.ndarray:
-    _room_for(arcs.n)
-
     def close() -> np.ndarray:
         bits = backend.upload(closure.bit_matrix(arcs.n, arcs.n, arcs.tails, arcs.heads))
         closure.warshall(bits, backend)
@@ -110,7 +114,9 @@ def _in_stripes(
         backends = [gpu_backends(options, host)[0] if options.on_gpu else host for host in hosts]
     places, size = striped.padded_places(arcs.n, stripes)
     _room_for(
-        size * stripes, (8 if backends[0] is backends[0].host else 2) / (stripes if comm else 1)
+        size * stripes,
+        options,
+        (8 if backends[0] is backends[0].host else 2) / (stripes if comm else 1),
     )
     tails, heads = places[arcs.tails], places[arcs.heads]
 

@@ -1,98 +1,101 @@
 """The k nearest of some targets, for each source."""
 
 import math
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from typing import TypeAlias
 
 import numpy as np
 
 from gpuapsp._backends.block import Block
 from gpuapsp._core.machine import fits, require_memory
-from gpuapsp._core.numbers import FLOAT64, row_spans, to_work
+from gpuapsp._core.numbers import FLOAT64, row_spans, to_host, to_work
 from gpuapsp._core.options import Options
-from gpuapsp._core.planes import DISTANCES
+from gpuapsp._core.plan import Plan
+from gpuapsp._core.progress import Progress
+from gpuapsp._engine.driver import OwnMethod, Question, Rows, answer
 from gpuapsp._engine.prepared import PreparedGraph
 from gpuapsp._engine.query import Query
-from gpuapsp._engine.stream import Stream
 from gpuapsp._graph.csr import offsets_of
 from gpuapsp._graph.selection import Selection
 from gpuapsp._metric.precision import choose_precision
-from gpuapsp._questions.fast_path import solve_table
+from gpuapsp._planning.choices import searches_from_targets
 
-# A label of the backward search costs about as much as this many cells of a table.
-_CELLS_PER_LABEL = 40
-# A row of a table costs this many cells more, for the upward search from its source.
-_CELLS_PER_ROW = 1000
-_MOST_LABELS = 64
-_BLOCK_BYTES = 32 << 20
+# float64 distances and positions among the targets, padded with inf and -1.
+_Nearest: TypeAlias = tuple[np.ndarray, np.ndarray]
+_Part: TypeAlias = list[tuple[np.ndarray, _Nearest]]
 
 
 def nearest(
-    prepared: PreparedGraph, selection: Selection, options: Options, k: int
-) -> tuple[np.ndarray, np.ndarray]:
-    """float64 distances and positions among the targets, padded with inf and -1."""
-    (height, width), options = selection.shape, replace(options, dtype=FLOAT64)
-    what, limit = f"the {k:,} nearest of {height:,} sources", options.memory_limit
+    selection: Selection, options: Options, prepared: PreparedGraph | None, k: int
+) -> _Nearest:
+    height, limit = len(selection.sources), options.memory_limit
+    what = f"the {k:,} nearest of {height:,} sources"
     require_memory(16 * height * k, what, "Choose a smaller k, or fewer sources.", limit)
-    distances, positions = np.full((height, k), math.inf), np.full((height, k), -1)
-    found = min(k, width)
-    if height and found:
-        search = (
-            _by_one_search if _one_search_wins(prepared, selection, options, found) else _by_rows
-        )
-        search(prepared, selection, options, distances[:, :found], positions[:, :found])
-    return distances, positions
-
-
-def _one_search_wins(
-    prepared: PreparedGraph, selection: Selection, options: Options, k: int
-) -> bool:
-    encoded, (height, width) = prepared.encoded, selection.shape
-    plain = encoded.potentials is None and encoded.arcs.weights.dtype == FLOAT64
-    labels = k * (encoded.n + encoded.size / 4)
-    cheaper = labels * _CELLS_PER_LABEL < height * (width + _CELLS_PER_ROW)
-    return plain and cheaper and k <= _MOST_LABELS and fits(24 * labels, options.memory_limit)
-
-
-def _by_one_search(
-    prepared: PreparedGraph,
-    selection: Selection,
-    options: Options,
-    distances: np.ndarray,
-    positions: np.ndarray,
-) -> None:
-    encoded, targets = prepared.encoded, selection.targets
-    precision, host = choose_precision(encoded, options, 0), encoded.host
-    # A zone is at no distance from itself, so its split source is a seed too.
-    numbers = np.arange(len(targets), dtype=np.int32)
-    split = selection.graph.zones.is_split(targets)
-    seeds = np.append(targets, encoded.starts(targets[split]))
-    codes, found = host.nearest_targets(
-        host.reverse(encoded.arcs),
-        seeds,
-        np.append(numbers, numbers[split]),
-        float(precision.limit),
-        distances.shape[1],
+    return answer(
+        _NearestTargets(Query.of(prepared, selection, replace(options, dtype=FLOAT64)), k)
     )
-    starts = encoded.starts(selection.sources)
-    positions[...] = found[starts]
-    block = Block(starts, np.arange(len(starts)), None, distances, precision.rule)
-    host.write_rows(to_work(codes, precision.work), starts, block)
 
 
-def _by_rows(
-    prepared: PreparedGraph,
-    selection: Selection,
-    options: Options,
-    distances: np.ndarray,
-    positions: np.ndarray,
-) -> None:
-    if table := solve_table(prepared, selection, options):
-        blocks = iter([(slice(0, len(distances)), table[1])])
-    else:
-        blocks = Stream(Query.of(prepared, selection, options), _BLOCK_BYTES).blocks()
-    for rows, cells in blocks:
-        for few in row_spans(cells[DISTANCES]):
-            _keep_least(cells[DISTANCES][few], distances[rows][few], positions[rows][few])
+def _blank(height: int, k: int) -> _Nearest:
+    return np.full((height, k), math.inf), np.full((height, k), -1)
+
+
+class _NearestTargets(Question[_Part, _Nearest]):
+    def __init__(self, query: Query, k: int) -> None:
+        super().__init__(query)
+        self._k, self._found = k, min(k, query.width)
+
+    def part(self, rows: Rows) -> _Part:
+        cells, (distances, positions) = to_host(rows.values), _blank(len(rows.numbers), self._found)
+        for few in row_spans(cells) if self._found else ():
+            _keep_least(cells[few], distances[few], positions[few])
+        return [(rows.numbers, (distances, positions))]
+
+    def merge(self, parts: Iterable[_Part]) -> _Part:
+        return [piece for part in parts for piece in part]
+
+    def finish(self, total: _Part, plan: Plan) -> _Nearest:
+        distances, positions = _blank(self.query.height, self._k)
+        while total:
+            rows, (distances[rows, : self._found], positions[rows, : self._found]) = total.pop()
+        return distances, positions
+
+    def own_method(self) -> OwnMethod | None:
+        query, encoded = self.query, self.query.prepared.encoded
+        chosen, reason = searches_from_targets(encoded, query.selection.shape, self._found)
+        if (
+            not (chosen and self._found)
+            or encoded.potentials
+            or encoded.arcs.weights.dtype != FLOAT64
+        ):
+            return None
+        if not fits(24 * self._found * (encoded.n + encoded.size / 4), query.options.memory_limit):
+            return None
+        reason = f"one search from all targets; {reason}"
+        return OwnMethod(Plan("dijkstra", encoded.host.name, FLOAT64, reason), self._from_targets)
+
+    def _from_targets(self, rows: np.ndarray, progress: Progress) -> Iterator[_Part]:
+        encoded, selection = self.query.prepared.encoded, self.query.selection
+        precision, host = choose_precision(encoded, self.query.options, 0), encoded.host
+        # A zone is at no distance from itself, so its split source is a seed too.
+        targets, numbers = selection.targets, np.arange(len(selection.targets), dtype=np.int32)
+        split = selection.graph.zones.is_split(targets)
+        codes, found = host.nearest_targets(
+            host.reverse(encoded.arcs),
+            np.append(targets, encoded.starts(targets[split])),
+            np.append(numbers, numbers[split]),
+            float(precision.limit),
+            self._found,
+        )
+        starts, distances = (
+            encoded.starts(selection.sources[rows]),
+            np.empty((len(rows), self._found)),
+        )
+        block = Block(starts, np.arange(len(starts)), None, distances, precision.rule)
+        host.write_rows(to_work(codes, precision.work), starts, block)
+        progress.advance(1)
+        yield [(rows, (distances, found[starts]))]
 
 
 def _keep_least(cells: np.ndarray, distances: np.ndarray, positions: np.ndarray) -> None:

@@ -27,6 +27,7 @@ from gpuapsp._core.numbers import (
     usable_on_device,
 )
 from gpuapsp._core.options import Options, check_choice
+from gpuapsp._core.plan import Plan, logged
 from gpuapsp._core.tensors import as_array
 from gpuapsp._io.gate import is_sparse
 from gpuapsp._planning import backends, checks
@@ -52,7 +53,12 @@ def checked_product(
     xp = namespace(left if on_device(left) else right)
     if xp is np:
         size = math.prod(shape) * (dtype.itemsize + 8 * bool(witnesses))
-        require_memory(size, f"a product of shape {shape}", "Multiply a block of rows at a time.")
+        require_memory(
+            size,
+            f"a product of shape {shape}",
+            "Multiply a block of rows at a time.",
+            options.memory_limit,
+        )
     first, second = _operand(left, "a", dtype), _operand(right, "b", dtype)
     integers = "f" not in (left.dtype.kind, right.dtype.kind)
     _check_range(first.largest + second.largest, dtype, integers)
@@ -91,6 +97,7 @@ def _by_polynomials(a: Operand, b: Operand, backend: str) -> tuple[Array, Array]
         (np.rint(part) != part).any() for part in cells
     ):
         raise GraphError('polynomial needs integers below 2**48, or inf; use method="auto"')
+    logged(Plan("polynomial", "numpy", FLOAT64, "asked for by name"))
     return polynomial.product(cells[0], cells[1])
 
 
@@ -120,10 +127,13 @@ def _anywhere(
                 product, argmin = _multiply(gpu, left, right, witnesses, signed)
                 return (product, argmin) if resident else (to_host(product), to_host(argmin))
 
-            return gpu.run(on_gpu)
+            found = gpu.run(on_gpu)
+            logged(Plan("product", gpu.name, a.dtype, "a GPU is asked for, or repays its start"))
+            return found
         except DeviceError:
             if options.on_gpu:
                 raise
+    logged(Plan("product", host.name, a.dtype, "no GPU is asked for, or would gain"))
     return _multiply(host, to_host(a), to_host(b), witnesses, signed)
 
 

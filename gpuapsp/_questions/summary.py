@@ -1,114 +1,115 @@
-"""The sink that reduces the rows of a query to totals and a histogram."""
+"""The totals of each source's distances, and a histogram of them all."""
 
 import math
+from collections.abc import Generator, Iterable
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
 from gpuapsp._backends.block import Tally
-from gpuapsp._backends.interface import Backend, RowTotals
-from gpuapsp._core.numbers import FLOAT64, Array, spans, to_host, unreachable
+from gpuapsp._backends.interface import RowTotals
+from gpuapsp._core.numbers import FLOAT64, spans, unreachable
 from gpuapsp._core.options import Options
 from gpuapsp._core.plan import Plan
-from gpuapsp._core.progress import SILENT, Progress, progress_bar
+from gpuapsp._core.progress import Progress
+from gpuapsp._engine.driver import Question, Rows, answer
 from gpuapsp._engine.prepared import PreparedGraph
 from gpuapsp._engine.query import Execution, Query
-from gpuapsp._engine.stream import Stream
-from gpuapsp._graph.csr import columns_by_vertex
+from gpuapsp._graph.csr import ranges
 from gpuapsp._graph.selection import Selection
+from gpuapsp._planning.choices import for_totals
 from gpuapsp._questions.histogram import Bins
 
-_BLOCK_BYTES = 96 << 20
 # A kernel counts in four times as many bins as a histogram has, to leave room on both sides.
 _TALLIED_BINS = 4096
+_SIDES: tuple[Literal["left", "right"], ...] = ("left", "right")
+# Some rows with their totals, and the histogram of those rows.
+_Part: TypeAlias = tuple[list[tuple[np.ndarray, RowTotals]], Bins]
 
 
-class Reduction(NamedTuple):
-    totals: RowTotals  # of each source, without its own column
+class Totals(NamedTuple):
+    rows: RowTotals  # of each source, without its own column
     bins: Bins
-    sketch: np.ndarray  # evenly spaced rows and columns
     plan: Plan
 
 
-def _spaced(count: int, most: int) -> np.ndarray:
-    size = min(count, most)
-    return (2 * np.arange(size) + 1) * count // max(2 * size, 1)
+def summarize(
+    selection: Selection, options: Options, prepared: PreparedGraph | None, note: str = ""
+) -> Totals:
+    prepared = prepared or PreparedGraph.of(selection.graph, options)
+    # Narrow cells are reduced faster, but a hierarchy answers before the bound for them is found.
+    narrow = prepared.encoded.encoding.whole and not prepared.builder
+    wide = np.dtype(np.int64) if prepared.encoded.encoding.whole else FLOAT64
+    options = replace(options, dtype="compact" if narrow else wide)
+    query = Query.of(prepared, selection, options)
+    return answer(_Summary(replace(query, note=note) if note else query))
 
 
-def reduce_rows(
-    prepared: PreparedGraph, selection: Selection, options: Options, sketch_side: int = 0
-) -> Reduction:
-    whole = prepared.encoded.encoding.whole
-    query = Query.of(prepared, selection, replace(options, dtype="compact" if whole else FLOAT64))
-    stream, none = Stream(query, _BLOCK_BYTES, summarized=True), unreachable(query.dtype)
-    own_columns = columns_by_vertex(selection.targets, selection.graph.n)
-    totals, bins = RowTotals(*np.zeros((len(RowTotals._fields), query.height))), Bins(whole)
-    sketch_rows, sketch_columns = (_spaced(size, sketch_side) for size in selection.shape)
-    sketch = np.zeros((len(sketch_rows), len(sketch_columns)))
+class _Summary(Question[_Part, Totals]):
+    def __init__(self, query: Query) -> None:
+        super().__init__(query)
+        self._whole = query.prepared.encoded.encoding.whole
+        self.reduction = for_totals(query.prepared.encoded, not query.precision.rule.checked)
 
-    def reduce(backend: Backend, rows: np.ndarray, distances: Array) -> Bins:
-        """It may run in several threads at once, or again after a device has failed."""
-        _, here, there = np.intersect1d(rows, sketch_rows, return_indices=True)
-        if len(here):
-            picked = to_host(distances[here][:, sketch_columns])
-            sketch[there] = np.where(picked == none, math.inf, picked)
-        own = own_columns.rows(selection.sources[rows])
-        backend.set_cells(distances, own.tails, own.heads, none)
-        found, counted = backend.total_rows(distances), Bins(whole)
-        for total, values in zip(totals, found, strict=True):
-            total[rows] = values
+    def part(self, rows: Rows) -> _Part:
+        backend, numbers, cells = rows
+        sources, bins = self.query.selection.sources[numbers], Bins(self._whole)
+        targets = self.query.selection.targets
+        by_vertex = np.argsort(targets, kind="stable")
+        first, last = (targets.searchsorted(sources, side, by_vertex) for side in _SIDES)
+        own = (
+            np.arange(len(sources)).repeat(last - first),
+            by_vertex[ranges(first, last - first)],
+        )
+        backend.set_cells(cells, *own, unreachable(self.query.dtype))
+        found = backend.total_rows(cells)
         if found.reached.any():
-            counted.cover(found.least.min(), found.greatest.max())
-            backend.count_cells(distances, counted.width, counted.first, counted.counts)
-        return counted
+            bins.cover(found.least.min(), found.greatest.max())
+            backend.count_cells(cells, bins.width, bins.first, bins.counts)
+        return [(numbers, found)], bins
 
-    with progress_bar(options.progress) as progress:
-        execution, progress = stream.start(progress)
-        share = query.ranks.share(query.height)
-        rows = execution.cheapest_order(share)
-        if execution.tallies:
-            drawn = np.isin(rows, sketch_rows)
-            bins = _tallied(execution, rows[~drawn], totals, whole, progress)
-            rows, progress = rows[drawn], SILENT
-        for counted in stream.reduced(reduce, progress, rows):
-            bins = Bins.merged([bins, *counted])
+    def merge(self, parts: Iterable[_Part]) -> _Part:
+        pieces, bins = [], Bins(self._whole)
+        for some, counted in parts:
+            pieces += some
+            bins = Bins.merged([bins, counted])
+        return pieces, bins
 
-    parts = query.ranks.gather(([total[share] for total in totals], bins, sketch))
-    all_totals, all_bins, sketches = zip(*parts, strict=True)
-    return Reduction(
-        RowTotals(*map(np.concatenate, zip(*all_totals, strict=True))),
-        Bins.merged(list(all_bins)),
-        np.sum(sketches, axis=0),
-        stream.header.plan,
-    )
+    def finish(self, total: _Part, plan: Plan) -> Totals:
+        totals = np.zeros((len(RowTotals._fields), self.query.height))
+        for rows, found in total[0]:
+            for whole, values in zip(totals, found, strict=True):
+                whole[rows] = values
+        return Totals(RowTotals(*totals), total[1], plan)
 
+    def fused_parts(
+        self, execution: Execution, rows: np.ndarray, progress: Progress
+    ) -> Generator[_Part, None, np.ndarray]:
+        """The kernels reduce their own lanes, in the bins that earlier blocks have settled.
 
-def _tallied(
-    execution: Execution, rows: np.ndarray, totals: RowTotals, whole: bool, progress: Progress
-) -> Bins:
-    """The kernels reduce their own lanes. They count in the bins that earlier blocks have settled.
-
-    A block whose distances fall outside those is run again, so the first block is small.
-    """
-    bins, batch = Bins(whole), execution.batch
-    size = batch * math.ceil(len(rows) / (batch * max(progress.steps, 4)))
-    first = 0 if execution.query.precision.work.itemsize == 1 and whole else batch
-    for block in [rows[:first], *(rows[first:][few] for few in spans(len(rows[first:]), size))]:
-        found = RowTotals(*(table := np.empty((len(block), len(totals)))).T)
-        while len(block):
-            lowest_bin = max(bins.first - _TALLIED_BINS // 3, 0)
-            tally = Tally(table, bins.width, lowest_bin, np.zeros(_TALLIED_BINS, np.int64))
-            execution.tally(block, tally)
-            if not found.reached.any():
-                break
-            least, greatest = found.least.min(), found.greatest.max()
-            bins.cover(least, greatest)
-            edges = (lowest_bin + np.arange(_TALLIED_BINS + 1)) * tally.bin_width
-            if edges[0] <= least and greatest < edges[-1]:
-                bins.add(edges[:-1][tally.counts > 0], tally.counts[tally.counts > 0])
-                break
-        for total, values in zip(totals, found, strict=True):
-            total[block] = values
-        progress.advance(len(block) / max(len(rows), 1))
-    return bins
+        A block whose distances fall outside those is run again, so the first block is small.
+        """
+        if not execution.tallies:
+            return rows
+        pieces, bins, batch = [], Bins(self._whole), execution.batch
+        size = batch * math.ceil(len(rows) / (batch * max(progress.steps, 4)))
+        first = 0 if self.query.precision.work.itemsize == 1 and self._whole else batch
+        for block in [rows[:first], *(rows[first:][few] for few in spans(len(rows[first:]), size))]:
+            found = RowTotals(*(table := np.empty((len(block), len(RowTotals._fields)))).T)
+            while len(block):
+                lowest_bin = max(bins.first - _TALLIED_BINS // 3, 0)
+                tally = Tally(table, bins.width, lowest_bin, np.zeros(_TALLIED_BINS, np.int64))
+                execution.tally(block, tally)
+                if not found.reached.any():
+                    break
+                least, greatest = found.least.min(), found.greatest.max()
+                bins.cover(least, greatest)
+                edges = (lowest_bin + np.arange(_TALLIED_BINS + 1)) * tally.bin_width
+                if edges[0] <= least and greatest < edges[-1]:
+                    bins.add(edges[:-1][tally.counts > 0], tally.counts[tally.counts > 0])
+                    break
+            pieces.append((block, found))
+            progress.advance(len(block) / max(len(rows), 1))
+        yield pieces, bins
+        return rows[:0]

@@ -1,84 +1,90 @@
-"""The sink that keeps only the pairs within a cutoff."""
+"""The pairs within a cutoff, as sparse rows."""
 
-from collections.abc import Iterator
+from collections.abc import Generator, Iterable, Iterator
+from typing import TypeAlias
 
 import numpy as np
 
+from gpuapsp._algorithms.workload import Locality
 from gpuapsp._backends.block import Block, Within
-from gpuapsp._backends.cpu import CpuBackend
-from gpuapsp._backends.interface import Backend, Probe
 from gpuapsp._core.machine import require_memory
-from gpuapsp._core.numbers import Array, spans
-from gpuapsp._core.progress import Progress, progress_bar
-from gpuapsp._engine.query import Query
-from gpuapsp._engine.stream import Stream, with_settled_type
+from gpuapsp._core.numbers import spans
+from gpuapsp._core.options import Options
+from gpuapsp._core.plan import Plan
+from gpuapsp._core.progress import Progress
+from gpuapsp._engine.driver import Question, Rows, answer
+from gpuapsp._engine.prepared import PreparedGraph
+from gpuapsp._engine.query import Execution, Query
+from gpuapsp._engine.stream import with_settled_type
 from gpuapsp._graph.csr import CSR, columns_by_vertex, offsets_of, stacked
-from gpuapsp._planning.budget import MemoryBudget
-from gpuapsp._planning.methods import EXTRACTED_ARC_BYTES
+from gpuapsp._graph.selection import Selection
+from gpuapsp._planning.choices import for_sparse_rows
 
 _PAIRS_A_STEP = 1 << 21
 _CACHED_VERTICES, _CLUSTER = 1 << 15, 1 << 10
-# A search costs far more per pair than a whole row does, so it wins only if less than this share of
-# the pairs is within the cutoff.
-_SEARCHED_SHARE = 1 / 32
-# Likewise for searches that share the lanes of a vector.
-_RELAXED_SHARE = 1 / 4
 _WAYS_OUT = "Lower the cutoff, or choose fewer sources."
+_Part: TypeAlias = list[tuple[np.ndarray, CSR]]  # some rows, and their pairs
 
 
-def sparse_rows(query: Query) -> CSR:
+def sparse_rows(selection: Selection, options: Options, prepared: PreparedGraph | None) -> CSR:
     """A row for each source, with the columns that are within the cutoff and their distances."""
-    query = with_settled_type(query)
-    options = query.options
-    empty = CSR(np.zeros(1, np.int64), np.zeros(0, np.int32), np.zeros(0, query.dtype))
-    parts, size, checked = [empty], 0, 0
-    search = _typical_search(query)
-    with progress_bar(options.progress) as bar:
-        if search and _lanes_win(query, search):
-            return _relaxed(query, bar)
-        sparse = search and search.vertices < _SEARCHED_SHARE * query.prepared.encoded.n
-        searched = search and (sparse or options.method == "dijkstra")
-        for part in (_searched if searched else _filtered)(query, bar):
-            parts.append(part)
-            size += part.nbytes
-            if size > 1.1 * checked:
+    return answer(_Within(with_settled_type(Query.of(prepared, selection, options))))
+
+
+class _Within(Question[_Part, CSR]):
+    def __init__(self, query: Query) -> None:
+        super().__init__(query)
+        self.reduction = for_sparse_rows(query.prepared.encoded)
+
+    def order(self, execution: Execution, share: slice) -> np.ndarray:
+        return np.arange(share.start, share.stop)
+
+    def part(self, rows: Rows) -> _Part:
+        return [(rows.numbers, rows.backend.reachable_cells(rows.values))]
+
+    def merge(self, parts: Iterable[_Part]) -> _Part:
+        pieces: _Part = []
+        size, checked, limit = 0, 0, self.query.options.memory_limit
+        for piece in (piece for part in parts for piece in part):
+            pieces.append(piece)
+            size += piece[1].nbytes
+            if size > 1.1 * checked and len(piece[0]) < self.query.height:
                 checked = size
-                limit = options.memory_limit and options.memory_limit - size
-                require_memory(size, "joining the pairs found so far", _WAYS_OUT, limit)
-    return stacked(parts)
+                require_memory(
+                    size, "joining the pairs found so far", _WAYS_OUT, limit and limit - size
+                )
+        return pieces
+
+    def finish(self, total: _Part, plan: Plan) -> CSR:
+        if not total:
+            return CSR(np.zeros(1, np.int64), np.zeros(0, np.int32), np.zeros(0, self.query.dtype))
+        rows, found = np.concatenate([rows for rows, _ in total]), [pairs for _, pairs in total]
+        joined = found[0] if len(found) == 1 else stacked(found)
+        # Devices that each hold a stripe of the sources return their rows in another order.
+        return joined.rows(rows.argsort()) if (np.diff(rows) < 0).any() else joined
+
+    def fused_parts(
+        self, execution: Execution, rows: np.ndarray, progress: Progress
+    ) -> Generator[_Part, None, np.ndarray]:
+        if not execution.locality or not len(rows):
+            return rows
+        if execution.locality is Locality.LANES:
+            yield [(rows, _relaxed(self.query, rows, progress))]
+        else:
+            yield from _searched(self.query, rows, progress)
+        return rows[:0]
 
 
-def _typical_search(query: Query) -> Probe | None:
-    """What a search within the cutoff reaches, or None if whole rows must be computed instead."""
-    encoded, options = query.prepared.encoded, query.options
-    plain = encoded.potentials is None and not options.on_gpu and query.height and query.width
-    if plain and encoded.dense:
-        plain = MemoryBudget(0, options.memory_limit).has(EXTRACTED_ARC_BYTES * encoded.size)
-    if not plain or options.method not in ("auto", "dijkstra"):
-        return None
-    sources = encoded.starts(query.selection.sources[:: -(-query.height // 8)])
-    found = encoded.host.probe(encoded.float_arcs, sources, float(query.precision.limit))
-    return Probe(*np.mean(found, axis=0).astype(int).tolist())
-
-
-def _lanes_win(query: Query, search: Probe) -> bool:
-    """Whether nearby sources should share a search.
-
-    They gain where the reached area grows slowly with the cutoff, as on roads.
-    """
-    encoded, options = query.prepared.encoded, query.options
-    if not isinstance(encoded.host, CpuBackend) or options.method != "auto" or encoded.graph.zones:
-        return False
-    fits = MemoryBudget(0, options.memory_limit).has(80 * encoded.n * encoded.host.workers)
-    local = search.vertices <= min(4 * search.hops**3, _RELAXED_SHARE * encoded.n)
-    return fits and local and 8 * query.height > encoded.n
-
-
-def _relaxed(query: Query, progress: Progress) -> CSR:
+def _relaxed(query: Query, rows: np.ndarray, progress: Progress) -> CSR:
     """Counts the rows, and then writes each to its place."""
-    encoded, precision, selection = query.prepared.encoded, query.precision, query.selection
+    encoded, precision, selection = (
+        query.prepared.encoded,
+        query.precision,
+        query.selection.rows(rows),
+    )
     host, arcs = encoded.host, encoded.forward_arcs(precision.work)
-    assert isinstance(host, CpuBackend)
+    fused = host.fused
+    assert fused
     clusters = host.cluster_order(
         encoded.arcs, encoded.arcs.reversed, host.pass_size(precision.work)
     )
@@ -89,7 +95,7 @@ def _relaxed(query: Query, progress: Progress) -> CSR:
         block = Block(sources[:1], np.zeros(1, np.int64), None, cells[None], precision.rule)
         for few in spans(len(order), -(-len(order) // progress.steps)):
             task = Within(sources[few], columns, selection.targets, places[few], heads)
-            host.relax_within(arcs, task, block)
+            fused.relax_within(arcs, task, block)
             progress.advance(len(task.sources) / len(order) / 2)
 
     counts = np.empty(len(order), np.int64)
@@ -108,27 +114,31 @@ def _relaxed(query: Query, progress: Progress) -> CSR:
     return found
 
 
-def _searched(query: Query, progress: Progress) -> Iterator[CSR]:
-    encoded, precision, selection = query.prepared.encoded, query.precision, query.selection
+def _searched(query: Query, rows: np.ndarray, progress: Progress) -> Iterator[_Part]:
+    encoded, precision, selection = (
+        query.prepared.encoded,
+        query.precision,
+        query.selection.rows(rows),
+    )
     arcs, sources = encoded.forward_arcs(precision.work), encoded.starts(selection.sources)
     columns = columns_by_vertex(selection.targets, encoded.n)
     # Searches from sources that lie close together find each other's vertices in the cache.
     clusters = np.arange(encoded.n)
-    if 8 * query.height > encoded.n > _CACHED_VERTICES:
+    if 8 * len(rows) > encoded.n > _CACHED_VERTICES:
         clusters = encoded.host.cluster_order(encoded.arcs, encoded.arcs.reversed, _CLUSTER)
     first, count = 0, 64
-    while first < query.height:
-        rows = slice(first, first + count)
-        order = np.argsort(clusters[sources[rows]])
-        found = encoded.host.reach_within(arcs, precision.limit, sources[rows][order], columns)
+    while first < len(rows):
+        few = slice(first, first + count)
+        order = np.argsort(clusters[sources[few]])
+        found = encoded.host.reach_within(arcs, precision.limit, sources[few][order], columns)
         found = found.rows(np.argsort(order))
         if selection.graph.zones:  # a search from a split source does not find its zone
-            found = _with_diagonal(found, columns.rows(selection.sources[rows]), query.width)
+            found = _with_diagonal(found, columns.rows(selection.sources[few]), query.width)
         cells, zero = np.empty((1, found.size), query.dtype), np.zeros(1, np.int64)
         block = Block(sources[:1], zero, None, cells, precision.rule)
         encoded.host.write_rows(found.weights[None], zero, block)
-        yield found.with_weights(cells[0])
-        progress.advance(found.n / query.height)
+        yield [(rows[few], found.with_weights(cells[0]))]
+        progress.advance(found.n / len(rows))
         first += count
         count = min(4 * count, max(_PAIRS_A_STEP * count // (found.size + count), 1))
 
@@ -142,15 +152,3 @@ def _with_diagonal(found: CSR, own: CSR, width: int) -> CSR:
     return CSR(
         keys.searchsorted(np.arange(found.n + 1) * width), (keys % width).astype(np.int32), values
     )
-
-
-def _filtered(query: Query, progress: Progress) -> Iterator[CSR]:
-    def reachable(backend: Backend, rows: np.ndarray, cells: Array) -> tuple[np.ndarray, CSR]:
-        return rows, backend.reachable_cells(cells)
-
-    for parts in Stream(query, 64 << 20).reduced(reachable, progress, np.arange(query.height)):
-        rows, found = zip(*parts, strict=True)
-        # Devices that each hold a stripe of the sources return their rows in another order.
-        yield (
-            found[0] if len(parts) == 1 else stacked([*found]).rows(np.concatenate(rows).argsort())
-        )

@@ -277,6 +277,13 @@ class DependencyFinder {
     Vec<double> largest_;
 };
 
+template <class Finder>
+void add_scores(const Finder& finder, const BetweennessTask& task) {
+    for (Index v = 0; v < finder.vertex_scores.size(); ++v)
+        task.vertex_scores[v] += finder.vertex_scores[v];
+    for (Index e = 0; e < finder.arc_scores.size(); ++e) task.arc_scores[e] += finder.arc_scores[e];
+}
+
 // Row i of `distances` is from task.sources[i]. Arcs are numbered as in `backward`.
 template <class W>
 void add_dependencies(ThreadPool& pool, Csr<W> backward, Matrix<W> distances,
@@ -288,10 +295,7 @@ void add_dependencies(ThreadPool& pool, Csr<W> backward, Matrix<W> distances,
                         finders.get(worker, backward, task)
                             .run(distances.part(first, 0, last - first, backward.n), first, worker);
                     });
-    finders.for_each([&](const Finder& finder) {
-        for (Index v = 0; v < backward.n; ++v) task.vertex_scores[v] += finder.vertex_scores[v];
-        for (Index e = 0; e < backward.size(); ++e) task.arc_scores[e] += finder.arc_scores[e];
-    });
+    finders.for_each([&](const Finder& finder) { add_scores(finder, task); });
 }
 
 }  // namespace gpuapsp

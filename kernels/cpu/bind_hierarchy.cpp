@@ -4,19 +4,19 @@
 #include "customize.hpp"
 #include "elimination.hpp"
 #include "nearest.hpp"
-#include "pairs.hpp"
+#include "pair_routes.hpp"
 
 namespace gpuapsp {
 namespace {
 
 void bind_contraction(nb::module_& module) {
     module.def("eliminate", [](ThreadPool& pool, nb::handle forward, nb::handle backward,
-                               Vector<Vertex> names, Index most, nb::handle limit, bool prune) {
+                               Vector<Vertex> names, Index most, nb::handle limit, int pruning) {
         return with_weights<double, std::uint64_t>(forward, [&](auto tag) -> nb::object {
             using W = decltype(tag);
             Eliminator<W> eliminator(pool, arcs_of<W>(forward), arcs_of<W>(backward), names.data(),
                                      nb::cast<W>(limit));
-            Round<W> round = released([&] { return eliminator.run(most, prune); });
+            Round<W> round = released([&] { return eliminator.run(most, Pruning(pruning)); });
             return nb::make_tuple(
                 to_numpy(std::move(round.removed)), to_numpy(std::move(round.kept)),
                 to_numpy(std::move(round.up)), to_numpy(std::move(round.down)),
@@ -64,40 +64,59 @@ void bind_contraction(nb::module_& module) {
                  adjacency(hierarchy.attr("down")), levels_of(hierarchy),
                  writable<std::uint8_t>(homes), writable<Regions>(up), writable<Regions>(down));
     });
-    module.def("find_middles", [](ThreadPool& pool, nb::handle hierarchy, nb::handle reversed_up,
-                                  nb::handle reversed_down, nb::handle graph, nb::tuple out) {
-        Vertex* const middles[] = {writable<Vertex>(out[0]), writable<Vertex>(out[1]),
-                                   writable<Vertex>(out[2])};
-        with_search_weights(graph, [&](auto tag) {
+}
+
+ShortcutRows rows_of(nb::handle routes) {
+    const nb::object hierarchy = routes.attr("hierarchy");
+    return {adjacency(hierarchy.attr("up")), adjacency(hierarchy.attr("down")),
+            adjacency(routes.attr("into_core"))};
+}
+
+void bind_legs(nb::module_& module) {
+    module.def("find_legs", [](ThreadPool& pool, nb::handle routes, nb::handle from_up,
+                               nb::handle from_down, nb::handle graph) {
+        const nb::object hierarchy = routes.attr("hierarchy");
+        with_route_weights(graph, [&](auto tag) {
             using W = decltype(tag);
-            released(find_middles<W>, pool, hierarchy_of<W>(hierarchy), arcs_of<W>(reversed_up),
-                     arcs_of<W>(reversed_down), arcs_of<W>(graph), middles);
+            released(find_legs<W>, pool, shortcuts_of<W>(routes), arcs_of<std::uint32_t>(from_up),
+                     arcs_of<std::uint32_t>(from_down), arcs_of<W>(graph),
+                     data_of<Vertex>(hierarchy.attr("order")), levels_of(hierarchy));
         });
+    });
+    module.def("sum_over_legs", [](nb::handle routes, AnyArray values, AnyArray sums) {
+        released(sum_over_legs, rows_of(routes), legs_of(routes), matrix<double>(values),
+                 matrix<double>(sums));
+    });
+    module.def("push_to_legs", [](nb::handle routes, nb::handle shortcut_loads, nb::handle loads) {
+        released(push_to_legs, rows_of(routes), legs_of(routes), writable<double>(shortcut_loads),
+                 writable<double>(loads));
     });
 }
 
 void bind_queries(nb::module_& module) {
-    module.def(
-        "answer_pairs",
-        [](ThreadPool& pool, nb::handle hierarchy, nb::handle reversed_core, nb::handle source,
-           Vector<Vertex> sources, Vector<Vertex> targets) {
-            const auto array = [&](const char* name) {
-                return source.is_none() ? nullptr : data_of<Vertex>(source.attr(name));
-            };
-            const Shortcuts shortcuts{{array("up"), array("down"), array("core")},
-                                      array("vertices")};
-            return with_search_weights(reversed_core, [&](auto tag) -> nb::object {
-                using W = decltype(tag);
-                PairAnswers<W> found =
-                    released(answer_pairs<W>, pool, hierarchy_of<W>(hierarchy),
-                             arcs_of<W>(reversed_core), source.is_none() ? nullptr : &shortcuts,
-                             sources.data(), targets.data(), Index(sources.size()));
-                return nb::make_tuple(to_numpy(std::move(found.distances)),
-                                      to_numpy(std::move(found.offsets)),
-                                      to_numpy(std::move(found.vertices)));
-            });
-        },
-        nb::arg(), nb::arg(), nb::arg(), nb::arg().none(), nb::arg(), nb::arg());
+    module.def("pair_distances",
+               [](ThreadPool& pool, nb::handle hierarchy, nb::handle reversed_core,
+                  Vector<Vertex> sources, Vector<Vertex> targets) {
+                   return with_search_weights(reversed_core, [&](auto tag) {
+                       using W = decltype(tag);
+                       return to_numpy(released(pair_distances<W>, pool, hierarchy_of<W>(hierarchy),
+                                                arcs_of<W>(reversed_core), sources.data(),
+                                                targets.data(), Index(sources.size())));
+                   });
+               });
+    module.def("find_routes", [](ThreadPool& pool, nb::handle routes, Vector<Vertex> sources,
+                                 Vector<Vertex> targets, bool unpack) {
+        return with_route_weights(GPUAPSP_FIELD(routes, into_core), [&](auto tag) -> nb::object {
+            using W = decltype(tag);
+            PairRoutes found =
+                released(find_routes<W>, pool, hierarchy_of<W>(GPUAPSP_FIELD(routes, hierarchy)),
+                         shortcuts_of<W>(routes), sources.data(), targets.data(),
+                         Index(sources.size()), unpack);
+            return nb::make_tuple(to_numpy(std::move(found.offsets)),
+                                  to_numpy(std::move(found.arcs)),
+                                  to_numpy(std::move(found.found)));
+        });
+    });
     module.def("nearest_targets",
                [](ThreadPool& pool, nb::handle backward, Vector<Vertex> seeds,
                   Vector<Vertex> seed_targets, double limit, AnyArray distances, AnyArray targets) {
@@ -111,6 +130,7 @@ void bind_queries(nb::module_& module) {
 
 void bind_hierarchy(nb::module_& module) {
     bind_contraction(module);
+    bind_legs(module);
     bind_queries(module);
 }
 

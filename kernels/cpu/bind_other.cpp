@@ -2,9 +2,9 @@
 #include <optional>
 
 #include "bind_vector.hpp"
+#include "local_tally.hpp"
 #include "summary.hpp"
 #include "warshall.hpp"
-#include "within.hpp"
 
 namespace gpuapsp {
 namespace {
@@ -39,6 +39,15 @@ void bind_other(nb::module_& module) {
                        released(relax_within<W>, pool, arcs_of<W>(arcs), task, block_of(block));
                    });
                });
+    module.def("tally_locally", [](ThreadPool& pool, nb::handle arcs, nb::handle given,
+                                   nb::handle block, bool in_lanes) {
+        const LocalTally task{data_of<Vertex>(given.attr("origins")),
+                              data_of<Vertex>(given.attr("shown"))};
+        with_work_type(type_of(any_array(arcs.attr("weights"))), [&](auto tag) {
+            using W = decltype(tag);
+            released(tally_locally<W>, pool, arcs_of<W>(arcs), task, block_of(block), in_lanes);
+        });
+    });
     module.def("total_rows", [](ThreadPool& pool, AnyArray cells, AnyArray totals) {
         released(total_rows, pool, finished_rows(cells), matrix<double>(totals));
     });

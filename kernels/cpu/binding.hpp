@@ -7,7 +7,7 @@
 
 #include <cstring>
 
-#include "hierarchy.hpp"
+#include "legs.hpp"
 #include "thread_pool.hpp"
 
 namespace gpuapsp {
@@ -123,6 +123,18 @@ GPUAPSP_SHARED const Hierarchy<W>& hierarchy_of(nb::handle source) {
         nb::borrow<nb::capsule>(GPUAPSP_FIELD(source, _view)).data());
 }
 
+inline Legs* legs_of(nb::handle routes) {
+    return reinterpret_cast<Legs*>(writable<Vertex>(GPUAPSP_FIELD(routes, legs)));
+}
+
+// Of a RouteHierarchy.
+template <class W>
+GPUAPSP_SHARED Shortcuts<W> shortcuts_of(nb::handle routes) {
+    const Hierarchy<W>& hierarchy = hierarchy_of<W>(GPUAPSP_FIELD(routes, hierarchy));
+    return {hierarchy.up, hierarchy.down, arcs_of<W>(GPUAPSP_FIELD(routes, into_core)),
+            legs_of(routes)};
+}
+
 inline std::vector<Index> levels_of(nb::handle source) {
     const auto [levels, count] = span_of<Index>(source.attr("levels"));
     return std::vector<Index>(levels, levels + count);
@@ -145,6 +157,12 @@ auto with_weights(nb::handle arcs, const Body& body) {
 template <class Body>
 auto with_search_weights(nb::handle arcs, const Body& body) {
     return with_weights<std::uint32_t, double, std::uint64_t>(arcs, body);
+}
+
+// Routes are found on integers only, so that their ties are exact.
+template <class Body>
+auto with_route_weights(nb::handle arcs, const Body& body) {
+    return with_weights<std::uint32_t, std::uint64_t>(arcs, body);
 }
 
 template <class T, class Allocator>

@@ -17,6 +17,9 @@
 
 namespace gpuapsp {
 
+// Which arcs a round drops, for a triangle that is no longer. As in gpuapsp/_backends/hierarchy.py.
+enum class Pruning { kNone, kLonger, kLongerOrTied };
+
 // Vertices are given by their names, which are their numbers in the whole graph.
 template <class W>
 struct Round {
@@ -33,14 +36,13 @@ class Eliminator {
         : pool_(pool), forward_(forward), backward_(backward), names_(names), limit_(limit) {}
 
     // Removes vertices whose in-degree times out-degree is at most `most`, cheapest first.
-    // Without `prune` every shortcut stays, whatever the weights.
-    Round<W> run(Index most, bool prune) {
+    Round<W> run(Index most, Pruning pruning) {
         Round<W> round;
         choose(most, round);
         round.up = removed_rows(forward_);
         if (!symmetric()) round.down = removed_rows(backward_);
         const Rows rows = bridge(kept_);
-        round.forward = prune ? thinned(rows) : packed(rows);
+        round.forward = pruning == Pruning::kNone ? packed(rows) : thinned(rows, pruning);
         if (!symmetric()) round.backward = reverse_arcs(pool_, round.forward.view());
         return round;
     }
@@ -253,7 +255,8 @@ class Eliminator {
 
     // Drops each arc x -> u that some x -> y -> u matches. Both legs are lighter than the
     // arc, so they are kept or are matched by lighter ones still, and all can go at once.
-    OwnedCsr<W> thinned(const Rows& rows) {
+    OwnedCsr<W> thinned(const Rows& rows, Pruning pruning) {
+        const bool keeps_ties = pruning == Pruning::kLonger;
         OwnedCsr<W> out;
         out.offsets.resize(rows.count + 1);
         for_rows(rows.count, W(0), [&](Index x, W* direct) {
@@ -270,6 +273,7 @@ class Eliminator {
                     W& own = direct[heads[f]];
                     if (__builtin_expect(first_leg + weights[f] > own, true)) continue;
                     asm volatile("");  // keeps the rare tests below out of the common path
+                    if (keeps_ties && first_leg + weights[f] == own) continue;
                     if (first_leg < own && weights[f] < own) own = 0;
                 }
             }

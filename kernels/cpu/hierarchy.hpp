@@ -2,7 +2,7 @@
 // are renumbered so that the core comes first, and the earliest eliminated come last.
 #pragma once
 
-#include "views.hpp"
+#include "thread_pool.hpp"
 
 namespace gpuapsp {
 
@@ -46,5 +46,22 @@ struct ArcHome {
         return tail > head ? ArcHome{kUp, tail, head} : ArcHome{kDown, head, tail};
     }
 };
+
+// Calls visit(home, e) for each arc e of the graph, from several threads. `rows` are those
+// that it will search, and are fetched ahead.
+template <class Visit>
+void for_graph_arcs(ThreadPool& pool, Adjacency graph, const Vertex* order, Index core_size,
+                    Adjacency rows, const Visit& visit) {
+    pool.run_ranges(graph.n, 4096, [&](Index first, Index last, const Worker&) {
+        for (Index v = first; v < last; ++v) {
+            if (v + 32 < graph.n) {
+                __builtin_prefetch(rows.offsets + order[v + 32]);
+                __builtin_prefetch(rows.heads + rows.begin(order[v + 16]));
+            }
+            for (Index e = graph.begin(v); e < graph.end(v); ++e)
+                visit(ArcHome::of(order[v], order[graph.heads[e]], core_size), e);
+        }
+    });
+}
 
 }  // namespace gpuapsp

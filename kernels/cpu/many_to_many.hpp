@@ -59,7 +59,7 @@ struct TargetLabels {
             for (Index e = part.begin(j); e < part.end(j); ++e) {
                 const Vertex v = part.heads[e];
                 if (hubs.index_of(v) < 0) {
-                    hubs.add({v, -1, 0});
+                    hubs.add({v, 0});
                     if (v < core_size) core_hubs.emplace_back(v, hubs.index_of(v));
                 }
                 labels.add(hubs.index_of(v), part.weights[e]);

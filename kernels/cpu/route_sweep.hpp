@@ -3,23 +3,28 @@
 // This is the sweep of PHAST with a lane per source, in which each lane also keeps the arc that
 // gave its minimum. The trees consist of shortcuts, so they are far smaller than those of the
 // graph. Each shortcut carries the sums of the path that it stands for, and its load is pushed down
-// to its two legs once, at the end. The graph must have no cycle of weight zero, which a shortcut
-// could hide.
+// to its two legs once, at the end.
+//
+// Ties follow the rule of legs.hpp. The first tie at a vertex sorts the arcs that descend to it,
+// and from then on the first of equal arcs is the right one. So graphs with few ties pay for few.
 //
 // Buchhold, Sanders and Wagner, "Real-time traffic assignment using engineered customizable
 // contraction hierarchies", ACM Journal of Experimental Algorithmics 24, 2019.
 #pragma once
 
+#include "legs.hpp"
 #include "sweep.hpp"
 #include "trees.hpp"
 
 namespace gpuapsp {
 
-// The arcs of a hierarchy are numbered: first those of `up`, then `down`, then the reversed core.
+// A part of a hierarchy, whose arcs are numbered in the same way as those of the whole.
 template <class W>
 struct NumberedArcs {
     Csr<W> up, down, core, into_core;
     const Vertex* tails;
+    const Index* in_whole;
+    Shortcuts<W> whole;
 
     Index first_down() const { return up.size(); }
     Index first_core() const { return first_down() + down.size(); }
@@ -37,7 +42,10 @@ class TreeSweeper {
           parents_(tile_.size()),
           climbed_(ceil_div(tile_.size(), 64)),
           entered_(arcs.into_core.n),
-          relaxer_(arcs.core) {}
+          relaxer_(arcs.core),
+          ties_(arcs.whole),
+          is_sorted_(arcs.up.n, false),
+          preferred_(arcs.first_core() + arcs.into_core.size()) {}
 
     void run(const Vertex* sources, Index count, const Worker& worker) {
         climbed_.fill(0);
@@ -47,8 +55,9 @@ class TreeSweeper {
         const Csr<W> down = arcs_.down;
         for (Index i = 0; i < schedule_.size; ++i) {
             const Vertex v = schedule_.vertices[i];
-            if (!climbed(v)) clear(v);
-            tile_[v] = pull(v, tile_[v], down, arcs_.first_down());
+            const Offers offers = descend(v, down, arcs_.first_down());
+            if (climbed(v)) take(v, offers.lengths, offers.arcs);
+            else tile_[v] = offers.lengths, parents_[v] = offers.arcs;
         }
     }
 
@@ -129,23 +138,81 @@ class TreeSweeper {
         return tile_[v];
     }
 
-    // Only a strictly shorter sum takes over, so the first of equal arcs stays.
-    static GPUAPSP_INLINE void offer(Lanes<W>& best, Lanes<Arc>& parent, const Lanes<W>& from,
-                                     W weight, Index arc) {
-        GPUAPSP_UNROLL
-        for (int k = 0; k < Lanes<W>::parts; ++k) {
-            const Vec<W> sum = from.part[k] + weight;
-            parent.part[k] = sum < best.part[k] ? splat(Arc(arc)) : parent.part[k];
-            best.part[k] = lesser(best.part[k], sum);
+    struct Offers {
+        Lanes<W> lengths = Lanes<W>::all(infinity<W>());
+        Lanes<Arc> arcs = Lanes<Arc>::all(-1);
+
+        // Only a strictly shorter sum takes over. Returns the lanes with an equal one.
+        GPUAPSP_INLINE Bits add(const Lanes<W>& from, W weight, Index arc) {
+            Bits tied{};
+            GPUAPSP_UNROLL
+            for (int k = 0; k < Lanes<W>::parts; ++k) {
+                const Vec<W> sum = from.part[k] + weight, best = lengths.part[k];
+                const auto shorter = sum < best;
+                tied |= Bits(sum == best);
+                arcs.part[k] = shorter ? splat(Arc(arc)) : arcs.part[k];
+                lengths.part[k] = shorter ? sum : best;
+            }
+            return tied;
         }
+    };
+
+    bool prefers(Index arc, Index other) {
+        return ties_.prefers(Vertex(arcs_.in_whole[arc]), Vertex(arcs_.in_whole[other]));
     }
 
-    GPUAPSP_INLINE Lanes<W> pull(Vertex v, Lanes<W> best, Csr<W> into, Index first_arc) {
-        Lanes<Arc> parent = parents_[v];
-        for (Index e = into.begin(v), end = into.end(v); e < end; ++e)
-            offer(best, parent, tile_[into.heads[e]], into.weights[e], first_arc + e);
-        parents_[v] = parent;
-        return best;
+    // The best of the arcs into v, in each lane.
+    GPUAPSP_INLINE Offers descend(Vertex v, Csr<W> into, Index first_arc) {
+        const Index begin = into.begin(v), end = into.end(v);
+        if (!is_sorted_[v]) {
+            Offers offers;
+            Bits tied{};
+            for (Index e = begin; e < end; ++e)
+                tied |= offers.add(tile_[into.heads[e]], into.weights[e], first_arc + e);
+            if (!any(tied)) return offers;
+            sort_arcs(v, into, first_arc);
+        }
+        Offers offers;
+        for (Index i = begin; i < end; ++i) {
+            const Index arc = preferred_[first_arc + i], e = arc - first_arc;
+            offers.add(tile_[into.heads[e]], into.weights[e], arc);
+        }
+        return offers;
+    }
+
+    GPUAPSP_SHARED void sort_arcs(Vertex v, Csr<W> into, Index first_arc) {
+        Vertex *const first = &preferred_[first_arc + into.begin(v)], *const last =
+                                                                          first + into.degree(v);
+        std::iota(first, last, Vertex(first_arc + into.begin(v)));
+        const Legs* const legs = arcs_.whole.legs;
+        const auto stands_for_a_path = [&](Vertex arc) {
+            return legs[arcs_.in_whole[arc]].first >= 0;
+        };
+        std::sort(first, std::partition(first, last, stands_for_a_path), [&](Vertex a, Vertex b) {
+            const auto alone = [&](Vertex arc) { return Legs{-1, Vertex(arcs_.in_whole[arc])}; };
+            return ties_.prefers(alone(a), alone(b));
+        });
+        is_sorted_[v] = true;
+    }
+
+    // Merges these lengths and their arcs into those that v has from the upward search.
+    GPUAPSP_INLINE void take(Vertex v, const Lanes<W>& lengths, const Lanes<Arc>& arcs) {
+        Lanes<W>& best = tile_[v];
+        Lanes<Arc>& parents = parents_[v];
+        std::uint32_t tied = 0;
+        GPUAPSP_UNROLL
+        for (int k = 0; k < Lanes<W>::parts; ++k) {
+            const auto shorter = lengths.part[k] < best.part[k];
+            const Vec<W> finite = parents.part[k] < 0 ? ~lengths.part[k] : best.part[k];
+            tied |= equal_lanes<W>(lengths.part[k], finite) << k * kWidth<W>;
+            parents.part[k] = shorter ? arcs.part[k] : parents.part[k];
+            best.part[k] = shorter ? lengths.part[k] : best.part[k];
+        }
+        for (; tied; tied &= tied - 1) {
+            const int lane = __builtin_ctz(tied);
+            if (prefers(arcs.values()[lane], parents.values()[lane]))
+                parents.values()[lane] = arcs.values()[lane];
+        }
     }
 
     void ascend() {
@@ -155,8 +222,11 @@ class TreeSweeper {
                 const int bit = 63 - __builtin_clzll(climbed_[word] & below);
                 below = (std::uint64_t(1) << bit) - 1;
                 const Vertex v = Vertex(64 * word + bit);
-                for (Index e = up.begin(v), end = up.end(v); e < end; ++e)
-                    offer(climb_to(up.heads[e]), parents_[up.heads[e]], tile_[v], up.weights[e], e);
+                for (Index e = up.begin(v), end = up.end(v); e < end; ++e) {
+                    climb_to(up.heads[e]);
+                    const auto sum = [&](int k) { return tile_[v].part[k] + up.weights[e]; };
+                    take(up.heads[e], Lanes<W>::each(sum), Lanes<Arc>::all(Arc(e)));
+                }
             }
         }
     }
@@ -170,8 +240,11 @@ class TreeSweeper {
             entered_[v] = tile_[v];
         }
         relaxer_.run(tile_.data(), worker);
-        for (Vertex v = 0; v < entered_.size(); ++v)
-            pull(v, entered_[v], arcs_.into_core, arcs_.first_core());
+        for (Vertex v = 0; v < entered_.size(); ++v) {
+            const Offers offers = descend(v, arcs_.into_core, arcs_.first_core());
+            tile_[v] = entered_[v];
+            take(v, offers.lengths, offers.arcs);
+        }
     }
 
     const NumberedArcs<W> arcs_;
@@ -181,7 +254,10 @@ class TreeSweeper {
     Buffer<std::uint64_t> climbed_;
     Buffer<Lanes<W>> entered_;
     Relaxer<W> relaxer_;
-    Buffer<Flows> flows_;  // all zero between passes
+    TieBreak<W> ties_;
+    Buffer<bool> is_sorted_;
+    Buffer<Vertex> preferred_;  // for a sorted vertex, its arcs from the best to the worst
+    Buffer<Flows> flows_;       // all zero between passes
     std::vector<Vertex> left_;
 };
 

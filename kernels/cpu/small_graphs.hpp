@@ -62,6 +62,7 @@ inline void close_graphs(ThreadPool& pool, const SmallGraphs& given, const Index
 
 // Bellman-Ford from all vertices at once, with one vector lane per source. A predecessor changes
 // only when the distance strictly falls, so the trees have no loops even if some weights are zero.
+// A last pass applies the rule for ties: the nearest tail wins, and then the lowest.
 inline void grow_trees(const SmallGraphs& given, Index g, Vertex* __restrict out) {
     constexpr Index width = kWidth<double>;
     const Index n = given.sizes[g], padded = ceil_div(n, width) * width;
@@ -95,6 +96,24 @@ inline void grow_trees(const SmallGraphs& given, Index g, Vertex* __restrict out
         std::swap(from, to);
         step = -step;
     } while (any(Bits(changed)));
+    alignas(64) double nearest[kClosedTile][kClosedTile];
+    for (Index v = 0; v < n; ++v) std::copy_n(distances[v], padded, nearest[v]);
+    const auto prefer = [&](Index tail, Index head, double weight) {
+        for (Index s = 0; s < padded; s += width) {
+            const Vec<double> from = load(distances[tail] + s), rival = load(nearest[head] + s);
+            const Vec<double> own = load(distances[head] + s);
+            const Vec<Index> parent = load(parents[head] + s);
+            const auto wins =
+                Vec<Index>(from + weight == own) & Vec<Index>(from < own) &
+                (Vec<Index>(from < rival) | (Vec<Index>(from == rival) & (tail < parent)));
+            store(nearest[head] + s, wins ? from : rival);
+            store(parents[head] + s, wins ? splat(tail) : parent);
+        }
+    };
+    for (Index e = given.firsts[g]; e < given.firsts[g + 1]; ++e) {
+        prefer(given.tails[e], given.heads[e], given.weights[e]);
+        if (given.both_ways) prefer(given.heads[e], given.tails[e], given.weights[e]);
+    }
     for (Index s = 0; s < n; ++s)
         for (Index v = 0; v < n; ++v) out[s * n + v] = Vertex(parents[v][s]);
 }

@@ -20,7 +20,7 @@ template <class W>
 class SearchTree {
   public:
     struct Node {
-        Vertex vertex, parent;  // the parent is an index of `nodes`; -1 at the root
+        Vertex vertex;
         W distance;
     };
 
@@ -84,7 +84,7 @@ class UpwardSearch : public SearchTree<W> {
         access.clear();
         for (Index e = kept.begin(start); e < kept.end(start); ++e) {
             access.push_back(Vertex(nodes.size()));
-            this->add({kept.heads[e], -1, kept.weights[e]});
+            this->add({kept.heads[e], kept.weights[e]});
         }
     }
 
@@ -94,8 +94,8 @@ class UpwardSearch : public SearchTree<W> {
         this->clear();
         for (Index e = arcs.begin(v); e < arcs.end(v); ++e) {
             const Vertex u = arcs.heads[e];
-            if (u < hierarchy_.core.n) this->improve({u, -1, arcs.weights[e]});
-            else offer(kept, kept.begin(u), kept.end(u), -1, arcs.weights[e]);
+            if (u < hierarchy_.core.n) this->improve({u, arcs.weights[e]});
+            else offer(kept, kept.begin(u), kept.end(u), arcs.weights[e]);
         }
         find_access_nodes(arcs.degree(v) > 1);
     }
@@ -106,7 +106,7 @@ class UpwardSearch : public SearchTree<W> {
     // Reaches only the vertices from `lowest` on.
     void climb(Vertex start, Csr<W> arcs, Vertex lowest) {
         open_.clear();
-        this->add({start, -1, 0});
+        this->add({start, 0});
         for (std::size_t listed = 0;;) {
             for (; listed < nodes.size(); ++listed) open(nodes[listed].vertex, arcs);
             if (open_.empty()) return;
@@ -144,28 +144,25 @@ class UpwardSearch : public SearchTree<W> {
         for (Index e = first, end = arcs.end(v); e < end; ++e) first += arcs.heads[e] < lowest;
         for (Index e = first; e < arcs.end(v); ++e)
             __builtin_prefetch(arcs.offsets + arcs.heads[e]);
-        const Vertex index = this->index_of(v);
-        offer(arcs, first, arcs.end(v), index, nodes[index].distance);
+        offer(arcs, first, arcs.end(v), nodes[this->index_of(v)].distance);
     }
 
     // Whether a head is new cannot be predicted, so the loop has no branch on it. A blank node
     // waits after the last one, and a new head takes it.
-    void offer(Csr<W> arcs, Index first, Index last, Vertex index, W distance) {
+    void offer(Csr<W> arcs, Index first, Index last, W distance) {
         if (distance == infinity<W>()) return;
         Vertex count = Vertex(nodes.size());
         nodes.resize(count + last - first);
         Node* const tree = nodes.data();
         Vertex* const slots = this->slots_;
-        for (Index i = count; i < Index(nodes.size()); ++i) tree[i] = {0, -1, infinity<W>()};
+        for (Index i = count; i < Index(nodes.size()); ++i) tree[i] = {0, infinity<W>()};
         for (Index e = first; e < last; ++e) {
             const Vertex u = arcs.heads[e], known = slots[u];
             const W through = distance + arcs.weights[e];
             count += known == 0;
             const Vertex slot = slots[u] = known | (count & -Vertex(known == 0));
             Node& node = tree[slot - 1];
-            const Vertex better = -Vertex(through < node.distance);
             node.vertex = u;
-            node.parent = (index & better) | (node.parent & ~better);
             node.distance = std::min(node.distance, through);
         }
         nodes.resize(count);

@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from gpuapsp._backends.hierarchy import Hierarchy, Pattern
+from gpuapsp._backends.hierarchy import Pattern
 from gpuapsp._backends.numpy.frontier import arc_batches
 from gpuapsp._core.numbers import infinity
 from gpuapsp._graph.csr import CSR
@@ -39,29 +39,3 @@ def customize(pattern: Pattern, graph: CSR) -> tuple[np.ndarray, np.ndarray]:
         for _, into, onward in _triangles(rows, rows, np.arange(first, last)):
             lower(rows.heads[into], rows.heads[onward], weights[1, into] + weights[0, onward])
     return weights[0], weights[1]
-
-
-def find_middles(hierarchy: Hierarchy, graph: CSR) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    up, down, core = hierarchy.up, hierarchy.down, hierarchy.core
-    keys = np.concatenate(
-        [_keys(up.tails, up.heads), _keys(down.heads, down.tails), _keys(core.tails, core.heads)]
-    )
-    weights = np.concatenate([up.weights, down.weights, core.weights])
-    by_key, middles = np.argsort(keys), np.full(len(keys), -1, np.int32)
-    keys = keys[by_key]
-
-    def matches(tails: np.ndarray, heads: np.ndarray, sums: np.ndarray) -> tuple[np.ndarray, ...]:
-        wanted = _keys(tails, heads)
-        places = np.minimum(keys.searchsorted(wanted), len(keys) - 1)
-        equal = (keys[places] == wanted) & (weights[by_key[places]] == sums)
-        return by_key[places[equal]], equal
-
-    for owners, into, onward in _triangles(up, down, np.arange(core.n, up.n, dtype=np.int32)):
-        sums = down.weights[into] + up.weights[onward]
-        arcs, equal = matches(down.heads[into], up.heads[onward], sums)
-        np.maximum.at(middles, arcs, owners[equal])
-    if len(keys):
-        order = hierarchy.order
-        middles[matches(order[graph.tails], order[graph.heads], graph.weights)[0]] = -1
-    ups, downs, cores = np.split(middles, [up.size, up.size + down.size])
-    return ups, downs, cores

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from gpuapsp._backends.hierarchy import Round
+from gpuapsp._backends.hierarchy import Pruning, Round
 from gpuapsp._backends.numpy.frontier import TEMPORARY_BYTES, arc_batches
 from gpuapsp._core.numbers import to_work
 from gpuapsp._graph.csr import CSR, stacked
@@ -14,7 +14,7 @@ _HUB = 64
 
 
 def eliminate(
-    forward: CSR, backward: CSR, names: np.ndarray, most: int, limit: Any, prune: bool
+    forward: CSR, backward: CSR, names: np.ndarray, most: int, limit: Any, pruning: Pruning
 ) -> Round:
     gone = _independent_set(forward, backward, most)
     removed, kept = np.flatnonzero(gone).astype(np.int32), np.flatnonzero(~gone).astype(np.int32)
@@ -29,7 +29,7 @@ def eliminate(
     tails, heads, weights = map(np.concatenate, zip(*parts, strict=True))
     renumber, light = np.cumsum(~gone) - 1, weights < limit
     rest = CSR.build(len(kept), renumber[tails[light]], renumber[heads[light]], weights[light])
-    rest = _thin(rest) if prune else rest
+    rest = _thin(rest, pruning) if pruning else rest
     up, down = (CSR(arcs.offsets, names[arcs.heads], arcs.weights) for arcs in (up, down))
     if backward is forward:
         return Round(names[removed], names[kept], up, up, rest, rest)
@@ -63,8 +63,8 @@ def _independent_set(forward: CSR, backward: CSR, most: int) -> np.ndarray:
     return chosen
 
 
-def _thin(arcs: CSR) -> CSR:
-    """Drops each arc x -> u for which some path x -> y -> u of two lighter arcs is as short."""
+def _thin(arcs: CSR, pruning: Pruning) -> CSR:
+    """Drops each arc x -> u that some path x -> y -> u of two lighter arcs beats."""
     tails = arcs.tails.astype(np.int64)
     keys = tails * arcs.n + arcs.heads
     tested = np.flatnonzero(arcs.degrees[arcs.heads] <= _HUB)
@@ -74,6 +74,7 @@ def _thin(arcs: CSR) -> CSR:
         wanted = tails[first] * arcs.n + arcs.heads[second]
         direct = np.minimum(keys.searchsorted(wanted), len(keys) - 1)
         a, b, weight = arcs.weights[first], arcs.weights[second], arcs.weights[direct]
-        matched = (keys[direct] == wanted) & (a < weight) & (b < weight) & (a + b <= weight)
+        beats = a + b < weight if pruning is Pruning.LONGER else a + b <= weight
+        matched = (keys[direct] == wanted) & (a < weight) & (b < weight) & beats
         beaten[direct[matched]] = True
     return arcs.only(~beaten)

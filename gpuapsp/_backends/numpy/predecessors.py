@@ -22,6 +22,9 @@ def _grow(arcs: CSR, distances: np.ndarray, sources: np.ndarray) -> np.ndarray:
     parents = np.where(finite, np.int32(_OPEN), np.int32(-1))
     frontier = np.arange(len(sources)) * arcs.n + sources
     parents[frontier] = -1
+    if work.kind == "u":
+        frontier = np.append(frontier, _take_nearest_tails(arcs, distances, parents))
+        frontier = frontier if (parents == _OPEN).any() else frontier[:0]
     # Sums taken in another order differ in their last bits. The margin widens only if it must.
     margin = 2 * float(np.finfo(work).eps) if work.kind == "f" else 0
     while True:
@@ -37,3 +40,20 @@ def _grow(arcs: CSR, distances: np.ndarray, sources: np.ndarray) -> np.ndarray:
             return np.maximum(parents, -1)
         margin *= 4
         frontier = np.flatnonzero(finite & (parents != _OPEN))
+
+
+def _take_nearest_tails(arcs: CSR, distances: np.ndarray, parents: np.ndarray) -> np.ndarray:
+    """The rule for ties. It returns the cells that it served: those with a heavier arc than 0."""
+    nearest, reached = distances.copy(), np.flatnonzero(distances < infinity(distances.dtype))
+    for tails, heads, weights in cell_arcs(arcs, reached):
+        tight = (distances[tails] + weights == distances[heads]) & (parents[heads] != -1)
+        tails, heads = tails[tight], heads[tight]
+        # Tails come in ascending order, so of equally near ones the first stays.
+        order = np.lexsort((distances[tails], heads))
+        firsts = order[np.diff(heads[order], prepend=-1) > 0]
+        firsts = firsts[distances[tails[firsts]] < nearest[heads[firsts]]]
+        nearest[heads[firsts]], parents[heads[firsts]] = (
+            distances[tails[firsts]],
+            tails[firsts] % arcs.n,
+        )
+    return np.flatnonzero(parents >= 0)

@@ -6,19 +6,20 @@ Each search touches a few hundred vertices, too few for array operations, so the
 import heapq
 import math
 from collections.abc import Iterator
-from itertools import pairwise
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from gpuapsp._backends.block import Block
-from gpuapsp._backends.hierarchy import Hierarchy, Routes, Shortcuts
+from gpuapsp._backends.hierarchy import Hierarchy
 from gpuapsp._backends.numpy.convert import write_cells
+from gpuapsp._backends.routes import PairRoutes, RouteHierarchy
 from gpuapsp._core.numbers import infinity
 from gpuapsp._graph.csr import CSR, offsets_of
 
-# For each vertex reached: its distance, and the vertex that it was reached from.
-Tree = dict[int, tuple[Any, int]]
+# The distance of each vertex reached.
+Tree = dict[int, Any]
 
 
 def _row(arcs: CSR, v: int) -> Iterator[tuple[int, Any]]:
@@ -31,87 +32,83 @@ def _grow(tree: Tree, arcs: CSR, enough: Any = math.inf, goals: Tree | None = No
 
     It ends once no path to one of the `goals`, and on from it, can be shorter than one found.
     """
-    heap = sorted((distance, v) for v, (distance, _) in tree.items() if v < arcs.n)
-    none = infinity(arcs.weights.dtype), -1
+    heap = sorted((distance, v) for v, distance in tree.items() if v < arcs.n)
+    none = infinity(arcs.weights.dtype)
     while heap and heap[0][0] < enough:
         distance, v = heapq.heappop(heap)
-        if distance > tree[v][0]:
+        if distance > tree[v]:
             continue
         if goals and v in goals:
-            enough = min(enough, distance + goals[v][0])
+            enough = min(enough, distance + goals[v])
         for u, weight in _row(arcs, v):
-            if distance + weight < tree.get(u, none)[0]:
-                tree[u] = distance + weight, v
+            if distance + weight < tree.get(u, none):
+                tree[u] = distance + weight
                 heapq.heappush(heap, (distance + weight, u))
     return tree
 
 
 def _upward(hierarchy: Hierarchy, arcs: CSR, vertex: int) -> Tree:
-    return _grow({int(hierarchy.order[vertex]): (0, -1)}, arcs)
+    return _grow({int(hierarchy.order[vertex]): 0}, arcs)
 
 
-def _to_root(tree: Tree, v: int) -> Iterator[int]:
-    while v >= 0:
-        yield v
-        v = tree[v][1]
+def _across_core(hierarchy: Hierarchy, forward: Tree, backward: Tree) -> Any:
+    """Searches on through the core, and returns the distance."""
+    _grow(forward, hierarchy.core, goals=backward)
+    meetings = (forward[v] + rest for v, rest in backward.items() if v in forward)
+    return min([infinity(hierarchy.work), *meetings])
 
 
-def _unpack(hierarchy: Hierarchy, shortcuts: Shortcuts, walk: list[int]) -> list[int]:
-    """Replaces shortcuts by their halves, and cuts out loops of weightless arcs."""
-    path, waiting = {walk[0]: None}, list(pairwise(walk))[::-1]
-    while waiting:
-        tail, head = waiting.pop()
-        if max(tail, head) < hierarchy.core.n:
-            arcs, middles, v, u = hierarchy.core, shortcuts.core, tail, head
-        elif tail > head:
-            arcs, middles, v, u = hierarchy.up, shortcuts.up, tail, head
+def pair_distances(
+    hierarchy: Hierarchy, reversed_core: CSR, sources: np.ndarray, targets: np.ndarray
+) -> np.ndarray:
+    meet = _across_core if hierarchy.closed_core is None else _look_up
+    distances = [
+        meet(hierarchy, _upward(hierarchy, hierarchy.up, u), _upward(hierarchy, hierarchy.down, v))
+        for u, v in zip(sources.tolist(), targets.tolist(), strict=True)
+    ]
+    return np.array(distances, hierarchy.work)
+
+
+def _descend(hierarchy: Hierarchy, forward: Tree, known: Tree, vertex: int) -> Any:
+    """The distance of a vertex, from those of the vertices above it, which it adds to `known`."""
+    waiting = [goal := int(hierarchy.order[vertex])]
+    while goal not in known:
+        above = [*_row(hierarchy.down, v := waiting[-1])]
+        if unknown := [u for u, _ in above if u not in known]:
+            waiting += unknown
         else:
-            arcs, middles, v, u = hierarchy.down, shortcuts.down, head, tail
-        own = slice(arcs.offsets[v], arcs.offsets[v + 1])
-        middle = int(middles[own][arcs.heads[own].searchsorted(u)])
-        if middle >= 0:
-            waiting += [(middle, head), (tail, middle)]
-            continue
-        while head in path:
-            path.popitem()
-        path[head] = None
-    return shortcuts.vertices[list(path)].tolist()
+            offers = (known[u] + weight for u, weight in above)
+            known[waiting.pop()] = min([forward.get(v, math.inf), *offers])
+    return known[goal]
 
 
-def answer_pairs(
-    hierarchy: Hierarchy,
-    reversed_core: CSR,
-    shortcuts: Shortcuts | None,
-    sources: np.ndarray,
-    targets: np.ndarray,
-) -> Routes:
-    distances = np.full(len(sources), infinity(hierarchy.work), hierarchy.work)
-    routes: list[list[int]] = [[] for _ in sources]
-    for i, (source, target) in enumerate(zip(sources.tolist(), targets.tolist(), strict=True)):
+def find_routes(routes: RouteHierarchy, sources: np.ndarray, targets: np.ndarray) -> PairRoutes:
+    """Walks back from each target, always over the heaviest arc that adds up exactly."""
+    hierarchy, graph, into = routes.hierarchy, routes.graph, routes.graph.reversed
+    walks: list[list[int]] = [[] for _ in sources]
+    found = np.zeros(len(sources), np.uint8)
+    for i, (source, v) in enumerate(zip(sources.tolist(), targets.tolist(), strict=True)):
         forward = _upward(hierarchy, hierarchy.up, source)
-        backward = _upward(hierarchy, hierarchy.down, target)
-        if hierarchy.closed_core is not None and shortcuts is None:
-            distances[i] = _look_up(hierarchy, forward, backward)
-            continue
-        _grow(forward, hierarchy.core, goals=backward)
-        meetings = [(forward[v][0] + rest, v) for v, (rest, _) in backward.items() if v in forward]
-        if meetings:
-            distances[i], top = min(meetings)
-            if shortcuts:
-                walk = [*[*_to_root(forward, top)][:0:-1], *_to_root(backward, top)]
-                routes[i] = _unpack(hierarchy, shortcuts, walk)
-    vertices = np.array([v for route in routes for v in route], np.int32)
-    return Routes(distances, offsets_of(np.array([*map(len, routes)], int)), vertices)
+        left = _across_core(hierarchy, forward, _upward(hierarchy, hierarchy.down, v))
+        found[i] = left < infinity(hierarchy.work)
+        distance = partial(_descend, hierarchy, forward, {})
+        while found[i] and left:
+            lost, tail = min((-w, u) for u, w in _row(into, v) if distance(u) + w == left)
+            first, last = graph.offsets[tail : tail + 2]
+            walks[i].append(first + graph.heads[first:last].searchsorted(v))
+            v, left = tail, left + lost
+    arcs = np.array([arc for walk in walks for arc in reversed(walk)], np.int32)
+    return PairRoutes(offsets_of(np.array([*map(len, walks)], int)), arcs, found)
 
 
 def _look_up(hierarchy: Hierarchy, forward: Tree, backward: Tree) -> Any:
     assert hierarchy.closed_core is not None
     work, none = hierarchy.work, infinity(hierarchy.work)
     entries, exits = ([v for v in tree if v < hierarchy.core.n] for tree in (forward, backward))
-    before = np.array([forward[v][0] for v in entries], work)
-    after = np.array([backward[v][0] for v in exits], work)
+    before = np.array([forward[v] for v in entries], work)
+    after = np.array([backward[v] for v in exits], work)
     across = before[:, None] + hierarchy.closed_core[np.ix_(entries, exits)]
-    below = (forward[v][0] + backward[v][0] for v in forward.keys() & backward.keys())
+    below = (forward[v] + backward[v] for v in forward.keys() & backward.keys())
     return min([(across.min(axis=0, initial=none) + after).min(initial=none).item(), *below])
 
 

@@ -31,4 +31,9 @@ def _trees(weights: np.ndarray) -> np.ndarray:
             shorter = through < distances
             distances[shorter], parents[shorter] = through[shorter], tail
             changed |= bool(shorter.any())
+    nearest = distances.copy()
+    for tail in range(n):  # the rule for ties: the nearest tail wins, and then the lowest
+        start = distances[:, :, tail, None]
+        wins = (start + weights[:, None, tail] == distances) & (start < nearest) & (parents >= 0)
+        nearest, parents[wins] = np.where(wins, start, nearest), tail
     return parents

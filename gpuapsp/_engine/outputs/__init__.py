@@ -1,1 +1,1 @@
-"""Where the rows of a query go: an array, a file, a sparse matrix or a reduction."""
+"""Where the rows of a table go: into arrays, or into a file."""

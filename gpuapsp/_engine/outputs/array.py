@@ -2,7 +2,6 @@
 
 import math
 from contextlib import ExitStack
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -114,9 +113,7 @@ def _is_written_by_rows(selection: Selection, options: Options) -> bool:
     return not (dense or whole or options.compact)
 
 
-def gather_into(
-    out: Any, selection: Selection, options: Options, prepared: PreparedGraph | None
-) -> tuple[Header, Cells]:
+def check_out(out: Any, selection: Selection, options: Options) -> None:
     """`out` is any array that takes assignments to slices of rows."""
     if not hasattr(out, "dtype") or not hasattr(out, "__setitem__"):
         raise GraphError(f"out must be an array or a path, not {type(out).__name__}")
@@ -128,7 +125,12 @@ def gather_into(
         raise GraphError(f"out holds {out.dtype}, but the result is {options.dtype or 'float64'}")
     if isinstance(out, np.ndarray) and not out.flags.writeable:
         raise GraphError("out is read-only")
-    query = Query.of(prepared, selection, replace(options, dtype=out.dtype))
+
+
+def gather_into(
+    out: Any, selection: Selection, options: Options, prepared: PreparedGraph | None
+) -> tuple[Header, Cells]:
+    query = Query.of(prepared, selection, options)
     xp, others = namespace(out), query.planes[1:]
     held = query.height * query.width * cell_bytes(others)
     require_result_memory(selection, held, options)

@@ -2,8 +2,10 @@
 
 import math
 import os
+from collections.abc import Callable, Iterator
 from contextlib import nullcontext
 from pathlib import Path
+from typing import Protocol
 
 import numpy as np
 
@@ -11,10 +13,11 @@ from gpuapsp._core.errors import GraphError
 from gpuapsp._core.machine import fits
 from gpuapsp._core.options import Options
 from gpuapsp._core.planes import Cells
-from gpuapsp._core.progress import progress_bar
-from gpuapsp._engine.outputs.array import gather, least_bytes
+from gpuapsp._core.progress import Progress, progress_bar
+from gpuapsp._engine.outputs.array import least_bytes
 from gpuapsp._engine.prepared import PreparedGraph
 from gpuapsp._engine.query import Query
+from gpuapsp._engine.ranks import Ranks
 from gpuapsp._engine.stream import BLOCK_BYTES, Stream, with_settled_type
 from gpuapsp._graph.digest import digest
 from gpuapsp._graph.selection import Selection
@@ -60,51 +63,70 @@ def write(
     selection: Selection,
     options: Options,
     prepared: PreparedGraph | None,
+    whole: Callable[[], tuple[Header, Cells]],
 ) -> tuple[Header, Cells]:
+    """`whole` solves the table in memory."""
     path = destination(out, selection, options)
-    size, suffix = least_bytes(selection, options), path.suffix.lower()
-    if is_solved_in_memory(path, size, options):
-        results.require_disk(path, size // {".csv": 4, ".omx": 50, ".parquet": 50}.get(suffix, 1))
-        header, cells = gather(selection, options, prepared)
-        results.save(path, header, cells)
-        return header, cells
-
+    if is_solved_in_memory(path, size := least_bytes(selection, options), options):
+        return save(path, size, whole)
     query = Query.of(prepared, selection, options)
-    ranks = query.ranks
+    # Beside the graph and the header, this is what can change the last bits of a result.
+    settings = f"{options.method} {options.backend}"
+    for name in options.along:
+        settings += f" {digest(selection.graph.values_along(name))} {options.predecessors}"
+    return pour(
+        path, query.header(), options, settings, lambda most: Stream(with_settled_type(query), most)
+    )
+
+
+def save(path: Path, size: int, whole: Callable[[], tuple[Header, Cells]]) -> tuple[Header, Cells]:
+    packing = {".csv": 4, ".omx": 50, ".parquet": 50}.get(path.suffix.lower(), 1)
+    results.require_disk(path, size // packing)
+    header, cells = whole()
+    results.save(path, header, cells)
+    return header, cells
+
+
+class RowSource(Protocol):
+    """Makes the rows of a result in blocks, as a Stream does."""
+
+    @property
+    def rows(self) -> int: ...
+    @property
+    def header(self) -> Header: ...
+    def blocks(
+        self, progress: Progress, runs: list[slice], multiple: int, /
+    ) -> Iterator[tuple[slice, Cells]]: ...
+
+
+def pour(
+    path: Path, draft: Header, options: Options, settings: str, source: Callable[[int], RowSource]
+) -> tuple[Header, Cells]:
+    """Streams all rows to a file. `source` is given the most bytes that a block may have."""
+    ranks = Ranks(options.comm)
     # The result is opened within the lock too, or it could be that of the next writer.
     with writing_alone(path) if ranks.rank == 0 else nullcontext():
         ranks.gather()
-        results.new_store(path, query.header())  # refuses a full disk before any work
+        results.new_store(path, draft)  # refuses a full disk before any work
         room = (options.memory_limit or math.inf) - _buffer_bytes(path)
-        stream = Stream(with_settled_type(query), int(min(max(room / 4, 1 << 20), BLOCK_BYTES)))
-        _pour(path, stream)
+        stream = source(int(min(max(room / 4, 1 << 20), BLOCK_BYTES)))
+        _pour(path, stream, options, settings)
         cells = stored_cells(path, stream.header)
         ranks.gather()
     return stream.header, cells
 
 
-def _pour(path: Path, stream: Stream) -> None:
-    """Streams all rows to a store.
-
-    The first rank begins and finishes it, and each writes its rows.
-    """
-    ranks, options, header = stream.query.ranks, stream.query.options, stream.header
-    store, first, interim, block_rows = (
-        results.new_store(path, header),
-        ranks.rank == 0,
-        None,
-        stream.rows,
-    )
+def _pour(path: Path, stream: RowSource, options: Options, settings: str) -> None:
+    """The first rank begins and finishes the store, and each writes its rows."""
+    ranks, header, block_rows = Ranks(options.comm), stream.header, stream.rows
+    store, first, interim = results.new_store(path, header), ranks.rank == 0, None
     if ranks:
-        block_rows = min(*ranks.gather(block_rows), stream.query.height // (8 * ranks.size) + 1)
+        height = len(header.selection.sources)
+        block_rows = min(*ranks.gather(block_rows), height // (8 * ranks.size) + 1)
         # A file that takes its rows only in order is made from an .npy that the ranks fill.
         if not store.any_order:
             interim = ranks.gather(draft_path(path).with_suffix(".npy"))[0]
             store = results.new_store(interim, header)
-    # Beside the graph and the header, this is what can change the last bits of a result.
-    settings = f"{options.method} {options.backend}"
-    for name in options.along:
-        settings += f" {digest(header.selection.graph.values_along(name))} {options.predecessors}"
     try:
         with results.abandoning(store, first), progress_bar(options.progress) as progress:
             runs = store.begin(header, block_rows, settings) if first else []

@@ -1,0 +1,48 @@
+"""The family of kernels that only the compiled backend has.
+
+Each does in one pass what other kernels do in several. Those others, which it names, are its NumPy
+reference, and they run in its place on a backend without this family.
+"""
+
+from typing import Protocol
+
+import numpy as np
+
+from gpuapsp._backends.block import Block, LocalTally, Within
+from gpuapsp._backends.routes import (
+    Dependencies,
+    Loads,
+    PairRoutes,
+    RouteHierarchy,
+    RouteSelection,
+    Sums,
+)
+from gpuapsp._graph.csr import CSR
+
+
+class Fused(Protocol):
+    def relax_within(self, arcs: CSR, task: Within, block: Block) -> None:
+        """`reach_within`, for sources that lie close together. The block has one row."""
+
+    def tally_locally(self, arcs: CSR, task: LocalTally, block: Block, in_lanes: bool) -> None:
+        """`reach_within`, `total_rows` and `count_cells`, for a block with a tally."""
+
+    def add_local_dependencies(self, forward: CSR, task: Dependencies) -> None:
+        """`dijkstra` and `add_dependencies`, but arcs are numbered as in `forward`.
+
+        It raises OverflowError if float64 cannot count the paths, and then adds nothing.
+        """
+
+    def follow_hierarchy(self, selection: RouteSelection, task: Sums | Loads) -> None:
+        """`predecessors` and `follow_predecessors`, in the numbers of the selection."""
+
+    def find_shortcuts(
+        self, routes: RouteHierarchy, sources: np.ndarray, targets: np.ndarray
+    ) -> PairRoutes:
+        """`find_routes`, but it gives the numbered arcs of the hierarchy."""
+
+    def sum_over_legs(self, routes: RouteHierarchy, values: np.ndarray) -> np.ndarray:
+        """From rows of values by arc of the graph, their sums by numbered arc."""
+
+    def push_to_legs(self, routes: RouteHierarchy, on_shortcuts: np.ndarray) -> np.ndarray:
+        """From loads by numbered arc, which it overwrites, those by arc of the graph."""
