@@ -16,6 +16,7 @@ from gpuapsp._engine.query import Execution
 from gpuapsp._io.npy import FileMatrix
 from gpuapsp._io.store.zarr_group import ZarrStore
 from gpuapsp._parallel import floyd_warshall, mpi
+from tests import test_capabilities
 from tests.oracle import Case, assert_distances, assert_trees, random_case
 from tests.test_along import assert_sums, with_heights
 from tests.test_betweenness import assert_scores
@@ -73,6 +74,20 @@ for method in ("auto", "floyd-warshall", "elimination", "dijkstra"):
     np.testing.assert_array_equal(together.histogram.counts, alone.histogram.counts)
     np.testing.assert_array_equal(together.closeness, alone.closeness)
 assert_distances(whole(gpuapsp.solve([[0]], comm=comm)), np.zeros((1, 1)))
+
+# Every question. Those that give a Result give each rank its own rows.
+for name in sorted(
+    test_capabilities.QUESTIONS.keys() - {"solve", "iter_rows", "sums", "bottleneck", "closure"}
+):
+    network, distances = test_capabilities.network(zones=True)
+    for asked in network, gpuapsp.prepare(network):
+        test_capabilities.assert_answer(name, asked, distances, comm=comm)
+widest = gpuapsp.bottleneck(case.graph, widest=True).distances
+np.testing.assert_array_equal(whole(gpuapsp.bottleneck(case.graph, widest=True, comm=comm)), widest)
+stored = gpuapsp.bottleneck(case.graph, widest=True, comm=comm, out=folder / "widest.zarr")
+np.testing.assert_array_equal(stored.distances[:], widest)
+batch = gpuapsp.solve_batch([[[0, weight], [0, 0]] for weight in range(1, 6)], comm=comm)
+assert [matrix[0, 1] for matrix in batch] == [1, 2, 3, 4, 5]
 
 # Along the routes.
 graph, climbs = with_heights(case)
