@@ -6,6 +6,7 @@ import click
 
 from bench import (
     bottlenecks,
+    cliffs,
     dense,
     everyday,
     gpu,
@@ -14,6 +15,7 @@ from bench import (
     measures,
     papers,
     prepared,
+    rates,
     routes,
     scaling,
     sparse,
@@ -40,6 +42,9 @@ def main(parts: tuple[str, ...], only: str, peers: bool, chart: str | None) -> N
         "growth": sparse.growth,
         "planner": lambda: sparse.methods(graphs.HELD_OUT, only),
         "methods": lambda: sparse.methods(graphs.SUITE | graphs.OTHERS, only),
+        "rates": lambda: rates.run(only),
+        "options": lambda: cliffs.options(peers),
+        "cliffs": lambda: cliffs.sweeps(only),
         "threads": lambda: scaling.run(only),
         "dense": lambda: dense.run(peers),
         "prepared": lambda: prepared.run(only),
