@@ -49,6 +49,7 @@ function(add_kernels name)
                       ${arg_SOURCES})
   # The files of a module share most of their templates, which are then compiled only once.
   set_target_properties(${name} PROPERTIES UNITY_BUILD ON)
+  target_include_directories(${name} PRIVATE kernels/cpu)
   target_compile_definitions(${name} PRIVATE GPUAPSP_ISA=${name}
                              GPUAPSP_VERSION="${SKBUILD_PROJECT_VERSION_FULL}")
   # No trapping math lets selects vectorise; no contraction keeps all sets bit for bit alike.
@@ -62,9 +63,10 @@ function(add_kernels name)
   install(TARGETS ${name} LIBRARY DESTINATION ${package})
 endfunction()
 
-add_kernels(graph SOURCES bind_graph.cpp bind_hierarchy.cpp)
+add_kernels(graph SOURCES bindings/bind_graph.cpp bindings/bind_hierarchy.cpp)
 
-set(vector_sources bind_dense.cpp bind_sparse.cpp bind_routes.cpp bind_other.cpp convert.cpp)
+set(vector_sources bindings/bind_dense.cpp bindings/bind_sparse.cpp bindings/bind_routes.cpp
+    bindings/bind_other.cpp base/convert.cpp)
 include(CheckCXXSymbolExists)
 check_cxx_symbol_exists(__x86_64__ "" is_x86)
 check_cxx_symbol_exists(__aarch64__ "" is_arm)

@@ -4,11 +4,11 @@
 #include <functional>
 #include <random>
 
-#include "bfs.hpp"
-#include "convert.cpp"
-#include "dijkstra.hpp"
-#include "minplus.hpp"
-#include "relax.hpp"
+#include "base/convert.cpp"
+#include "dense/minplus.hpp"
+#include "search/bfs.hpp"
+#include "search/dijkstra.hpp"
+#include "search/relax.hpp"
 
 using namespace gpuapsp;
 
