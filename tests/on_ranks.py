@@ -16,12 +16,12 @@ from gpuapsp._engine.query import Execution
 from gpuapsp._io.npy import FileMatrix
 from gpuapsp._io.store.zarr_group import ZarrStore
 from gpuapsp._parallel import floyd_warshall, mpi
-from tests import test_capabilities
 from tests.oracle import Case, assert_distances, assert_trees, random_case
-from tests.test_along import assert_sums, with_heights
-from tests.test_betweenness import assert_scores
-from tests.test_closure import expected
-from tests.test_loads import assert_assignment, routed_demand
+from tests.questions import test_capabilities
+from tests.questions.test_along import assert_sums, with_heights
+from tests.questions.test_betweenness import assert_scores
+from tests.questions.test_closure import expected
+from tests.questions.test_loads import assert_assignment, routed_demand
 from tests.virtual_gpu import session
 
 assert session.install() is None

@@ -33,6 +33,6 @@ test_wheel() {  # ENVIRONMENT ARGUMENT...
     "$1/bin/python" -V
     uv pip list --quiet --python "$1" | grep -Ei '^(numpy|scipy|networkx|pandas|scikit-learn|zarr|torch) '
     (cd source && env -u CI "$scratch/$1/bin/python" -m pytest -q -n 2 --dist worksteal -rfE --tb=short \
-        --ignore-glob="tests/test_cuda*" \
-        --ignore=tests/test_{virtual_gpu,collection}.py -k "not cuda and not baseline and not avx2 and not library_on_real_ranks" "${@:2}")
+        --ignore=tests/cuda \
+        --ignore=tests/project/test_collection.py -k "not cuda and not baseline and not avx2 and not library_on_real_ranks" "${@:2}")
 }

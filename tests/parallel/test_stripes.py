@@ -21,10 +21,10 @@ from gpuapsp._parallel.threads import run_on_each
 from gpuapsp._planning.backends import host_backend
 from tests.conftest import missing
 from tests.oracle import assert_distances, assert_trees, grid_case, random_case
-from tests.test_closure import assert_closure, expected
+from tests.questions.test_closure import assert_closure, expected
 
 emulated = pytest.mark.cuda_emulated
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).parents[2]
 
 
 @pytest.fixture

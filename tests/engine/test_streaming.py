@@ -258,7 +258,7 @@ import os, signal, sys
 import gpuapsp
 from gpuapsp._questions import within
 from gpuapsp._io.store.zarr_group import ZarrStore
-from tests.test_streaming import CASE
+from tests.engine.test_streaming import CASE
 
 write = ZarrStore.write
 def dying(self, first, *arrays):
@@ -274,7 +274,7 @@ gpuapsp.solve(CASE.graph, out=sys.argv[1], memory_limit="100kB")
 def test_zarr_resumes_with_only_the_missing_rows(tmp_path, monkeypatch, fault):
     path = tmp_path / "d.zarr"
     if fault == "kill -9":
-        done = subprocess.run([sys.executable, "-c", KILLED, path], cwd=Path(__file__).parents[1])
+        done = subprocess.run([sys.executable, "-c", KILLED, path], cwd=Path(__file__).parents[2])
         assert done.returncode == -signal.SIGKILL
     else:
         with monkeypatch.context() as patch, pytest.raises(gpuapsp.TooLargeError, match="resume"):

@@ -14,7 +14,7 @@ from gpuapsp import GraphError, GraphWarning, read_graph
 from gpuapsp._cli.main import main
 from tests.graph_files import both_ways, edges
 
-INPUTS = Path(__file__).parent / "data" / "inputs"
+INPUTS = Path(__file__).parents[1] / "data" / "inputs"
 CASES = {case["file"]: case for case in json.loads((INPUTS / "cases.json").read_text())}
 REFUSED = {
     "matrix_one_row_too_many.csv",

@@ -16,7 +16,7 @@ from gpuapsp._cli.main import COMMANDS, main
 from gpuapsp._core import machine
 from gpuapsp._planning import checks
 
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).parents[2]
 TOWNS = "from,to,minutes\nLeeds,York,25\nYork,St Albans,150\nYork,St Albans,140\nHull,Hull,1\n"
 
 

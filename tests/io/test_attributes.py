@@ -174,6 +174,6 @@ def test_graphs_made_from_a_matrix_or_with_zones():
     graph = gpuapsp.Graph.from_dense(np.array([[0, 2], [0, 0]], "f4"), directed=False)
     assert graph.weights.dtype == np.float32 and not graph.reverse().directed
     assert gpuapsp.solve(graph.to_directed()).distances.tolist() == [[0, 2], [2, 0]]
-    town = gpuapsp.read_graph(Path(__file__).parents[1] / "examples/town_net.tntp")
+    town = gpuapsp.read_graph(Path(__file__).parents[2] / "examples/town_net.tntp")
     skims = [gpuapsp.solve(g, sources="zones", targets="zones") for g in (town, town.reverse())]
     np.testing.assert_array_equal(skims[0].distances, skims[1].distances.T)

@@ -13,7 +13,7 @@ from click.testing import CliRunner
 
 import gpuapsp
 from gpuapsp._cli.main import main
-from tests.test_along import LARGER, with_heights
+from tests.questions.test_along import LARGER, with_heights
 
 INF = np.inf
 TOWNS = gpuapsp.Graph.from_edges(
@@ -131,5 +131,5 @@ def test_omx_demand_as_other_programs_write_it(tmp_path, monkeypatch, mark, dtyp
 
 
 def test_a_network_is_not_taken_for_demand():
-    network = str(Path(__file__).parents[1] / "examples/town_net.tntp")
+    network = str(Path(__file__).parents[2] / "examples/town_net.tntp")
     assert "not a TNTP trips file" in CliRunner().invoke(main, ["loads", network, network]).stderr

@@ -19,7 +19,7 @@ from tests.oracle import (
     shifted,
 )
 
-CASES = json.loads((Path(__file__).parent / "data" / "cases.json").read_text())["cases"]
+CASES = json.loads((Path(__file__).parents[1] / "data" / "cases.json").read_text())["cases"]
 KINDS = [
     *("equal", "tiny-integers", "integers", "large-integers", "huge-integers", "decimals"),
     *("reals", "reals-with-zeros", "wide-reals", "float32"),

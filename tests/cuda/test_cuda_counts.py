@@ -8,8 +8,8 @@ import pytest
 import gpuapsp
 from gpuapsp._algorithms import floyd_warshall
 from gpuapsp._backends.cuda import transfers
+from tests.cuda.test_cuda import new_backend
 from tests.oracle import Case, assert_distances, assert_trees, grid_case, random_case
-from tests.test_cuda import new_backend
 
 pytestmark = pytest.mark.cuda_emulated
 

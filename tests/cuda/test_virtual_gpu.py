@@ -11,8 +11,8 @@ import pytest
 import gpuapsp
 from gpuapsp._backends.cuda import loader
 from gpuapsp._planning import checks
+from tests.cuda.test_cuda import new_backend
 from tests.oracle import random_case
-from tests.test_cuda import new_backend
 from tests.virtual_gpu import toolchain
 from tests.virtual_gpu.kernels import KernelFaultError
 from tests.virtual_gpu.operands import UnknownInstructionError

@@ -11,7 +11,7 @@ import gpuapsp
 from gpuapsp._io.store.metadata import FORMAT_VERSION
 from tests.public_surface import surface
 
-DATA = Path(__file__).parent / "data"
+DATA = Path(__file__).parents[1] / "data"
 INF = math.inf
 
 

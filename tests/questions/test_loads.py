@@ -7,7 +7,7 @@ from scipy import sparse
 
 import gpuapsp
 from tests.oracle import grid_case, random_case, shifted, shortest_routes, zoned
-from tests.test_along import LARGER
+from tests.questions.test_along import LARGER
 
 
 def routed_demand(distances, seed=0):

@@ -24,7 +24,7 @@ from gpuapsp import GraphError, GraphWarning, edge_loads, read_demand
 from gpuapsp._cli.main import main
 from tests.oracle import grid_case
 
-INPUTS = Path(__file__).parent / "data/inputs/demand"
+INPUTS = Path(__file__).parents[1] / "data/inputs/demand"
 CASES = {case["file"]: case for case in json.loads((INPUTS / "cases.json").read_text())}
 LINE = gpuapsp.Graph.from_edges([1, 2, 3], [2, 3, 4], [4, 3, 2])
 PAIRS = {"origin": [1, 2], "destination": [3, 4], "trips": [5, 7]}

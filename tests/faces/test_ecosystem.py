@@ -21,7 +21,7 @@ from gpuapsp._core import native
 from gpuapsp._planning import backends
 from tests.oracle import assert_distances
 
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).parents[2]
 NAMES = ["shortest_path", "floyd_warshall", "dijkstra", "johnson", "bellman_ford"]
 EXACT = ("floyd_warshall_predecessor_and_distance", "eccentricity", "diameter", "radius")
 

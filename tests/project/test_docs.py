@@ -14,7 +14,7 @@ from click.testing import CliRunner
 import gpuapsp
 from gpuapsp._cli.main import main
 
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 DOCUMENTED = [path for path in sorted(ROOT.glob("gpuapsp/**/*.py")) if ">>>" in path.read_text()]
 
