@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip install --quiet
 TORCH := torch==2.13.0
-KERNELS := $(wildcard kernels/cpu/*/* kernels/cuda/*)
+KERNELS := $(wildcard kernels/cpu/*/* kernels/cuda/*/*)
 
 .PHONY: demo test lint docs bench clean
 

@@ -9,8 +9,8 @@ import pytest
 import gpuapsp
 from gpuapsp._algorithms.papers import ap_bfs, polynomial, pst
 from gpuapsp._algorithms.workload import Workload
-from gpuapsp._backends.numpy import frontier
-from gpuapsp._backends.numpy.scan_bfs import Cache, scan_search
+from gpuapsp._backends.numpy.search import frontier
+from gpuapsp._backends.numpy.search.scan_bfs import Cache, scan_search
 from gpuapsp._graph import generators
 from gpuapsp._metric.encoded import EncodedGraph
 from gpuapsp._planning.backends import host_backend

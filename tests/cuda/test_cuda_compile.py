@@ -56,7 +56,7 @@ def test_every_kernel_compiles_without_a_warning(stem, architecture):
 
 
 def test_the_catalogue_lists_every_kernel():
-    files = {path.stem: path.read_text() for path in loader.folder().glob("*.cu")}
+    files = {path.stem: path.read_text() for path in loader.folder().glob("*/*.cu")}
     pattern = r"__global__ void\s+(?:__launch_bounds__\(.*?\)\s+)?(\w+)"
     found = {stem: set(re.findall(pattern, text)) for stem, text in files.items()}
     assert found == {stem: set(kernels) for stem, kernels in loader.CATALOGUE.items()}

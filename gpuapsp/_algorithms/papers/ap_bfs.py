@@ -23,7 +23,7 @@ import numpy as np
 
 from gpuapsp._algorithms.workload import RowSolver, Workload
 from gpuapsp._backends.block import Block
-from gpuapsp._backends.numpy.scan_bfs import FAR, Cache, scan_search
+from gpuapsp._backends.numpy.search.scan_bfs import FAR, Cache, scan_search
 from gpuapsp._core.progress import Progress
 from gpuapsp._graph.csr import CSR
 

@@ -77,7 +77,7 @@ def expressions(stem: str) -> list[str]:
 
 def folder() -> Path:
     checkout = Path(__file__).parents[3] / "kernels" / "cuda"
-    if (checkout / "common.cuh").is_file():
+    if (checkout / "base" / "common.cuh").is_file():
         return checkout
     return Path(str(importlib.import_module("gpuapsp_kernels").__file__)).parent / "cuda"
 
@@ -88,7 +88,7 @@ def source(stem: str) -> str:
 
     CuPy's disk cache then notices a change to any of them.
     """
-    text = (folder() / f"{stem}.cu").read_text()
+    text = next(folder().glob(f"*/{stem}.cu")).read_text()
     return re.sub(r'#include "(.*)"\n', lambda found: (folder() / found[1]).read_text(), text)
 
 

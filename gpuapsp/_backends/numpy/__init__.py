@@ -5,29 +5,21 @@ from functools import partial
 import numpy as np
 
 from gpuapsp._backends.interface import Host
-from gpuapsp._backends.numpy import (
+from gpuapsp._backends.numpy import convert
+from gpuapsp._backends.numpy.bits import warshall
+from gpuapsp._backends.numpy.dense import floyd_warshall, minplus, small_graphs
+from gpuapsp._backends.numpy.hierarchy import customize, elimination, queries, sweep, triangle
+from gpuapsp._backends.numpy.reduce import summary
+from gpuapsp._backends.numpy.routes import betweenness, predecessors, trees
+from gpuapsp._backends.numpy.search import (
     bellman_ford,
-    betweenness,
     bfs,
     bottleneck,
-    convert,
-    customize,
     dijkstra,
-    elimination,
-    floyd_warshall,
-    minplus,
-    predecessors,
     pst,
-    queries,
     relax,
     scan_bfs,
-    small_graphs,
     statistics,
-    summary,
-    sweep,
-    trees,
-    triangle,
-    warshall,
 )
 
 

@@ -2,7 +2,7 @@
 //
 // These kernels only move memory, so consecutive threads take consecutive cells. Where a matrix is
 // read along one axis and written along the other, a block turns a tile in shared memory.
-#include "common.cuh"
+#include "base/common.cuh"
 
 constexpr double kSmallestNormal = 0x1p-126;
 constexpr Index kLargest = 0x7fffffffffffffffLL;

@@ -3,7 +3,7 @@
 // The pivots of a tile follow one another, so it gets one block, with a thread per row. The product
 // gets a thread per word of the result: a warp then follows the same bits of A, and reads
 // consecutive words of B.
-#include "common.cuh"
+#include "base/common.cuh"
 
 // Warshall's algorithm on one word of each of at most 64 rows. The pivot's own row does not change.
 __global__ void close_bit_tile(Bits* tile, Index stride, Index n) {

@@ -3,7 +3,7 @@
 // The diagonal tile of a panel must be closed before the panel can be used, and its pivots follow
 // one another, so it gets one block and one launch. That block runs on a second stream, beside the
 // product that fills the rest of the card. A batch of small graphs gets a block per graph.
-#include "common.cuh"
+#include "base/common.cuh"
 
 constexpr int kSmall = 64, kStep = 16;
 

@@ -3,7 +3,7 @@
 // A block takes one row at a time, and its threads read consecutive cells. Partial results meet in
 // shared memory in a fixed order, so a sum of reals is the same from run to run. Cells are in the
 // type of the result, and `none` marks those without a route.
-#include "common.cuh"
+#include "base/common.cuh"
 
 constexpr int kMostBins = 1024;
 

@@ -6,7 +6,7 @@
 //
 // Rival claims on a cell are settled by an atomic minimum of the first hop. Were the first to come
 // allowed to win, trees would disagree on their ties, and distances would be wrong.
-#include "common.cuh"
+#include "base/common.cuh"
 
 constexpr unsigned kNone = 0x7fffffffu;
 

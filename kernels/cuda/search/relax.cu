@@ -3,8 +3,8 @@
 // A wave relaxes the marked vertices. A team may read a neighbour's old values or its new ones; if
 // they changed, the neighbour marks it for the next wave anyway. The same kernel climbs a
 // hierarchy, one level per launch, where a search touches few vertices.
-#include "common.cuh"
-#include "lanes.cuh"
+#include "base/common.cuh"
+#include "base/lanes.cuh"
 
 // Each thread keeps the sources of its vector in registers, and strides over the rows.
 template <class W>

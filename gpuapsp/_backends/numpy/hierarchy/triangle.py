@@ -7,8 +7,8 @@ import numpy as np
 from gpuapsp._backends.block import Block
 from gpuapsp._backends.hierarchy import Hierarchy
 from gpuapsp._backends.numpy.convert import write_tile
-from gpuapsp._backends.numpy.relax import PASS_SIZE, settle, start_tile
-from gpuapsp._backends.numpy.sweep import pull
+from gpuapsp._backends.numpy.hierarchy.sweep import pull
+from gpuapsp._backends.numpy.search.relax import PASS_SIZE, settle, start_tile
 from gpuapsp._core.numbers import spans_to_end
 
 

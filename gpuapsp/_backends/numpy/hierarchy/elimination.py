@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from gpuapsp._backends.hierarchy import Pruning, Round
-from gpuapsp._backends.numpy.frontier import TEMPORARY_BYTES, arc_batches
+from gpuapsp._backends.numpy.search.frontier import TEMPORARY_BYTES, arc_batches
 from gpuapsp._core.numbers import to_work
 from gpuapsp._graph.csr import CSR, stacked
 

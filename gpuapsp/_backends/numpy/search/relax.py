@@ -4,7 +4,7 @@ import numpy as np
 
 from gpuapsp._backends.block import Block
 from gpuapsp._backends.numpy.convert import write_tile
-from gpuapsp._backends.numpy.frontier import by_head, combine, distinct, passes
+from gpuapsp._backends.numpy.search.frontier import by_head, combine, distinct, passes
 from gpuapsp._graph.csr import CSR
 
 PASS_SIZE = 128

@@ -5,7 +5,7 @@ from collections import OrderedDict
 
 import numpy as np
 
-from gpuapsp._backends.numpy.frontier import distinct
+from gpuapsp._backends.numpy.search.frontier import distinct
 from gpuapsp._core.numbers import UNSIGNED, infinity
 from gpuapsp._graph.csr import CSR, offsets_of
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from gpuapsp._backends.block import Block
 from gpuapsp._backends.numpy.convert import write_rows
-from gpuapsp._backends.numpy.frontier import TEMPORARY_BYTES, cell_arcs, distinct
+from gpuapsp._backends.numpy.search.frontier import TEMPORARY_BYTES, cell_arcs, distinct
 from gpuapsp._core.numbers import infinity, spans
 from gpuapsp._graph.csr import CSR, offsets_of
 

@@ -3,8 +3,8 @@
 //
 // If only some targets are wanted, the sweep keeps to the vertices above them, as in RPHAST. Those
 // are found on the device, so that a query uploads only its targets.
-#include "common.cuh"
-#include "lanes.cuh"
+#include "base/common.cuh"
+#include "base/lanes.cuh"
 
 template <class W>
 struct Descent : Relaxation<W> {

@@ -5,7 +5,7 @@
 // `pack` first lays both operands out by depth and pads them with infinity. The main loop then has
 // aligned 128-bit loads and no bounds checks, whatever the shapes and strides, and the result may
 // overlap the operands.
-#include "common.cuh"
+#include "base/common.cuh"
 
 constexpr int kDepth = 8;  // of a shared tile
 

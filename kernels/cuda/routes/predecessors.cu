@@ -1,10 +1,10 @@
-// Predecessors from finished distances, by the rule of kernels/cpu/predecessors.hpp, split among
+// Predecessors from finished distances, by the rule of kernels/cpu/routes/predecessors.hpp, split among
 // teams as lanes.cuh describes. The distances are transposed into a tile first, so that the lanes
 // of a warp read one neighbour's row together. One pass settles all but ties on weightless arcs.
 //
 // Parents have the size of the work type, so that both tiles have one shape.
-#include "common.cuh"
-#include "lanes.cuh"
+#include "base/common.cuh"
+#include "base/lanes.cuh"
 
 constexpr unsigned kNone = 0x7fffffffu, kOpen = 0xffffffffu;
 

@@ -3,8 +3,8 @@
 //
 // Every level pulls, so there are no atomics. The marks keep a narrow level to the successors of
 // its frontier. Levels are recorded in bit planes: plane p holds bit p of each level.
-#include "common.cuh"
-#include "lanes.cuh"
+#include "base/common.cuh"
+#include "base/lanes.cuh"
 
 typedef Vector<unsigned> SourceBits;
 

@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from gpuapsp._backends.hierarchy import Pattern
-from gpuapsp._backends.numpy.frontier import arc_batches
+from gpuapsp._backends.numpy.search.frontier import arc_batches
 from gpuapsp._core.numbers import infinity
 from gpuapsp._graph.csr import CSR
 

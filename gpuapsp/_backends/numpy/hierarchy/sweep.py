@@ -7,9 +7,9 @@ import numpy as np
 from gpuapsp._backends.block import Block
 from gpuapsp._backends.hierarchy import Hierarchy
 from gpuapsp._backends.numpy.convert import write_tile
-from gpuapsp._backends.numpy.frontier import arc_batches, combine, passes
-from gpuapsp._backends.numpy.minplus import accumulate
-from gpuapsp._backends.numpy.relax import push, settle, start_tile
+from gpuapsp._backends.numpy.dense.minplus import accumulate
+from gpuapsp._backends.numpy.search.frontier import arc_batches, combine, passes
+from gpuapsp._backends.numpy.search.relax import push, settle, start_tile
 from gpuapsp._graph.csr import CSR
 
 
