@@ -93,8 +93,7 @@ class Isomap(manifold.Isomap):
         )
         self.kernel_pca_.set_params(**{name: settings[name] for name in scaling})
         kernel = np.empty_like(self.dist_matrix_)
-        with host_backend().warming(kernel):
-            pass
+        host_backend().prefault(kernel)
         for rows in row_spans(kernel):
             np.multiply(self.dist_matrix_[rows], self.dist_matrix_[rows] / -2, out=kernel[rows])
         self.embedding_ = self.kernel_pca_.fit_transform(kernel)

@@ -11,8 +11,8 @@ Computer Science 48 (1986), for the incremental closure.
 
 import numpy as np
 
-from gpuapsp._backends.bottleneck import RankedRows
 from gpuapsp._backends.interface import Host
+from gpuapsp._backends.search import RankedRows
 from gpuapsp._graph.csr import CSR
 from gpuapsp._graph.dense import Dense
 from gpuapsp._metric.bottleneck import BottleneckGraph, Fill

@@ -14,8 +14,8 @@ import math
 
 import numpy as np
 
-from gpuapsp._backends.bottleneck import RankedRows, SpanningForest
 from gpuapsp._backends.interface import Host
+from gpuapsp._backends.search import RankedRows, SpanningForest
 from gpuapsp._graph.csr import CSR
 from gpuapsp._graph.dense import Dense
 from gpuapsp._metric.bottleneck import BottleneckGraph, Fill

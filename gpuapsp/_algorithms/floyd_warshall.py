@@ -14,7 +14,8 @@ from functools import partial
 from itertools import zip_longest
 
 from gpuapsp._algorithms.workload import RowSolver, Workload, load_matrix, matrix_solver
-from gpuapsp._backends.interface import PANEL, Backend
+from gpuapsp._backends.dense import PANEL
+from gpuapsp._backends.interface import Backend
 from gpuapsp._core.numbers import Array, spans
 from gpuapsp._core.progress import SILENT, Progress
 

@@ -15,7 +15,7 @@ from functools import partial
 import numpy as np
 
 from gpuapsp._algorithms.workload import RowSolver, Workload
-from gpuapsp._backends.block import Block
+from gpuapsp._backends.block import Block, column_vertices
 from gpuapsp._core.numbers import infinity, spans
 from gpuapsp._core.progress import Progress
 
@@ -70,4 +70,4 @@ def _fill_parents(workload: Workload, block: Block) -> None:
     for slot, row in enumerate(block.rows.tolist()):
         parents[:] = -1
         _settle(workload, block.sources[slot : slot + 1], step)
-        block.out[row] = parents[block.column_vertices()]
+        block.out[row] = parents[column_vertices(block)]

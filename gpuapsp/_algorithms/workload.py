@@ -61,13 +61,13 @@ class Workload:
 class RowSolver:
     """A method that has done its preparation, and now fills any block of rows."""
 
-    fill: Callable[[Block], None]
+    fill: Callable[[Any], None]  # it takes a Block, and if it `tallies` a Tally too
     batch: int = 1  # blocks of a multiple of this many sources waste nothing
     order: np.ndarray | None = None  # by vertex: sources near in this order are cheaper together
     matrix: Array | None = None  # all distances as work values, if the method holds them
     parents: Callable[[Block], None] | None = None  # if the method has trees of its own
     triangle: Callable[[Block, Progress], None] | None = None  # fills a whole symmetric matrix
-    tallies: bool = False  # `fill` takes a block with a tally
+    tallies: bool = False
     locality: Locality | None = None  # if the question should run its own local kernel
     # Given the columns that all blocks will have, it returns a faster `fill` for them.
     toward: Callable[[np.ndarray], Callable[[Block], None]] | None = None

@@ -9,6 +9,8 @@ from gpuapsp._api.asking import Shared, asking, question
 from gpuapsp._core.plan import Plan
 from gpuapsp._questions import betweenness as engine
 
+TOLERANCE = engine.TOLERANCE
+
 
 @dataclass(frozen=True, eq=False)
 class Betweenness:

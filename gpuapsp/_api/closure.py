@@ -4,7 +4,9 @@ from typing import Any, Unpack
 
 from gpuapsp._api.asking import Shared, asking, question
 from gpuapsp._api.reach import Reach
-from gpuapsp._questions.closure import close_graph
+from gpuapsp._questions import closure
+
+METHODS = closure.METHODS
 
 
 @question
@@ -56,4 +58,5 @@ def transitive_closure(
     (True, False, 3)
     """
     with asking(graph, shared | {"unweighted": True}) as job:
-        return Reach(close_graph(job.graph, job.options, method, stripes, contract, reflexive))
+        pairs = closure.close_graph(job.graph, job.options, method, stripes, contract, reflexive)
+    return Reach(pairs)

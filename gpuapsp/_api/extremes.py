@@ -3,7 +3,7 @@
 from typing import Any, Unpack
 
 from gpuapsp._api.asking import Shared, asking, question
-from gpuapsp._questions.extremes import extreme_eccentricity
+from gpuapsp._questions.extremes import Extreme, extreme_eccentricity
 
 
 @question
@@ -49,8 +49,7 @@ def diameter(
     >>> gpuapsp.diameter(gpuapsp.Graph.from_edges([1, 2], [2, 3], [4, 5], directed=False))
     9.0
     """
-    with asking(graph, shared, cutoff=cutoff, method=method) as job:
-        return extreme_eccentricity(*job.on(sources, targets), greatest=True).value
+    return extreme(graph, True, sources, targets, cutoff, method, **shared).value
 
 
 @question
@@ -96,5 +95,18 @@ def radius(
     >>> gpuapsp.radius(gpuapsp.Graph.from_edges([1, 2], [2, 3], [4, 5], directed=False))
     5.0
     """
+    return extreme(graph, False, sources, targets, cutoff, method, **shared).value
+
+
+def extreme(
+    graph: Any,
+    greatest: bool,
+    sources: Any = None,
+    targets: Any = None,
+    cutoff: float | None = None,
+    method: str = "auto",
+    **shared: Unpack[Shared],
+) -> Extreme:
+    """The diameter or the radius, with a vertex that has it."""
     with asking(graph, shared, cutoff=cutoff, method=method) as job:
-        return extreme_eccentricity(*job.on(sources, targets), greatest=False).value
+        return extreme_eccentricity(*job.on(sources, targets), greatest)

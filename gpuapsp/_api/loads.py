@@ -7,7 +7,7 @@ import numpy as np
 from gpuapsp._api.asking import Shared, asking, question
 from gpuapsp._api.demand import as_trips
 from gpuapsp._core.errors import warn
-from gpuapsp._questions import loads
+from gpuapsp._questions.loads import load_trips
 
 
 @question
@@ -64,7 +64,7 @@ def edge_loads(
     """
     with asking(graph, shared, method=method) as job:
         trips = as_trips(demand, job.graph, sources, targets, job.options.memory_limit)
-        found, unrouted = loads.edge_loads(trips, job.options, job.prepared)
+        found, unrouted = load_trips(trips, job.options, job.prepared)
     if unrouted:
         warn(f"demand of {unrouted:.12g}, out of {trips.total:.12g}, has no route")
     return found

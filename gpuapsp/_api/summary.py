@@ -7,11 +7,8 @@ from typing import Any, NamedTuple, Unpack
 import numpy as np
 
 from gpuapsp._api.asking import Shared, asking, question
-from gpuapsp._backends.interface import RowTotals
-from gpuapsp._core.options import Options
+from gpuapsp._backends.reduce import RowTotals
 from gpuapsp._core.plan import Plan
-from gpuapsp._engine.prepared import PreparedGraph
-from gpuapsp._graph.selection import Selection
 from gpuapsp._questions import summary
 
 
@@ -117,13 +114,8 @@ def summarize(
     Summary(diameter=3.0, radius=2.0, mean_distance=2.0, reachable_pairs=3)
     """
     with asking(graph, shared, cutoff=cutoff, method=method) as job:
-        return summarize_selection(*job.on(sources, targets))
-
-
-def summarize_selection(
-    selection: Selection, options: Options, prepared: PreparedGraph | None = None
-) -> Summary:
-    totals, bins, plan = summary.summarize(selection, options, prepared)
+        selection, options, prepared = job.on(sources, targets)
+        totals, bins, plan = summary.summarize(selection, options, prepared)
     reached, sums, farthest = totals.reached, totals.sums, totals.greatest
     others = selection.other_targets()
     active, pairs = farthest[reached > 0], int(reached.astype(np.int64).sum())

@@ -41,15 +41,6 @@ class Decoding:
 PARENTS = Decoding(infinity(np.dtype(np.uint32)), raw=True)
 
 
-class Tally(NamedTuple):
-    """In place of rows: their totals and a histogram, both without each source's own vertex."""
-
-    totals: np.ndarray  # row rows[i] gets the five RowTotals of sources[i]
-    bin_width: float  # a power of two
-    first_bin: int
-    counts: np.ndarray  # they are added to; a distance outside the bins goes to the nearest
-
-
 class LocalTally(NamedTuple):
     """What a tally of searches needs to know about the vertices that they reach."""
 
@@ -76,9 +67,10 @@ class Block(NamedTuple):
     out: Array
     decoding: Decoding
     lower: bool = False  # cells right of the diagonal may be left unwritten
-    tally: Tally | None = (
-        None  # only for a RowSolver that `tallies`; `out` then gives just the width
-    )
+
+    @property
+    def is_tally(self) -> bool:
+        return False
 
     @property
     def width(self) -> int:
@@ -87,5 +79,27 @@ class Block(NamedTuple):
     def part(self, slots: slice | np.ndarray) -> "Block":
         return self._replace(sources=self.sources[slots], rows=self.rows[slots])
 
-    def column_vertices(self) -> np.ndarray:
-        return np.arange(self.width, dtype=np.int32) if self.columns is None else self.columns
+
+class Tally(NamedTuple):
+    """In place of a Block: its rows' totals and a histogram, without each source's own vertex.
+
+    Only a RowSolver that `tallies` takes one.
+    """
+
+    sources: np.ndarray
+    rows: np.ndarray
+    columns: np.ndarray | None
+    width: int
+    decoding: Decoding
+    totals: np.ndarray  # row rows[i] gets the five RowTotals of sources[i]
+    bin_width: float  # a power of two
+    first_bin: int
+    counts: np.ndarray  # they are added to; a distance outside the bins goes to the nearest
+
+    @property
+    def is_tally(self) -> bool:
+        return True
+
+
+def column_vertices(block: Block | Tally) -> np.ndarray:
+    return np.arange(block.width, dtype=np.int32) if block.columns is None else block.columns

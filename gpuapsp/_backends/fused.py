@@ -8,7 +8,7 @@ from typing import Protocol
 
 import numpy as np
 
-from gpuapsp._backends.block import Block, LocalTally, Within
+from gpuapsp._backends.block import Block, LocalTally, Tally, Within
 from gpuapsp._backends.routes import (
     Dependencies,
     Loads,
@@ -24,8 +24,8 @@ class Fused(Protocol):
     def relax_within(self, arcs: CSR, task: Within, block: Block) -> None:
         """`reach_within`, for sources that lie close together. The block has one row."""
 
-    def tally_locally(self, arcs: CSR, task: LocalTally, block: Block, in_lanes: bool) -> None:
-        """`reach_within`, `total_rows` and `count_cells`, for a block with a tally."""
+    def tally_locally(self, arcs: CSR, task: LocalTally, tally: Tally, in_lanes: bool) -> None:
+        """`reach_within`, `total_rows` and `count_cells`."""
 
     def add_local_dependencies(self, forward: CSR, task: Dependencies) -> None:
         """`dijkstra` and `add_dependencies`, but arcs are numbered as in `forward`.

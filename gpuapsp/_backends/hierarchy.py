@@ -1,5 +1,6 @@
-"""A contraction hierarchy: what vertex elimination leaves behind, and what searches read."""
+"""The family of kernels for building a contraction hierarchy, and finding distances on it."""
 
+from abc import ABC, abstractmethod
 from dataclasses import dataclass, fields, replace
 from enum import IntEnum
 from itertools import pairwise
@@ -7,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from gpuapsp._backends.block import Block
 from gpuapsp._core.lazy import Lazy, lazy
 from gpuapsp._core.numbers import Array
 from gpuapsp._graph.csr import CSR
@@ -131,3 +133,69 @@ class Pattern(Lazy):
     def outside(self) -> np.ndarray:
         """The vertices that are not in the core."""
         return np.arange(self.levels[0], len(self.order), dtype=np.int32)
+
+
+class HierarchyKernels(ABC):
+    @abstractmethod
+    def sweep(self, hierarchy: Hierarchy, block: Block) -> None:
+        """Fills the block by a PHAST sweep of the hierarchy, with one lane per source."""
+
+    def toward(self, hierarchy: Hierarchy, columns: np.ndarray) -> Hierarchy:
+        """The hierarchy to sweep when all blocks have these columns."""
+        return hierarchy.toward(columns)
+
+
+class HostHierarchyKernels(HierarchyKernels):
+    """Pairs and tables need uint32, uint64 or float64, and a core with sorted rows."""
+
+    @abstractmethod
+    def triangle(self, hierarchy: Hierarchy, places: slice, block: Block) -> None:
+        """Writes some rows of a symmetric block, which has all vertices in the hierarchy's order.
+
+        Calls take the rows in order, and each leaves a multiple of `pass_size`. Until a row is
+        written it is scratch, so cells must be at least as wide as the work type, which is real.
+        A core that is not closed must have sorted rows.
+        """
+
+    @abstractmethod
+    def eliminate(
+        self,
+        forward: CSR,
+        backward: CSR,
+        names: np.ndarray,
+        most: int,
+        limit: Any,
+        pruning: Pruning,
+    ) -> Round:
+        """Removes independent vertices whose in-degree times out-degree is at most `most`.
+
+        Weights are float64 or uint64. Arcs from `limit` up are dropped.
+        """
+
+    @abstractmethod
+    def stack_rows(self, parts: list[CSR], numbers: np.ndarray, work: np.dtype) -> CSR:
+        """The rows of all parts in turn, each sorted, with numbers[h] for each head h.
+
+        The weights come as float64 or uint64, and are converted to the work type.
+        """
+
+    @abstractmethod
+    def customize(self, pattern: Pattern, graph: CSR) -> tuple[np.ndarray, np.ndarray]:
+        """For each entry of the pattern, the weights from and to the vertex of its row.
+
+        In the rows of the core, only the first array is meaningful.
+        """
+
+    def with_access_nodes(self, hierarchy: Hierarchy, most: int) -> Hierarchy:
+        """May add up to `most` access nodes each way to a hierarchy with a closed core."""
+        return hierarchy
+
+    @abstractmethod
+    def pair_distances(
+        self, hierarchy: Hierarchy, reversed_core: CSR, sources: np.ndarray, targets: np.ndarray
+    ) -> np.ndarray:
+        """The work value from each source to its target."""
+
+    @abstractmethod
+    def many_to_many(self, hierarchy: Hierarchy, block: Block) -> None:
+        """Like `sweep` on a closed core, in time that follows the block and not the graph."""

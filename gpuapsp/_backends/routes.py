@@ -1,11 +1,14 @@
-"""What the kernels that work along routes are given, and where they put their results."""
+"""The family of kernels for predecessors, and sums, loads and dependencies along routes."""
 
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
+from gpuapsp._backends.block import Block
 from gpuapsp._backends.hierarchy import Hierarchy
+from gpuapsp._core.numbers import Array
 from gpuapsp._graph.csr import CSR, offsets_of
 
 
@@ -105,3 +108,35 @@ class RouteSelection(NamedTuple):
     def number(self, vertices: np.ndarray) -> np.ndarray:
         """The numbers that vertices of the graph have in this selection."""
         return self.numbers[self.whole.hierarchy.order[vertices]]
+
+
+class RouteKernels(ABC):
+    @abstractmethod
+    def predecessors(self, forward: CSR, backward: CSR, distances: Array, block: Block) -> None:
+        """Fills an int32 block with loop-free trees; distances[i] is from block.sources[i].
+
+        With positive integer weights, the heaviest of tied arcs wins, and then the lowest tail.
+        """
+
+
+class HostRouteKernels(RouteKernels):
+    @abstractmethod
+    def follow_predecessors(self, arcs: CSR, parents: np.ndarray, task: Sums | Loads) -> None:
+        """parents[i] is the whole tree of task.sources[i]. The rows of `arcs` are sorted."""
+
+    @abstractmethod
+    def add_dependencies(self, backward: CSR, distances: np.ndarray, task: Dependencies) -> None:
+        """For positive weights in uint32, uint64 or float64; distances[i] is from task.sources[i].
+
+        Arcs are numbered as in `backward`. It raises ValueError if a vertex has no tight arc.
+        """
+
+    def route_hierarchy(self, hierarchy: Hierarchy, graph: CSR) -> RouteHierarchy:
+        """Readies a hierarchy of positive integer weights for `find_routes`."""
+        return RouteHierarchy(graph, hierarchy, hierarchy.core.reversed, np.zeros(0, np.int32))
+
+    @abstractmethod
+    def find_routes(
+        self, routes: RouteHierarchy, sources: np.ndarray, targets: np.ndarray
+    ) -> PairRoutes:
+        """The arcs of the graph from each source to its target, as `predecessors` would choose."""

@@ -5,9 +5,10 @@ from typing import Any
 
 import click
 
+import gpuapsp
 from gpuapsp._cli.options import (
+    arguments,
     json_option,
-    make_selection,
     output_option,
     read_input,
     reading_options,
@@ -20,7 +21,6 @@ from gpuapsp._cli.terminal import speaks
 from gpuapsp._core.errors import GraphError
 from gpuapsp._io.store.results import check_destination
 from gpuapsp._io.store.score_files import write_edge_scores, write_vertex_scores
-from gpuapsp._questions import betweenness as engine
 
 _SHOWN = 3
 
@@ -61,7 +61,7 @@ def betweenness(
             raise GraphError("-o and --edges name the same file")
         report.graph(graph, data, options.unweighted)
         started = time.perf_counter()
-        scores = engine.betweenness(make_selection(data, given), options, None, normalized)
+        scores = gpuapsp.betweenness(**arguments(data, given, options), normalized=normalized)
     report.plan(scores.plan, time.perf_counter() - started)
     labels, edges = data.labels, data.edges
     for title, values, name in (
@@ -72,7 +72,7 @@ def betweenness(
         report.add(title, "highest at " + ", ".join(best) if best else "", **{title: values})
     report.add(labels=labels.array, output=output, edge_output=edge_output)
     writers = write_vertex_scores, write_edge_scores
-    for path, write, values in zip(paths, writers, scores[:2], strict=True):
+    for path, write, values in zip(paths, writers, (scores.vertices, scores.edges), strict=True):
         if path and speaks():
             write(path, data, "betweenness", values)
             report.add("result", str(path))

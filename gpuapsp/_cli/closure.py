@@ -5,6 +5,8 @@ from typing import Any
 
 import click
 
+from gpuapsp._api.closure import METHODS, transitive_closure
+from gpuapsp._api.graph import Graph
 from gpuapsp._cli.options import (
     json_option,
     machine_options,
@@ -13,12 +15,12 @@ from gpuapsp._cli.options import (
     read_input,
     reading_options,
     running,
+    shared,
 )
 from gpuapsp._cli.report import Report, counted
 from gpuapsp._io.read.reading import stem
 from gpuapsp._io.store.closure_files import SUFFIXES
 from gpuapsp._io.store.results import check_destination
-from gpuapsp._questions.closure import METHODS, close_graph
 
 
 @click.command()
@@ -48,11 +50,10 @@ def closure(graph: str, output: str | None, how: str, as_json: bool, **given: An
         check_destination(output, data, SUFFIXES)
         report.graph(graph, data, unweighted=True)
         started = time.perf_counter()
-        reach = close_graph(
-            data, options, how, given["stripes"], given["contract"], given["reflexive"]
-        )
+        asked = {name: given[name] for name in ("stripes", "contract", "reflexive")}
+        reach = transitive_closure(Graph(data), method=how, **asked, **shared(options))
         if options.comm:
-            reach.save_together(output, options.comm)
+            reach._pairs.save_together(output, options.comm)
         else:
             reach.save(output)
     report.plan(reach.plan, time.perf_counter() - started)

@@ -5,9 +5,10 @@ from typing import Any
 
 import click
 
+from gpuapsp._api.extremes import extreme
 from gpuapsp._cli.options import (
+    arguments,
     json_option,
-    make_selection,
     read_input,
     reading_options,
     running,
@@ -15,7 +16,6 @@ from gpuapsp._cli.options import (
     solving_options,
 )
 from gpuapsp._cli.report import Report, counted, number
-from gpuapsp._questions.extremes import extreme_eccentricity
 
 
 @click.command()
@@ -35,11 +35,9 @@ def diameter(graph: str, as_json: bool, **given: Any) -> None:
     with running(solving(given), given) as options:
         data = read_input(graph, given, options)
         report.graph(graph, data, options.unweighted)
-        started, selection = time.perf_counter(), make_selection(data, given)
+        started, call = time.perf_counter(), arguments(data, given, options)
         for name in ("diameter", "radius"):
-            value, witness, searches = extreme_eccentricity(
-                selection, options, None, name == "diameter"
-            )
+            value, witness, searches = extreme(**call, greatest=name == "diameter")
             source = data.labels[witness] if witness >= 0 else None
             text = f"{number(value)}, from {source}" if witness >= 0 else "0: no pair has a path"
             facts = {name: value, f"{name}_source": source}

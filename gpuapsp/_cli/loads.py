@@ -5,6 +5,7 @@ from typing import Any
 
 import click
 
+from gpuapsp._api.loads import load_trips
 from gpuapsp._cli.demand_options import demand_options, read_trips
 from gpuapsp._cli.options import (
     json_option,
@@ -20,7 +21,6 @@ from gpuapsp._cli.terminal import speaks
 from gpuapsp._io.read.reading import stem
 from gpuapsp._io.store.results import check_destination
 from gpuapsp._io.store.score_files import write_edge_scores
-from gpuapsp._questions.loads import edge_loads
 
 
 @click.command()
@@ -49,7 +49,7 @@ def loads(graph: str, demand: str, output: str | None, as_json: bool, **given: A
         report.graph(graph, data, options.unweighted)
         read, trips, notes = read_trips(demand, data, given, options)
         started = time.perf_counter()
-        found, unrouted = edge_loads(trips, options)
+        found, unrouted = load_trips(trips, options)
     seconds, total = time.perf_counter() - started, trips.total
     report.add("demand", f"{demand}: {number(total)} trips", demand=total, demand_notes=notes)
     report.add("amount", read.amount or "none: every row is one trip", amount=read.amount)

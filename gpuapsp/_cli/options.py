@@ -10,11 +10,12 @@ from typing import Any
 
 import click
 
+from gpuapsp._api.asking import Shared
+from gpuapsp._api.graph import Graph
 from gpuapsp._core.errors import GraphError
 from gpuapsp._core.machine import parse_size
 from gpuapsp._core.options import BACKENDS, Options
 from gpuapsp._graph.data import GraphData
-from gpuapsp._graph.selection import Selection
 from gpuapsp._io.gate import file_request
 from gpuapsp._io.read.detection import FORMATS
 from gpuapsp._io.read.reading import read_graph_data
@@ -177,8 +178,17 @@ def chosen_labels(data: GraphData, given: dict[str, Any]) -> tuple[Any, Any]:
     return _labels(data, given["sources"]), _labels(data, given["targets"])
 
 
-def make_selection(data: GraphData, given: dict[str, Any]) -> Selection:
-    return Selection.of(data, *chosen_labels(data, given))
+def shared(options: Options) -> dict[str, Any]:
+    """The arguments that every question takes. Reading has applied the weight and the direction."""
+    names = Shared.__annotations__.keys() - {"weight", "directed"}
+    return {name: getattr(options, name) for name in names}
+
+
+def arguments(data: GraphData, given: dict[str, Any], options: Options) -> dict[str, Any]:
+    """Likewise, with the graph and the flags of `routing_options` or `solving_options`."""
+    sources, targets = chosen_labels(data, given)
+    asked = {name: given[name] for name in given.keys() & {"cutoff", "method"}}
+    return shared(options) | asked | {"graph": Graph(data), "sources": sources, "targets": targets}
 
 
 def _labels(data: GraphData, text: str | None) -> Any:

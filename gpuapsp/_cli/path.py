@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import click
 
-from gpuapsp._api.result import Result, load
+from gpuapsp._api.result import Result, Router, load
 from gpuapsp._cli.options import json_option, meaning, output_option, read_input, reading_options
 from gpuapsp._cli.report import Report, counted, number
 from gpuapsp._core.errors import GraphError
@@ -12,7 +12,6 @@ from gpuapsp._graph.labels import Labels
 from gpuapsp._graph.selection import paired_positions
 from gpuapsp._io.store.pair_files import read_pairs, write_routes
 from gpuapsp._io.store.results import check_destination, is_result
-from gpuapsp._questions.pairs import Router
 
 
 class Route(NamedTuple):

@@ -2,20 +2,17 @@
 
 import os
 import warnings
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+import gpuapsp
 from gpuapsp._api.summary import Summary
 from gpuapsp._cli.terminal import printable
 from gpuapsp._core.errors import Error
-from gpuapsp._core.options import Options
-from gpuapsp._core.planes import DISTANCES
 from gpuapsp._graph.selection import Selection
 from gpuapsp._io.store.writing import replacing
-from gpuapsp._questions import table
 
 SUFFIXES = (".png", ".svg", ".pdf")
 SKETCH_SIDE = 256  # rows and columns of the heat map
@@ -30,14 +27,14 @@ def new_figure() -> Any:
     return Figure(figsize=(11, 4.6), layout="constrained")
 
 
-def sketch(selection: Selection, options: Options) -> np.ndarray:
+def sketch(selection: Selection, call: dict[str, Any]) -> np.ndarray:
     """The distances between evenly spaced sources and targets."""
-    ends = []
-    for side in selection.sources, selection.targets:
+    call = call | {"comm": None, "progress": False, "dtype": np.float64}
+    for name, side in ("sources", selection.sources), ("targets", selection.targets):
         size = min(len(side), SKETCH_SIDE)
-        ends.append(side[(2 * np.arange(size) + 1) * len(side) // max(2 * size, 1)])
-    alone = replace(options, comm=None, progress=False, dtype=np.float64)
-    return table.solve(Selection(selection.graph, ends[0], ends[1]), alone)[1][DISTANCES]
+        spaced = side[(2 * np.arange(size) + 1) * len(side) // max(2 * size, 1)]
+        call[name] = [selection.graph.labels[position] for position in spaced.tolist()]
+    return gpuapsp.solve(**call).distances
 
 
 def draw(

@@ -6,9 +6,10 @@ from typing import Any
 
 import click
 
+import gpuapsp
 from gpuapsp._cli.options import (
+    arguments,
     json_option,
-    make_selection,
     output_option,
     read_input,
     reading_options,
@@ -17,11 +18,11 @@ from gpuapsp._cli.options import (
     solving_options,
 )
 from gpuapsp._cli.report import Report
+from gpuapsp._core.errors import GraphError
 from gpuapsp._core.numbers import RESULT_TYPES
 from gpuapsp._io.read.reading import stem
 from gpuapsp._io.store.results import STORES
 from gpuapsp._io.tables.table import split_cells
-from gpuapsp._questions import bottleneck, table
 
 _TYPE_NAMES = ["compact", *(dtype.name for dtype in RESULT_TYPES)]
 
@@ -69,11 +70,15 @@ def solve(graph: str, output: str | None, as_json: bool, **given: Any) -> None:
     with running(asked, given) as options:
         data = read_input(graph, given, options)
         report.graph(graph, data, options.unweighted, widest=kind == "widest")
-        started, selection = time.perf_counter(), make_selection(data, given)
-        if kind:
-            header, _ = bottleneck.solve(selection, options, kind == "widest", output)
+        started, call = time.perf_counter(), arguments(data, given, options)
+        call |= {"dtype": options.dtype, "predecessors": options.predecessors, "out": output}
+        if not kind:
+            header = gpuapsp.solve(**call, along=along)._header
+        elif call.pop("method") != "auto" or along:
+            name = "sums along routes" if along else "a named method"
+            raise GraphError(f"{name} cannot be combined with bottleneck distances")
         else:
-            header, _ = table.solve(selection, options, out=output)
+            header = gpuapsp.bottleneck(**call, widest=kind == "widest")._header
     report.plan(header.plan, time.perf_counter() - started)
     shape, dtype = header.selection.shape, header.dtype.name
     extra = f", {kind} bottlenecks" * bool(kind) + ", with predecessors" * options.predecessors

@@ -6,11 +6,11 @@ from typing import Any
 
 import click
 
-from gpuapsp._api.summary import summarize_selection
+import gpuapsp
 from gpuapsp._cli import plot
 from gpuapsp._cli.options import (
+    arguments,
     json_option,
-    make_selection,
     read_input,
     reading_options,
     running,
@@ -19,6 +19,7 @@ from gpuapsp._cli.options import (
 )
 from gpuapsp._cli.report import Report, number
 from gpuapsp._cli.terminal import speaks
+from gpuapsp._graph.selection import Selection
 from gpuapsp._io.store.results import check_destination
 
 
@@ -46,8 +47,9 @@ def stats(graph: str, picture: str | None, as_json: bool, **given: Any) -> None:
         destination = picture and check_destination(picture, data, plot.SUFFIXES)
         figure = picture and plot.new_figure()
         report.graph(graph, data, options.unweighted)
-        started, selection = time.perf_counter(), make_selection(data, given)
-        summary = summarize_selection(selection, options)
+        started, call = time.perf_counter(), arguments(data, given, options)
+        summary = gpuapsp.summarize(**call)
+        selection = Selection.of(data, call["sources"], call["targets"])
     report.plan(summary.plan, time.perf_counter() - started)
 
     pairs, others = summary.reachable_pairs, int(selection.other_targets().sum())
@@ -71,7 +73,7 @@ def stats(graph: str, picture: str | None, as_json: bool, **given: Any) -> None:
     if destination and speaks():
         weight = None if options.unweighted else data.origin.weight
         plot.draw(
-            figure, summary, plot.sketch(selection, options), selection, graph, weight, destination
+            figure, summary, plot.sketch(selection, call), selection, graph, weight, destination
         )
         report.add("plot", str(picture), plot=picture)
     report.close()

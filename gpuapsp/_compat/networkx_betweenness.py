@@ -4,11 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from gpuapsp._api.betweenness import Betweenness, betweenness
+from gpuapsp._api.betweenness import TOLERANCE, Betweenness, betweenness
 from gpuapsp._api.solve import iter_rows
 from gpuapsp._compat.networkx_graphs import Weighted, edge_measure
 from gpuapsp._core.errors import GraphError
-from gpuapsp._questions.betweenness import TOLERANCE
 
 
 def _scores(

@@ -6,14 +6,12 @@ from typing import Any
 import networkx as nx
 import numpy as np
 
+from gpuapsp._api.extremes import extreme
 from gpuapsp._api.solve import iter_rows
 from gpuapsp._api.summary import Summary, summarize
 from gpuapsp._compat.networkx_graphs import Weighted, networkx_errors, ordered_trees
 from gpuapsp._core.numbers import EXACT_FLOAT64, row_spans
-from gpuapsp._core.options import Options
-from gpuapsp._graph.selection import Selection
 from gpuapsp._planning.backends import host_backend
-from gpuapsp._questions.extremes import extreme_eccentricity
 
 _METHODS = ("unweighted", "dijkstra", "bellman-ford", "floyd-warshall", "floyd-warshall-numpy")
 
@@ -100,9 +98,9 @@ def _extreme(G: Any, e: Any, usebounds: bool, weight: Any, greatest: bool) -> An
         raise nx.NetworkXError("Cannot compute metric because graph is not connected.")
     if e is None and len(G) > 1:
         graph = Weighted.of(G, weight)
-        data = graph.graph()._data
-        if not host_backend().strong_components(data.arcs).any():
-            found = extreme_eccentricity(Selection.of(data, None, None), Options(), None, greatest)
+        ours = graph.graph()
+        if not host_backend().strong_components(ours._data.arcs).any():
+            found = extreme(ours, greatest)
             # A real distance is added up again, to be rounded as `eccentricity` rounds it.
             value = found.value if graph.whole else _farthest(graph, [max(found.witness, 0)])[0][0]
             return graph.plain(value)

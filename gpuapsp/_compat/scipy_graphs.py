@@ -8,7 +8,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from gpuapsp._api.result import Result
+from gpuapsp._api import solve as api
+from gpuapsp._api.graph import Graph
 from gpuapsp._core import errors
 from gpuapsp._core.numbers import (
     Array,
@@ -19,14 +20,11 @@ from gpuapsp._core.numbers import (
     to_namespace,
     usable_on_device,
 )
-from gpuapsp._core.options import Options
 from gpuapsp._graph import inputs
 from gpuapsp._graph.csr import CSR
 from gpuapsp._graph.data import GraphData
 from gpuapsp._graph.device_sparse import is_cupy_sparse
 from gpuapsp._graph.labels import Labels
-from gpuapsp._graph.selection import Selection
-from gpuapsp._questions import table
 
 NO_PREDECESSOR = -9999
 _NULL_TOLERANCE = 1e-8
@@ -86,14 +84,13 @@ def _positions(indices: Any, n: int) -> np.ndarray:
     return np.asarray(positions % max(n, 1))
 
 
-def _solve(data: GraphData, sources: Any, options: Options) -> tuple[np.ndarray, Any]:
-    data = replace(data, may_round=True)
+def _solve(data: GraphData, sources: Any, **asked: Any) -> tuple[np.ndarray, Any]:
     try:
-        result = Result(*table.solve(Selection.of(data, sources, None), options))
+        result = api.solve(Graph(replace(data, may_round=True)), sources=sources, **asked)
     except errors.NegativeCycleError as error:
         raise NegativeCycleError(error.cycle) from None
     parents = result.predecessors
-    for rows in row_spans(parents) if options.predecessors else ():
+    for rows in row_spans(parents) if parents is not None else ():
         parents[rows] = namespace(parents).where(parents[rows] < 0, NO_PREDECESSOR, parents[rows])
     return result.distances, parents
 
@@ -102,8 +99,9 @@ def solve(
     data: GraphData, indices: Any, predecessors: bool, unweighted: bool, limit: float = math.inf
 ) -> Any:
     positions = _positions(indices, data.n)
-    options = Options(unweighted=unweighted, cutoff=limit, predecessors=predecessors)
-    distances, parents = _solve(data, None if indices is None else positions.reshape(-1), options)
+    sources = None if indices is None else positions.reshape(-1)
+    asked = {"unweighted": unweighted, "cutoff": limit, "predecessors": predecessors}
+    distances, parents = _solve(data, sources, **asked)
     shape = (*positions.shape, data.n)
     return (
         (distances.reshape(shape), parents.reshape(shape))
@@ -140,8 +138,7 @@ def _nearest_on_host(data: GraphData, indices: Any, predecessors: bool, limit: f
         both_ways=False,
         directed=True,
     )
-    options = Options(cutoff=limit, predecessors=predecessors)
-    distances, parents = _solve(data, [n], options)
+    distances, parents = _solve(data, [n], cutoff=limit, predecessors=predecessors)
     if not predecessors:
         return distances[0, :n]
     distances, parents = distances[0, :n], parents[0, :n]

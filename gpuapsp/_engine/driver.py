@@ -13,7 +13,6 @@ from typing import Any, Generic, NamedTuple, TypeVar
 import numpy as np
 
 from gpuapsp._algorithms.workload import Reduction, RowSolver, Workload
-from gpuapsp._backends.block import Block
 from gpuapsp._backends.interface import Backend
 from gpuapsp._core.numbers import Array
 from gpuapsp._core.plan import Plan, logged
@@ -128,15 +127,16 @@ def _from_rows(
         execution, progress = planned.start(progress)
 
     def visit(
-        strategy: Strategy, workload: Workload, solver: RowSolver, block: Block, progress: Progress
+        strategy: Strategy, workload: Workload, solver: RowSolver, rows: np.ndarray, bar: Progress
     ) -> Part:
         def blocks() -> Iterator[Rows]:
-            for part, raw in strategy.raw_rows(workload, solver, block, progress):
+            starts = strategy.starts[rows]
+            for slots, raw in strategy.raw_rows(workload, solver, starts, bar):
                 if question.needs is Need.RAW:
-                    yield Rows(workload.backend, part.rows, raw)
+                    yield Rows(workload.backend, rows[slots], raw)
                     continue
-                for few, trees in strategy.whole_trees(workload, solver, part.sources, raw):
-                    yield Rows(workload.backend.host, part.rows[few], trees)
+                for few, trees in strategy.whole_trees(workload, solver, starts[slots], raw):
+                    yield Rows(workload.backend.host, rows[slots][few], trees)
 
         return question.merge(map(question.part, blocks()))
 

@@ -4,25 +4,24 @@ They take less time to answer than to plan. So they skip the planner, and nothin
 meaning is that of the encoding and the precision.
 """
 
-import math
 from dataclasses import replace
 
 import numpy as np
 
 from gpuapsp._backends.block import Block
-from gpuapsp._backends.numpy.convert import write_cells
 from gpuapsp._core.options import Options
 from gpuapsp._core.planes import DISTANCES, Cells, planes_of
-from gpuapsp._engine import compact, postprocessing
+from gpuapsp._engine import compact
 from gpuapsp._engine.prepared import PreparedGraph
 from gpuapsp._engine.routing import choose_routing
 from gpuapsp._engine.sums import RouteSums
 from gpuapsp._graph.selection import Selection
 from gpuapsp._io.header import Header
+from gpuapsp._metric import finishing
 from gpuapsp._metric.precision import Precision, choose_precision
 from gpuapsp._planning.choices import looks_up
 
-_FIRST, _ROWS = np.zeros(1, np.int32), np.arange(256)
+_ROWS = np.arange(256)
 
 
 def pair_distances(
@@ -30,31 +29,9 @@ def pair_distances(
 ) -> np.ndarray:
     encoded, hierarchy = prepared.encoded, prepared.hierarchy
     assert hierarchy
-    starts, potentials, rule = (
-        encoded.pair_starts(sources, targets),
-        encoded.potentials,
-        precision.rule,
-    )
+    starts = encoded.pair_starts(sources, targets)
     values = encoded.host.pair_distances(hierarchy, prepared.reversed_core, starts, targets)
-    if potentials is not None:  # the pairs are decoded as one row, from a source of potential 0
-        heights = potentials.integers if rule.exact else potentials.reals
-        shifts = heights[targets] - heights[starts]
-        rule = replace(rule, potentials=np.zeros(1, heights.dtype), column_potentials=shifts)
-    distances = np.empty(len(values), precision.result)
-    if len(values):
-        block = Block(_FIRST, _ROWS[:1], None, distances[None], rule)
-        encoded.host.write_rows(values[None], _ROWS[:1], block)
-    if potentials and encoded.may_cancel:
-        lost = np.flatnonzero(
-            postprocessing.cancelled(encoded, precision, starts, targets, distances)
-        )
-        rule = replace(precision.rule, limit=math.inf)
-        for source in np.unique(starts[lost]).tolist():
-            own, tree = lost[starts[lost] == source], potentials.signed.tree(source)
-            block = Block(_FIRST, _ROWS[:1], None, np.empty((1, len(own)), distances.dtype), rule)
-            write_cells(tree.distances[None, targets[own]], block)
-            distances[own] = block.out[0]
-    return distances
+    return finishing.decode_pairs(encoded, precision, starts, targets, values)
 
 
 def small_table(
@@ -92,7 +69,7 @@ def small_table(
             block = block._replace(sources=encoded.starts(sources), decoding=decoding)
         encoded.host.many_to_many(hierarchy, block)
         if encoded.is_transformed:
-            postprocessing.finish_rows(
+            finishing.finish_rows(
                 encoded, precision, selection, {DISTANCES: distances}, encoded.host
             )
     if height > 1 and not encoded.encoding.integer and selection.symmetric:

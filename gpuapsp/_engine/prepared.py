@@ -21,7 +21,7 @@ from gpuapsp._metric.precision import Precision, choose_precision
 from gpuapsp._metric.ties import RoutingGraph, routing_graph
 from gpuapsp._planning.backends import host_backend
 from gpuapsp._planning.budget import MemoryBudget
-from gpuapsp._planning.candidates import shares_hierarchy
+from gpuapsp._planning.candidates import seldom_ties
 from gpuapsp._planning.methods import EXTRACTED_ARC_BYTES
 
 
@@ -98,7 +98,9 @@ class PreparedGraph(Lazy):
 
     @property
     def _pruning(self) -> Pruning:
-        return Pruning.LONGER if shares_hierarchy(self.encoded) else Pruning.LONGER_OR_TIED
+        """Where ties are rare, one hierarchy that keeps them serves distances and routes."""
+        shared = self.encoded.breaks_ties and self.encoded.size and seldom_ties(self.encoded)
+        return Pruning.LONGER if shared else Pruning.LONGER_OR_TIED
 
     @lazy
     def hierarchy(self) -> Hierarchy | None:

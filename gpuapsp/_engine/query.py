@@ -7,7 +7,6 @@ from functools import reduce
 import numpy as np
 
 from gpuapsp._algorithms.workload import Locality, Reduction, RowSolver, Workload
-from gpuapsp._backends.block import Block, Tally
 from gpuapsp._backends.interface import Backend, Value
 from gpuapsp._core.errors import DeviceError
 from gpuapsp._core.numbers import Array, on_device, spans
@@ -15,7 +14,7 @@ from gpuapsp._core.options import Options
 from gpuapsp._core.plan import Plan
 from gpuapsp._core.planes import DISTANCES, Cells, Plane, cell_bytes, planes_of
 from gpuapsp._core.progress import SILENT, Progress
-from gpuapsp._engine import postprocessing, strategies
+from gpuapsp._engine import strategies
 from gpuapsp._engine.prepared import PreparedGraph
 from gpuapsp._engine.ranks import Ranks
 from gpuapsp._engine.routing import Routing, choose_routing, for_trees, with_distances
@@ -24,6 +23,7 @@ from gpuapsp._engine.sums import RouteSums
 from gpuapsp._graph.digest import digest
 from gpuapsp._graph.selection import Selection
 from gpuapsp._io.header import Header
+from gpuapsp._metric import finishing
 from gpuapsp._metric.precision import Precision, choose_precision
 from gpuapsp._parallel.group import SolverGroup
 from gpuapsp._planning.backends import choose
@@ -37,8 +37,8 @@ _ROWS_TO_CONVERT = 512
 Reducer = Callable[[Backend, np.ndarray, Array], Value]
 _SIGNED = "with negative weights, no search can stop at the cutoff"
 _OWN_ROWS = Routing("", in_own_rows=True)
-# Gets a method at work, and a block that only names sources and their rows.
-Visitor = Callable[[Strategy, Workload, RowSolver, Block, Progress], Value]
+# Called once per device, with its solver and its share of the rows. Returns a partial result.
+Visitor = Callable[[Strategy, Workload, RowSolver, np.ndarray, Progress], Value]
 
 
 def _searched(options: Options, routing: Routing) -> Options:
@@ -320,19 +320,16 @@ class Execution:
     def locality(self) -> Locality | None:
         return self._group.solvers[0].locality if self._group else None
 
-    @property
-    def tallies(self) -> bool:
-        """Whether the kernels can reduce rows without making them. They decode only by scaling."""
-        if self._group is None or self._needs_host or not self._group.solvers[0].tallies:
-            return self.locality is not None
-        plain = not (
-            self.query.prepared.encoded.is_transformed or self.query.precision.rule.checked
-        )
-        return plain or self.locality is not None
-
-    def tally(self, rows: np.ndarray, tally: Tally) -> None:
-        assert self._group
-        self._planned.strategy.tally(self._group.solvers[0], rows, tally)
+    def tallied(self, rows: np.ndarray) -> np.ndarray:
+        """Marks the rows that kernels can reduce without making them."""
+        if self.locality or not self._group or self._needs_host:
+            return np.full(len(rows), self.locality is not None)
+        query = self.query
+        # They decode only by scaling, and take a source's own column to be at distance 0.
+        scaled = not (query.prepared.encoded.potentials or query.precision.rule.checked)
+        sources = query.selection.sources[rows]
+        own = query.prepared.encoded.starts(sources) == sources
+        return own & (scaled and self._group.solvers[0].tallies)
 
     def _reduce_on_devices(
         self, rows: np.ndarray, reducer: Reducer[Value], progress: Progress
@@ -356,19 +353,17 @@ class Execution:
     def _needs_host(self) -> bool:
         encoded, predecessors = self.query.prepared.encoded, self.query.options.predecessors
         on_host = self._planned.strategy.needs_host or bool(self.query.sums or self._trees)
-        return on_host or postprocessing.needs_host(encoded, predecessors)
+        return on_host or finishing.needs_host(encoded, predecessors)
 
     def visit(self, rows: np.ndarray, visitor: Visitor[Value], progress: Progress) -> list[Value]:
         """Calls the visitor on parts of these rows, in this order, on the backends that make them.
 
         A visitor must only return values, since it may run again after a device has failed.
         """
-        strategy, nowhere = self._planned.strategy, np.empty((0, 0))
+        strategy = self._planned.strategy
 
         def work(alone: SolverGroup, slots: np.ndarray, progress: Progress) -> Value:
-            own = rows[slots]
-            block = Block(strategy.starts[own], own, None, nowhere, self.query.precision.rule)
-            return visitor(strategy, alone.workloads[0], alone.solvers[0], block, progress)
+            return visitor(strategy, alone.workloads[0], alone.solvers[0], rows[slots], progress)
 
         if self._group is None or not len(rows):
             return []
@@ -400,9 +395,10 @@ class Execution:
             self._trees.fill_routes(rows, routes, progress.part(1 - share))
         owner = group.workloads[0].backend if on_device(cells[DISTANCES]) else encoded.host
         selected, precision = query.selection.rows(rows), query.precision
-        postprocessing.finish_rows(
-            encoded, precision, selected, cells, owner, query.sums, own_trees
-        )
+        sums = query.sums.from_predecessors if query.sums else None
+        finishing.finish_rows(encoded, precision, selected, cells, owner, sums, own_trees)
+        if query.sums:
+            query.sums.finish(selected, cells)
 
     def fill_routes(self, rows: Rows, cells: Cells, progress: Progress) -> None:
         assert self._group

@@ -41,7 +41,7 @@ def choose_routing(prepared: PreparedGraph, selection: Selection, options: Optio
         return Routing(reason, in_own_rows=encoded.breaks_ties and options.method != "pst")
     if kept:
         return Routing(reason, prepared.routes)
-    effort = _ROUNDS_PER_CONTRACTION * max(choices.contraction_effort(rows), 1)
+    effort = _ROUNDS_PER_CONTRACTION * max(choices.contraction_effort(encoded, rows), 1)
     return Routing(reason, prepared.routes_for_one_query(effort))
 
 

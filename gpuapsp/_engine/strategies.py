@@ -9,6 +9,7 @@ import numpy as np
 
 from gpuapsp._algorithms.workload import Locality, RowSolver, Workload
 from gpuapsp._backends.block import PARENTS, Block, Decoding, LocalTally, Tally
+from gpuapsp._backends.reduce import RowTotals
 from gpuapsp._core.numbers import Array, on_device, spans
 from gpuapsp._core.options import Options
 from gpuapsp._core.planes import DISTANCES, PREDECESSORS, Cells
@@ -121,26 +122,34 @@ class Strategy:
         )
         group.fill(block._replace(lower=lower), fill, progress)
 
-    def tally(self, solver: RowSolver, rows: np.ndarray, tally: Tally) -> None:
-        width, slots = np.empty((0, len(self._selection.targets))), np.arange(len(rows))
-        block = Block(self._sources[rows], slots, self._targets, width, self._decoding, tally=tally)
-        encoded = self.prepared.encoded
+    def tally(
+        self, solver: RowSolver, rows: np.ndarray, bin_width: float, first_bin: int, bins: int
+    ) -> Tally:
+        # Without a list of columns a kernel takes every vertex, and split sources are none.
+        targets = self._selection.targets
+        every = self._selection.all_targets and len(targets) == self.prepared.encoded.n
+        cells = None if every else targets, len(targets), self._decoding
+        totals, counts = np.empty((len(rows), len(RowTotals._fields))), np.zeros(bins, np.int64)
+        slots, encoded = np.arange(len(rows)), self.prepared.encoded
+        tally = Tally(self._sources[rows], slots, *cells, totals, bin_width, first_bin, counts)
         if not solver.locality:
-            return solver.fill(block)
+            solver.fill(tally)
+            return tally
         shown = np.bincount(self._selection.targets, minlength=encoded.n).astype(np.int32)
         task, fused = LocalTally(self._selection.sources[rows], shown), encoded.host.fused
         assert fused
         arcs = encoded.forward_arcs(self._precision.work)
-        fused.tally_locally(arcs, task, block, solver.locality is Locality.LANES)
+        fused.tally_locally(arcs, task, tally, solver.locality is Locality.LANES)
+        return tally
 
     def _scratch_bytes(self) -> float:
         return min(_SCRATCH_BYTES, (self._options.memory_limit or math.inf) / 4)
 
     def raw_rows(
-        self, workload: Workload, solver: RowSolver, block: Block, progress: Progress
-    ) -> Iterator[tuple[Block, Array]]:
-        """Each part of the block with its whole rows of work values, which the next overwrites."""
-        backend, n, count = workload.backend, workload.encoded.n, len(block.sources)
+        self, workload: Workload, solver: RowSolver, sources: np.ndarray, progress: Progress
+    ) -> Iterator[tuple[slice, Array]]:
+        """Runs of the sources with their whole rows of work values, which the next overwrites."""
+        backend, n, count = workload.backend, workload.encoded.n, len(sources)
         wide, undecoded = self._precision.raw()
         free = backend.free_bytes() / 8 if count * n > 1 << 12 else math.inf  # asking takes time
         most = min(backend.scratch_bytes(self._scratch_bytes()), free)
@@ -148,10 +157,9 @@ class Strategy:
         size = count if size >= count else size // solver.batch * solver.batch or size
         scratch = backend.empty((size, n), wide)
         for slots in spans(count, size):
-            part = block.part(slots)
-            raw = scratch[: len(part.sources)]
-            solver.fill(Block(part.sources, np.arange(len(raw)), None, raw, undecoded))
-            yield part, raw
+            raw = scratch[: len(sources[slots])]
+            solver.fill(Block(sources[slots], np.arange(len(raw)), None, raw, undecoded))
+            yield slots, raw
             progress.advance(len(raw) / count)
 
     @property
@@ -180,7 +188,8 @@ class Strategy:
     ) -> None:
         """Predecessors need whole rows of work values, so those are made first."""
         parents = cells.get(PREDECESSORS.name)
-        for part, raw in self.raw_rows(workload, solver, block, progress):
+        for slots, raw in self.raw_rows(workload, solver, block.sources, progress):
+            part = block.part(slots)
             if DISTANCES in cells:
                 workload.backend.write_rows(raw, np.arange(len(raw)), part)
             if not (self.sums or self._is_signed):

@@ -44,8 +44,9 @@ class RouteSums:
         if routes and not found:
             assert encoded.host.fused
             self._values = encoded.host.fused.sum_over_legs(routes, self._values)
-            prepared.shortcut_sums.clear()
-            prepared.shortcut_sums[names] = self._values, self._encodings
+            if prepared.builder:  # other routes are numbered for this query alone
+                prepared.shortcut_sums.clear()
+                prepared.shortcut_sums[names] = self._values, self._encodings
         if routes and not traces_pairs(routes.hierarchy, math.prod(selection.shape)):
             self._part = routes.between(encoded.starts(selection.sources), selection.targets)
             self._values = self._values[self._part.arcs]
@@ -76,12 +77,11 @@ class RouteSums:
         distances, out = cells[DISTANCES], [cells[name] for name in self._planes]
         if self._routes:
             self._on_hierarchy(self._encoded.starts(rows.sources), out)
+        for sums in out if rows.graph.zones else ():
+            sums[rows.split_cells()] = 0
         for few in row_spans(distances):
             beyond = distances[few] == unreachable(distances.dtype)
-            # A split zone reaches itself only through the network, but its route is empty.
-            own = rows.sources[few, None] == self._targets if rows.graph.zones else False
             for sums, encoding in zip(out, self._encodings, strict=True):
                 if encoding.step != 1 or encoding.divisor != 1:
                     sums[few] = encoding.weight(sums[few])
-                sums[few][own] = 0
                 sums[few][beyond] = math.inf

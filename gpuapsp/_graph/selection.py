@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gpuapsp._core.errors import GraphError
+from gpuapsp._graph.csr import ranges
 from gpuapsp._graph.data import GraphData
 
 
@@ -19,7 +20,8 @@ class Selection(NamedTuple):
     def of(graph: GraphData, sources: Any, targets: Any) -> "Selection":
         """Looks up the labels of the sources and the targets. None stands for every vertex."""
         rows = positions_of(graph, sources, "sources")
-        columns = rows if targets is None is sources else positions_of(graph, targets, "targets")
+        all_pairs = sources is None and targets is None
+        columns = rows if all_pairs else positions_of(graph, targets, "targets")
         return Selection(graph, rows, columns, sources is None, targets is None)
 
     @property
@@ -37,6 +39,21 @@ class Selection(NamedTuple):
     def other_targets(self) -> np.ndarray:
         """For each source, how many of the targets are not itself."""
         return len(self.targets) - np.bincount(self.targets, minlength=self.graph.n)[self.sources]
+
+    def own_cells(self) -> tuple[np.ndarray, np.ndarray]:
+        """The rows and the columns of the cells from a vertex to itself."""
+        by_vertex = np.argsort(self.targets, kind="stable")
+        first = self.targets.searchsorted(self.sources, "left", by_vertex)
+        counts = self.targets.searchsorted(self.sources, "right", by_vertex) - first
+        return np.arange(len(first)).repeat(counts), by_vertex[ranges(first, counts)]
+
+    def split_cells(self) -> tuple[np.ndarray, np.ndarray]:
+        """Those of them that a search gets wrong: a zone's route to itself is empty, but its split
+        source reaches it only through the network.
+        """
+        rows, columns = self.own_cells()
+        split = self.graph.zones.is_split(self.sources[rows])
+        return rows[split], columns[split]
 
     def rows(self, rows: slice | np.ndarray) -> "Selection":
         return self._replace(sources=self.sources[rows], all_sources=False)

@@ -18,8 +18,9 @@ import numpy as np
 
 from gpuapsp._algorithms import floyd_warshall
 from gpuapsp._backends.block import Block, Decoding
+from gpuapsp._backends.dense import PANEL
 from gpuapsp._backends.hierarchy import Hierarchy, Pruning
-from gpuapsp._backends.interface import PANEL, Backend, Host
+from gpuapsp._backends.interface import Backend, Host
 from gpuapsp._backends.routes import RouteHierarchy
 from gpuapsp._core.numbers import FLOAT64, UNSIGNED, infinity, to_work
 from gpuapsp._core.progress import SILENT, Progress
@@ -150,8 +151,7 @@ def with_swept_core(hierarchy: Hierarchy, inner: Contraction, backend: Backend) 
     upper = with_closed_core(inner.hierarchy(backend.host, work), backend)
     closed, rows = np.empty((size, size), work), np.arange(size)
     every_row = Block(rows.astype(np.int32), rows, None, closed, Decoding(infinity(work), raw=True))
-    with backend.host.warming(closed):
-        pass
+    backend.host.prefault(closed)
     backend.sweep(upper, every_row)
     return replace(hierarchy, closed_core=closed)
 

@@ -16,7 +16,7 @@ from functools import partial
 
 import numpy as np
 
-from gpuapsp._algorithms import relax, triangle
+from gpuapsp._algorithms import searches, triangle
 from gpuapsp._algorithms.workload import RowSolver, Workload, source_order
 from gpuapsp._backends.hierarchy import Hierarchy
 from gpuapsp._core.progress import Progress
@@ -49,7 +49,7 @@ def without_rounds(workload: Workload, progress: Progress) -> RowSolver:
     """Relaxation, which needs the vertex order of a hierarchy to fill a triangle."""
     if workload.triangle:
         return prepare(workload, progress, Contraction.start(workload.encoded), False)
-    return relax.prepare(workload, progress)
+    return searches.relax(workload, progress)
 
 
 def reuse(workload: Workload, progress: Progress) -> RowSolver:

@@ -9,7 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gpuapsp._backends.interface import Host, Tree
+from gpuapsp._backends.interface import Host
+from gpuapsp._backends.search import Tree
 from gpuapsp._core.errors import NegativeCycleError
 from gpuapsp._core.lazy import Lazy, lazy
 from gpuapsp._core.numbers import FLOAT32, FLOAT64, spans

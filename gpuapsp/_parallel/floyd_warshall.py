@@ -13,7 +13,8 @@ import numpy as np
 
 from gpuapsp._algorithms.floyd_warshall import close_panel
 from gpuapsp._algorithms.workload import RowSolver, Workload
-from gpuapsp._backends.interface import PANEL, Backend
+from gpuapsp._backends.dense import PANEL
+from gpuapsp._backends.interface import Backend
 from gpuapsp._core.numbers import Array, spans
 from gpuapsp._core.progress import Progress
 from gpuapsp._parallel.communicator import Communicator, Transfer

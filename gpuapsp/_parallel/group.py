@@ -7,7 +7,8 @@ import numpy as np
 
 from gpuapsp._algorithms.workload import RowSolver, Workload
 from gpuapsp._backends.block import Block
-from gpuapsp._backends.interface import PANEL, Backend, Value
+from gpuapsp._backends.dense import PANEL
+from gpuapsp._backends.interface import Backend, Value
 from gpuapsp._core.numbers import Array, spans
 from gpuapsp._core.progress import SILENT, Progress
 from gpuapsp._parallel import floyd_warshall, paged

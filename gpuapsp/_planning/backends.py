@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from gpuapsp._algorithms.workload import Workload
-from gpuapsp._backends.cpu import NOT_COMPILED, CpuBackend
+from gpuapsp._backends.cpu import CpuBackend
+from gpuapsp._backends.cpu.compiled import NOT_COMPILED
 from gpuapsp._backends.cuda import device
 from gpuapsp._backends.cuda.backend import CudaBackend
 from gpuapsp._backends.interface import Host, Resident

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from gpuapsp._backends.dense import TILE
 from gpuapsp._backends.hierarchy import Hierarchy, Pattern
-from gpuapsp._backends.interface import TILE, Host
+from gpuapsp._backends.interface import Host
 from gpuapsp._core.progress import SILENT, Progress
 from gpuapsp._hierarchy.contraction import Contraction
 from gpuapsp._metric.encoded import EncodedGraph
@@ -164,14 +165,8 @@ def is_worth_reusing(hierarchy: Hierarchy, unit: bool, rows: int) -> bool:
     return rows <= _ROWS_TO_CONTRACT_AGAIN or hierarchy.core.n == len(hierarchy.order)
 
 
-def shares_hierarchy(encoded: EncodedGraph) -> bool:
-    """Whether one hierarchy should serve both distances and routes, and so keep its ties.
-
-    Tied shortcuts slow every search. They are rare if weights differ, or if there are few cycles.
-    """
-    if not encoded.breaks_ties or not encoded.size:
-        return False
+def seldom_ties(encoded: EncodedGraph) -> bool:
+    """Tied shortcuts slow every search. They are rare if weights differ, or cycles are few."""
     sample = encoded.arcs.weights[:: encoded.arcs.size // 1024 + 1]
-    return encoded.size <= _THIN * encoded.n or len(np.unique(sample)) >= min(
-        _DISTINCT_CODES, len(sample) / 2
-    )
+    varied = len(np.unique(sample)) >= min(_DISTINCT_CODES, len(sample) / 2)
+    return varied or encoded.size <= _THIN * encoded.n

@@ -15,10 +15,13 @@ from gpuapsp._backends.interface import Host
 from gpuapsp._core.options import Options
 from gpuapsp._metric.encoded import EncodedGraph
 from gpuapsp._planning.budget import MemoryBudget
+from gpuapsp._planning.candidates import seldom_ties
 from gpuapsp._planning.costs import MICRO, NANO, RATES
 
 # For each arc and vertex: one shortest path tree, and a route hierarchy. Both are on one thread.
 TREE, CONTRACTION = 16 * NANO, 420 * NANO
+# One of many trees; and how much longer it takes to contract a graph whose ties must be kept.
+_SWEPT_TREE, _TIED = 1.5 * NANO, 4
 # For each arc and vertex: the contraction and its legs, and for each thread its tiles and loads.
 _SHARED_BYTES, _THREAD_BYTES = 160, 64
 # Tracing one route through the shortcuts, and marking one vertex for a sweep.
@@ -84,7 +87,7 @@ def sweeps_routes(encoded: EncodedGraph, options: Options, rows: int, kept: bool
         "the graph is dense, or has no edges": encoded.dense is not None or not encoded.size,
         "a hierarchy would not fit in memory": not fits,
         "so few sources would not repay a hierarchy": (
-            not kept and options.method == "auto" and contraction_effort(rows) < 1
+            not kept and options.method == "auto" and contraction_effort(encoded, rows) < 1
         ),
     }
     refusal = next(filter(refusals.get, refusals), None)
@@ -93,9 +96,11 @@ def sweeps_routes(encoded: EncodedGraph, options: Options, rows: int, kept: bool
     return Verdict(True, "routes follow the shortcuts of a hierarchy")
 
 
-def contraction_effort(rows: int) -> float:
-    """How many contractions of a road network the trees of these rows would cost."""
-    return rows * TREE / CONTRACTION
+def contraction_effort(encoded: EncodedGraph, rows: int) -> float:
+    """How many contractions the trees of these rows would cost."""
+    # Many trees come from sweeps of a pruned hierarchy, which is contracted more quickly.
+    trees = min(rows * TREE, CONTRACTION + rows * _SWEPT_TREE)
+    return trees / (CONTRACTION if seldom_ties(encoded) else _TIED * CONTRACTION)
 
 
 def searches_per_contraction() -> float:
@@ -131,10 +136,11 @@ def rows_in_searches(encoded: EncodedGraph) -> float:
     """What local searches from all sources cost, in searches of the whole graph."""
     if not encoded.host.fused:
         return math.inf
-    busy = np.flatnonzero(encoded.arcs.degrees).astype(np.int32)
-    found = encoded.host.probe(
-        encoded.float_arcs, busy[[len(busy) // 3, 2 * len(busy) // 3]], math.inf
-    )
+    degrees = encoded.arcs.degrees
+    busy = np.flatnonzero(degrees)
+    # The vertex of most arcs is the likeliest to lie in a large component.
+    starts = np.array([degrees.argmax(), busy[len(busy) // 2]], np.int32)
+    found = encoded.host.probe(encoded.float_arcs, starts, math.inf)
     return max(probe.vertices for probe in found) / _LOCAL_SEARCHES - 2
 
 

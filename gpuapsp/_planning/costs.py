@@ -9,7 +9,8 @@ from dataclasses import dataclass, replace
 from gpuapsp._algorithms.workload import Workload
 from gpuapsp._backends.cuda.backend import CudaBackend
 from gpuapsp._backends.cuda.tiles import GROUP_BYTES, PASS_BYTES
-from gpuapsp._backends.interface import PANEL, Probe
+from gpuapsp._backends.dense import PANEL
+from gpuapsp._backends.search import Probe
 from gpuapsp._planning.cards import CardRates, card_rates
 from gpuapsp._planning.facts import Facts
 

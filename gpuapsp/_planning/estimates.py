@@ -5,9 +5,10 @@ from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
-from gpuapsp._algorithms.relax import prepare_locally
+from gpuapsp._algorithms.searches import relax_locally
 from gpuapsp._algorithms.workload import Locality, RowSolver, Workload
-from gpuapsp._backends.interface import TILE, Probe
+from gpuapsp._backends.dense import TILE
+from gpuapsp._backends.search import Probe
 from gpuapsp._core.progress import Progress
 from gpuapsp._hierarchy import elimination
 from gpuapsp._planning.budget import MemoryBudget
@@ -40,7 +41,7 @@ def relax(costs: Costs, budget: MemoryBudget, rival: float) -> Estimate:
         costs.workload.allows(Locality.LANES)
         and (local := costs.local_relax(costs.facts.search)) < whole
     ):
-        return Estimate(local, prepare_locally, f"; {Locality.LANES.value}, and no row is made")
+        return Estimate(local, relax_locally, f"; {Locality.LANES.value}, and no row is made")
     return Estimate(whole)
 
 

@@ -6,9 +6,9 @@ from functools import cached_property
 import numpy as np
 
 from gpuapsp._algorithms.workload import Workload
-from gpuapsp._backends.interface import Probe
+from gpuapsp._backends.search import Probe
 
-_PROBES = 4
+_PROBES, _MORE_PROBES = 4, 11
 
 
 class Facts:
@@ -41,8 +41,15 @@ class Facts:
         busy = self._sources[arcs.degrees[self._sources] > 0]
         if not len(busy):
             return 0.0, [Probe(1, 0, 0)]
-        picked = busy[(2 * np.arange(_PROBES) + 1) * len(busy) // (2 * _PROBES)]
-        found = self._workload.backend.host.probe(arcs, picked, float(self._workload.limit))
+
+        def probe(count: int) -> list[Probe]:
+            picked = busy[(2 * np.arange(count) + 1) * len(busy) // (2 * count)]
+            return self._workload.backend.host.probe(arcs, picked, float(self._workload.limit))
+
+        found = probe(_PROBES)
+        # Small searches are cheap, and a few of them could miss a large component.
+        if self._workload.reduction and max(found).vertices < self.n / 64:
+            found += probe(_MORE_PROBES)
         return len(busy) / len(self._sources), found
 
     @cached_property

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
-from gpuapsp._algorithms import bfs, dijkstra, floyd_warshall, matrix_relax
+from gpuapsp._algorithms import floyd_warshall, matrix_relax, searches
 from gpuapsp._algorithms.papers import ap_bfs, polynomial, pst, squaring
 from gpuapsp._algorithms.workload import RowSolver, Workload
 from gpuapsp._core.advice import option
@@ -113,7 +113,7 @@ _ROWS = (
     ),
     Method(
         "bfs",
-        bfs.prepare,
+        searches.bfs,
         EVERYWHERE,
         _per_vertex(720),
         _equal_weights,
@@ -122,7 +122,7 @@ _ROWS = (
     ),
     Method(
         "dijkstra",
-        dijkstra.prepare,
+        searches.dijkstra,
         HOST,
         _per_vertex(32),
         automatic=True,

@@ -15,8 +15,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpuapsp._backends.block import Block
-from gpuapsp._backends.interface import TILE, Backend, SmallGraphs
+from gpuapsp._backends.dense import TILE, SmallGraphs
+from gpuapsp._backends.interface import Backend
 from gpuapsp._core.errors import Error, GraphError, NegativeCycleError, misfit
 from gpuapsp._core.machine import require_memory
 from gpuapsp._core.numbers import (
@@ -313,10 +313,9 @@ def _close_alike(
 
     decoded = precision.result == FLOAT64 and precision.rule.is_cast and options.cutoff is None
     if len(cells) and not decoded:
-        values, first = to_work(cells, precision.work), np.zeros(1, np.int64)
-        cells = np.empty(len(values), precision.result)
-        block = Block(first.astype(np.int32), first, None, cells[None], precision.rule)
-        backend.host.write_rows(values[None], first, block)
+        cells = backend.host.decode(
+            to_work(cells, precision.work), precision.rule, precision.result
+        )
     planes = [cells.astype(precision.result, copy=False)]
     if options.predecessors:
         planes.append(backend.host.small_trees(given))

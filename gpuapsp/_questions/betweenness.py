@@ -69,9 +69,12 @@ def betweenness(
     find = _with_trees_folded if has_leaves and encoded.symmetric and not graph.zones else _search
     vertices, on_arcs, plan = find(prepared, sources, targets, options)
     edges = _on_edges(encoded, on_arcs)
-    # These are NetworkX's scales. An undirected pair has been counted in both its directions.
+    # These are NetworkX's scales.
     for scores, ends in ((vertices, graph.n - 1), (edges, graph.n)):
-        scores /= max(ends * (ends - 1), 1) if normalized else 1 if graph.directed else 2
+        if normalized:
+            scores /= max(ends * (ends - 1), 1)
+        elif not graph.directed:  # each pair was counted in both directions
+            scores /= 2
     return Scores(vertices, edges, plan)
 
 

@@ -17,7 +17,6 @@ from gpuapsp._core.planes import DISTANCES, PREDECESSORS, Cells, cell_bytes, pla
 from gpuapsp._core.progress import SILENT, Progress, progress_bar
 from gpuapsp._engine.outputs import file
 from gpuapsp._engine.ranks import Ranks
-from gpuapsp._graph.csr import columns_by_vertex
 from gpuapsp._graph.dense import Dense
 from gpuapsp._graph.selection import Selection
 from gpuapsp._io.header import Header
@@ -77,9 +76,6 @@ def solve(
 
 
 def _check(options: Options) -> None:
-    unused = {"sums along routes": options.along, "a named method": options.method != "auto"}
-    for name in filter(unused.get, unused):
-        raise GraphError(f"{name} cannot be combined with bottleneck distances")
     if options.compact or (options.dtype is not None and options.dtype.kind != "f"):
         raise GraphError(f"bottleneck distances come in float32 or float64, not {options.dtype}")
 
@@ -94,7 +90,6 @@ class _Rows:
         self._problem = BottleneckGraph(graph, header.bottleneck == "widest", header.dtype)
         self._host, self._progress = host_backend(options.backend, options.threads), progress
         self._starts = graph.zones.starts(selection.sources, graph.n).astype(np.int32)
-        self._columns = columns_by_vertex(selection.targets, graph.n)
         if header.nbytes:
             plan, self._fill = self._choose(selection, options)
         else:
@@ -162,15 +157,13 @@ class _Rows:
         cells = {name: np.empty(shape, dtype) for name, dtype, _ in self.header.planes}
         if not cells[DISTANCES].size:
             return cells
-        with self._host.warming(cells[DISTANCES]):
-            pass
+        self._host.prefault(cells[DISTANCES])
         group = bottleneck_threshold.LANES * self._host.workers
         for few in spans(len(sources), -(-len(sources) // (self._progress.steps * group)) * group):
             part = take_rows(cells, few)
             self._fill(starts[few], part[DISTANCES], part.get(PREDECESSORS.name))
             self._progress.advance((few.stop - few.start) / len(selection.sources))
-        own_columns, counts = self._columns.leaving(sources)
-        diagonal = np.arange(len(sources)).repeat(counts), self._columns.heads[own_columns]
+        diagonal = selection.rows(rows).own_cells()
         cells[DISTANCES][diagonal] = self._problem.to_itself
         if graph.zones and PREDECESSORS.name in cells:
             cells[PREDECESSORS.name] = graph.zones.joined(cells[PREDECESSORS.name], graph.n)

@@ -23,7 +23,7 @@ from gpuapsp._graph.trips import Trips
 _Part: TypeAlias = list[np.ndarray]  # the loads of the arcs, and the demand that has no route
 
 
-def edge_loads(
+def load_trips(
     trips: Trips, options: Options, prepared: PreparedGraph | None = None
 ) -> tuple[np.ndarray, float]:
     """The load of each edge, and the total demand that has no route."""

@@ -3,27 +3,27 @@
 import math
 from collections.abc import Generator, Iterable
 from dataclasses import replace
-from typing import Literal, NamedTuple, TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
+from gpuapsp._algorithms.workload import RowSolver, Workload
 from gpuapsp._backends.block import Tally
-from gpuapsp._backends.interface import RowTotals
+from gpuapsp._backends.reduce import RowTotals
 from gpuapsp._core.numbers import FLOAT64, spans, unreachable
 from gpuapsp._core.options import Options
 from gpuapsp._core.plan import Plan
-from gpuapsp._core.progress import Progress
+from gpuapsp._core.progress import SILENT, Progress
 from gpuapsp._engine.driver import Question, Rows, answer
 from gpuapsp._engine.prepared import PreparedGraph
 from gpuapsp._engine.query import Execution, Query
-from gpuapsp._graph.csr import ranges
+from gpuapsp._engine.strategies import Strategy
 from gpuapsp._graph.selection import Selection
 from gpuapsp._planning.choices import for_totals
 from gpuapsp._questions.histogram import Bins
 
 # A kernel counts in four times as many bins as a histogram has, to leave room on both sides.
 _TALLIED_BINS = 4096
-_SIDES: tuple[Literal["left", "right"], ...] = ("left", "right")
 # Some rows with their totals, and the histogram of those rows.
 _Part: TypeAlias = tuple[list[tuple[np.ndarray, RowTotals]], Bins]
 
@@ -54,14 +54,7 @@ class _Summary(Question[_Part, Totals]):
 
     def part(self, rows: Rows) -> _Part:
         backend, numbers, cells = rows
-        sources, bins = self.query.selection.sources[numbers], Bins(self._whole)
-        targets = self.query.selection.targets
-        by_vertex = np.argsort(targets, kind="stable")
-        first, last = (targets.searchsorted(sources, side, by_vertex) for side in _SIDES)
-        own = (
-            np.arange(len(sources)).repeat(last - first),
-            by_vertex[ranges(first, last - first)],
-        )
+        own, bins = self.query.selection.rows(numbers).own_cells(), Bins(self._whole)
         backend.set_cells(cells, *own, unreachable(self.query.dtype))
         found = backend.total_rows(cells)
         if found.reached.any():
@@ -90,26 +83,43 @@ class _Summary(Question[_Part, Totals]):
 
         A block whose distances fall outside those is run again, so the first block is small.
         """
-        if not execution.tallies:
-            return rows
-        pieces, bins, batch = [], Bins(self._whole), execution.batch
+        tallied = execution.tallied(rows)
+        rows, left = rows[tallied], rows[~tallied]
+        bins, batch = Bins(self._whole), execution.batch
         size = batch * math.ceil(len(rows) / (batch * max(progress.steps, 4)))
         first = 0 if self.query.precision.work.itemsize == 1 and self._whole else batch
-        for block in [rows[:first], *(rows[first:][few] for few in spans(len(rows[first:]), size))]:
-            found = RowTotals(*(table := np.empty((len(block), len(RowTotals._fields)))).T)
-            while len(block):
-                lowest_bin = max(bins.first - _TALLIED_BINS // 3, 0)
-                tally = Tally(table, bins.width, lowest_bin, np.zeros(_TALLIED_BINS, np.int64))
-                execution.tally(block, tally)
-                if not found.reached.any():
-                    break
-                least, greatest = found.least.min(), found.greatest.max()
-                bins.cover(least, greatest)
-                edges = (lowest_bin + np.arange(_TALLIED_BINS + 1)) * tally.bin_width
-                if edges[0] <= least and greatest < edges[-1]:
-                    bins.add(edges[:-1][tally.counts > 0], tally.counts[tally.counts > 0])
-                    break
-            pieces.append((block, found))
-            progress.advance(len(block) / max(len(rows), 1))
+        blocks = [rows[:first], *(rows[first:][few] for few in spans(len(rows[first:]), size))]
+        pieces = []
+        for block in filter(len, blocks):
+            while not (found := _tallied(execution, block, bins)):
+                pass
+            pieces += found
+            progress.advance(len(block) / len(tallied))
         yield pieces, bins
-        return rows[:0]
+        return left
+
+
+def _tallied(
+    execution: Execution, rows: np.ndarray, bins: Bins
+) -> list[tuple[np.ndarray, RowTotals]] | None:
+    """Widens the bins to cover these rows. Returns None if they must then be counted again."""
+    width, lowest_bin = bins.width, max(bins.first - _TALLIED_BINS // 3, 0)
+
+    def tally(
+        strategy: Strategy, workload: Workload, solver: RowSolver, own: np.ndarray, bar: Progress
+    ) -> tuple[np.ndarray, Tally]:
+        return own, strategy.tally(solver, own, width, lowest_bin, _TALLIED_BINS)
+
+    tallies = execution.visit(rows, tally, SILENT)
+    pieces = [(own, RowTotals(*found.totals.T)) for own, found in tallies]
+    if not any(totals.reached.any() for _, totals in pieces):
+        return pieces
+    least = min(totals.least.min() for _, totals in pieces)
+    greatest = max(totals.greatest.max() for _, totals in pieces)
+    bins.cover(least, greatest)
+    edges = (lowest_bin + np.arange(_TALLIED_BINS + 1)) * width
+    if not (edges[0] <= least and greatest < edges[-1]):
+        return None
+    counts = np.sum([found.counts for _, found in tallies], axis=0)
+    bins.add(edges[:-1][counts > 0], counts[counts > 0])
+    return pieces

@@ -5,7 +5,7 @@ It skips the planner and nothing else: its meaning is that of the encoding.
 
 import numpy as np
 
-from gpuapsp._backends.interface import TILE
+from gpuapsp._backends.dense import TILE
 from gpuapsp._core.numbers import EXACT_FLOAT64, FLOAT64
 from gpuapsp._core.options import Options
 from gpuapsp._core.plan import Plan

@@ -108,8 +108,7 @@ def _relaxed(query: Query, rows: np.ndarray, progress: Progress) -> CSR:
     )
     found = CSR(offsets, np.empty(size, np.int32), np.empty(size, query.dtype))
     for fresh in (found.heads, found.weights):
-        with host.warming(fresh):
-            pass
+        host.prefault(fresh)
     run(offsets[order], found.heads, found.weights)
     return found
 
@@ -134,10 +133,8 @@ def _searched(query: Query, rows: np.ndarray, progress: Progress) -> Iterator[_P
         found = found.rows(np.argsort(order))
         if selection.graph.zones:  # a search from a split source does not find its zone
             found = _with_diagonal(found, columns.rows(selection.sources[few]), query.width)
-        cells, zero = np.empty((1, found.size), query.dtype), np.zeros(1, np.int64)
-        block = Block(sources[:1], zero, None, cells, precision.rule)
-        encoded.host.write_rows(found.weights[None], zero, block)
-        yield [(rows[few], found.with_weights(cells[0]))]
+        cells = encoded.host.decode(found.weights, precision.rule, query.dtype)
+        yield [(rows[few], found.with_weights(cells))]
         progress.advance(found.n / len(rows))
         first += count
         count = min(4 * count, max(_PAIRS_A_STEP * count // (found.size + count), 1))

@@ -56,7 +56,7 @@ def test_algorithms_know_no_fast_backend():
     names = {name for path in PACKAGE.glob("_algorithms/**/*.py") for name in imported(path)}
     # AP-BFS counts block transfers on the reference's search.
     used = {name.split(".")[2] for name in names if "._backends" in name}
-    assert used == {"interface", "block", "bottleneck", "hierarchy", "numpy"}
+    assert used == {"interface", "block", "dense", "search", "hierarchy", "numpy"}
 
 
 def loaded_by(code):
@@ -89,3 +89,10 @@ def test_what_networkx_imports_is_light():
     modules = loaded_by("import gpuapsp._compat.networkx_info")
     assert "gpuapsp" in modules
     assert not modules & {"numpy", "scipy", "gpuapsp_kernels"}
+
+
+def test_commands_and_other_libraries_ask_through_the_api():
+    faces = [*PACKAGE.glob("_cli/*.py"), *PACKAGE.glob("_compat/*.py")]
+    direct = {path.stem for path in faces for name in imported(path) if "._questions" in name}
+    # PyTorch's operators keep their threads between calls, which the API has no argument for.
+    assert direct == {"torch_operators"}

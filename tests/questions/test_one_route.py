@@ -124,7 +124,7 @@ def test_exact_weights_fix_the_route(kind, directed):
     graph, backend = grid(kind, directed), BACKENDS[0]
     sources, targets = ends(graph)
     asked = {"sources": sources, "targets": targets, "backend": backend}
-    first = gpuapsp.solve(graph, along="mark", **asked)
+    first = gpuapsp.solve(graph, along="mark", method="elimination", **asked)
     marks = first.along["mark"]
     assert ("shortcuts" in first.plan.reason) == COMPILED
     np.testing.assert_array_equal(first.distances, gpuapsp.solve(graph, **asked).distances)

@@ -9,8 +9,11 @@ from gpuapsp._backends.block import Block
 from gpuapsp._backends.cuda import minplus, searches, summary, tiles, transfers, trees
 from gpuapsp._backends.cuda.device import Device, bits_of, transpose
 from gpuapsp._backends.cuda.staging import StagingBuffer
+from gpuapsp._backends.dense import PANEL
 from gpuapsp._backends.hierarchy import Hierarchy
-from gpuapsp._backends.interface import PANEL, Backend, Forest, Host, Resident, RowTotals, Value
+from gpuapsp._backends.interface import Backend, Host, Resident, Value
+from gpuapsp._backends.reduce import RowTotals
+from gpuapsp._backends.search import Forest
 from gpuapsp._core.numbers import UNSIGNED, Array
 from gpuapsp._graph.csr import CSR
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from gpuapsp._backends.cuda.device import Device
-from gpuapsp._backends.interface import RowTotals
+from gpuapsp._backends.reduce import RowTotals
 from gpuapsp._core.numbers import Array, unreachable
 from gpuapsp._graph.csr import CSR, offsets_of
 

@@ -8,7 +8,8 @@ from gpuapsp._backends.block import PARENTS, Block
 from gpuapsp._backends.cuda import tiles
 from gpuapsp._backends.cuda.device import Device, transpose
 from gpuapsp._backends.cuda.staging import StagingBuffer
-from gpuapsp._backends.interface import Forest, Growth, Host
+from gpuapsp._backends.interface import Host
+from gpuapsp._backends.search import Forest, Growth
 from gpuapsp._core.numbers import Array, infinity
 from gpuapsp._graph.csr import CSR
 

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from gpuapsp._backends.block import Block
+from gpuapsp._backends.block import Block, column_vertices
 from gpuapsp._core.errors import misfit
 from gpuapsp._core.numbers import (
     FLOAT32,
@@ -45,7 +45,7 @@ def write_rows(matrix: Array, rows: np.ndarray, block: Block) -> None:
 
 def write_tile(tile: np.ndarray, block: Block, order: np.ndarray | None = None) -> None:
     """Writes a matrix with a row for each vertex, in any `order`, and a column per source."""
-    columns = block.column_vertices()
+    columns = column_vertices(block)
     values = tile[columns if order is None else order[columns]].T
     for slots in spans(len(values), 16):
         write_cells(np.ascontiguousarray(values[slots]), block.part(slots))

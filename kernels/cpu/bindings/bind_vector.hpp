@@ -44,21 +44,36 @@ void with_real_type(Type type, const Body& body) {
     else throw std::invalid_argument("expected float32 or float64");
 }
 
-GPUAPSP_SHARED Block block_of(nb::handle source) {
-    const nb::object rule = GPUAPSP_FIELD(source, decoding), limit = GPUAPSP_FIELD(rule, limit);
+inline void read_output(nb::handle source, Block& block) {
     const ArrayView view(GPUAPSP_FIELD(source, out));
     const Py_buffer& out = view.buffer;
     if (out.ndim != 2 || (out.len > 0 && out.shape[1] > 1 && out.strides[1] != out.itemsize))
         throw std::invalid_argument("expected contiguous rows");
-    Block block{};
-    std::tie(block.sources, block.count) = span_of<Vertex>(GPUAPSP_FIELD(source, sources));
-    block.rows = data_of<Index>(GPUAPSP_FIELD(source, rows));
-    block.columns = data_of<Vertex>(GPUAPSP_FIELD(source, columns));
     block.width = Index(out.shape[1]);
     block.lower = nb::cast<bool>(GPUAPSP_FIELD(source, lower));
     block.out = static_cast<char*>(out.buf);
     block.row_bytes = out.strides[0];
     block.type = type_of(view);
+}
+
+inline void read_tally(nb::handle tally, Block& block) {
+    const auto [counts, bins] = span_of<Index>(tally.attr("counts"));
+    block.width = nb::cast<Index>(tally.attr("width"));
+    block.type = Type::f64;
+    block.tally = {matrix<double>(any_array(tally.attr("totals"))).data,
+                   nb::cast<double>(tally.attr("bin_width")),
+                   nb::cast<double>(tally.attr("first_bin")), const_cast<Index*>(counts), bins};
+}
+
+// From a Block or a Tally of gpuapsp/_backends/block.py.
+GPUAPSP_SHARED Block block_of(nb::handle source) {
+    const nb::object rule = GPUAPSP_FIELD(source, decoding), limit = GPUAPSP_FIELD(rule, limit);
+    Block block{};
+    std::tie(block.sources, block.count) = span_of<Vertex>(GPUAPSP_FIELD(source, sources));
+    block.rows = data_of<Index>(GPUAPSP_FIELD(source, rows));
+    block.columns = data_of<Vertex>(GPUAPSP_FIELD(source, columns));
+    if (nb::cast<bool>(GPUAPSP_FIELD(source, is_tally))) read_tally(source, block);
+    else read_output(source, block);
     block.raw = nb::cast<bool>(GPUAPSP_FIELD(rule, raw));
     block.real_limit = nb::cast<double>(limit);
     block.integer_limit = nb::isinstance<nb::int_>(limit) ? nb::cast<std::uint64_t>(limit) : ~0ull;
@@ -76,12 +91,6 @@ GPUAPSP_SHARED Block block_of(nb::handle source) {
         block.cutoff = nb::cast<double>(GPUAPSP_FIELD(rule, cutoff));
         block.source_potentials = data_of<double>(GPUAPSP_FIELD(rule, potentials));
         block.column_potentials = data_of<double>(GPUAPSP_FIELD(rule, column_potentials));
-    }
-    if (const nb::object tally = GPUAPSP_FIELD(source, tally); !tally.is_none()) {
-        const auto [counts, bins] = span_of<Index>(tally.attr("counts"));
-        block.tally = {matrix<double>(any_array(tally.attr("totals"))).data,
-                       nb::cast<double>(tally.attr("bin_width")),
-                       nb::cast<double>(tally.attr("first_bin")), const_cast<Index*>(counts), bins};
     }
     return block;
 }

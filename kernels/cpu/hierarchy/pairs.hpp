@@ -33,6 +33,11 @@ class PairSearch {
         const Vertex from = hierarchy_.order[source], to = hierarchy_.order[target];
         forward_.run(from, hierarchy_.regions_to(to), with_path);
         backward_.run(to, hierarchy_.regions_from(from), with_path);
+        return join_searches(worker);
+    }
+
+  protected:
+    W join_searches(const Worker& worker) {
         best_ = infinity<W>();
         for (Vertex i = 0; i < Vertex(forward_.nodes.size()); ++i)
             meet(i, backward_.index_of(forward_.nodes[i].vertex));
@@ -41,7 +46,6 @@ class PairSearch {
         return best_;
     }
 
-  protected:
     void meet(Vertex forward, Vertex backward, W between = 0) {
         if (forward < 0 || backward < 0) return;
         const W part = std::min<W>(forward_.nodes[forward].distance + between, infinity<W>());

@@ -48,11 +48,13 @@ class TieBreak {
     // Whether `a` wins over `b`, which has the same head. An arc that is the last part of the other
     // wins, since the rule must then be applied again at its tail.
     bool prefers(Vertex a, Vertex b) {
-        if (verdicts_.empty()) verdicts_.assign(1 << kVerdictBits, {-1, -1, false});
+        if (misses_ >= verdicts_.size() && verdict_bits_ < kMostVerdictBits)
+            verdicts_.assign(1 << (verdict_bits_ += 3), {-1, -1, false});
         const std::uint32_t hash =
             (std::uint32_t(a) * 0x9e3779b1u + std::uint32_t(b)) * 0x85ebca6bu;
-        Verdict& known = verdicts_[hash >> (32 - kVerdictBits)];
-        if (known.a != a || known.b != b) known = {a, b, prefers(Legs{-1, a}, Legs{-1, b})};
+        Verdict& known = verdicts_[hash >> (32 - verdict_bits_)];
+        if (known.a != a || known.b != b)
+            known = {a, b, prefers(Legs{-1, a}, Legs{-1, b})}, ++misses_;
         return known.a_wins;
     }
 
@@ -83,7 +85,7 @@ class TieBreak {
     }
 
   private:
-    static constexpr int kVerdictBits = 15;
+    static constexpr int kMostVerdictBits = 15;
     struct Verdict {
         Vertex a, b;
         bool a_wins;
@@ -91,7 +93,10 @@ class TieBreak {
 
     const Shortcuts<W> arcs_;
     std::vector<Vertex> ours_, theirs_;  // the pieces of each path, with its last piece on top
+    // This cache starts small, since clearing a large one would take longer than a small query.
     std::vector<Verdict> verdicts_;
+    int verdict_bits_ = 3;
+    std::size_t misses_ = 0;
 };
 
 // Finds the legs of the arcs in one row, among the triangles below them.

@@ -27,10 +27,14 @@ class RouteSearch : PairSearch<W> {
     // vertices of the graph. Returns whether there is a route.
     bool find(Vertex source, Vertex target, bool unpack, std::vector<Vertex>& route,
               const Worker& worker) {
-        if (this->distance(source, target, true, worker) == infinity<W>()) return false;
+        // The pairs of a table's row share their upward search, unless the core is searched too.
+        const bool is_new = source != source_ || !hierarchy_.closed_core;
+        if (is_new) forward_.run(hierarchy_.order[source_ = source], kAllRegions, true);
+        if (is_new) list_climbs();
+        backward_.run(hierarchy_.order[target], kAllRegions, true);
+        if (this->join_searches(worker) == infinity<W>()) return false;
         if (hierarchy_.closed_core) find_entries();
         else finish_core_search();
-        choose_climbs();
         backward_.clear();  // from here on, it remembers distances from the source
         pieces_.clear();
         W left = best_;
@@ -47,6 +51,11 @@ class RouteSearch : PairSearch<W> {
   private:
     struct Step {
         Vertex tail = -1, arc = -1;
+    };
+    struct Climb {
+        Step step;
+        W distance;
+        Vertex next;  // into the same vertex, or -1
     };
 
     static W sum(W a, W b) { return std::min<W>(a + b, infinity<W>()); }
@@ -87,17 +96,19 @@ class RouteSearch : PairSearch<W> {
         }
     }
 
-    // For each vertex of the upward search, the preferred arc among those that gave its distance.
-    void choose_climbs() {
+    // Lists for each vertex of the upward search the arcs that gave its distance. Ties are left
+    // until a route needs them.
+    void list_climbs() {
         const Csr<W> up = arcs_.up;
-        climbs_.assign(forward_.nodes.size(), Step{});
+        first_climbs_.assign(forward_.nodes.size(), -1);
+        climbs_.clear();
         for (const Node& node : forward_.nodes) {
-            if (node.distance >= best_) continue;
             for (Index e = up.begin(node.vertex); e < up.end(node.vertex); ++e) {
                 const Vertex head = forward_.index_of(up.heads[e]);
                 const W through = node.distance + up.weights[e];
-                if (through <= best_ && through == forward_.nodes[head].distance)
-                    offer(climbs_[head], {node.vertex, Vertex(e)});
+                if (head < 0 || through != forward_.nodes[head].distance) continue;
+                climbs_.push_back({{node.vertex, Vertex(e)}, through, first_climbs_[head]});
+                first_climbs_[head] = Vertex(climbs_.size() - 1);
             }
         }
     }
@@ -108,8 +119,10 @@ class RouteSearch : PairSearch<W> {
 
     Step step_to(Vertex v, W distance) {
         const Vertex index = forward_.index_of(v);
-        Step chosen =
-            index >= 0 && forward_.nodes[index].distance == distance ? climbs_[index] : Step{};
+        Step chosen;
+        if (std::size_t(index) < first_climbs_.size())
+            for (Vertex i = first_climbs_[index]; i >= 0; i = climbs_[i].next)
+                if (climbs_[i].distance == distance) offer(chosen, climbs_[i].step);
         const bool in_core = v < hierarchy_.core.n;
         const Csr<W> into = in_core ? arcs_.into_core : arcs_.down;
         const Index first = in_core ? arcs_.first_core : arcs_.first_down;
@@ -167,7 +180,9 @@ class RouteSearch : PairSearch<W> {
     const Shortcuts<W> arcs_;
     TieBreak<W> ties_;
     std::vector<Node> entries_;
-    std::vector<Step> climbs_;            // by node of the upward search
+    Vertex source_ = -1;
+    std::vector<Climb> climbs_;
+    std::vector<Vertex> first_climbs_;    // by node of the upward search
     std::vector<Vertex> pieces_, finer_;  // the route, from its end to its start
 };
 

@@ -1,0 +1,1 @@
+"""The reference for transitive closure on packed bits."""

@@ -1,0 +1,1 @@
+"""The reference for min-plus products, and Floyd-Warshall on tiles and on small graphs."""

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gpuapsp._backends.interface import SmallGraphs
+from gpuapsp._backends.dense import SmallGraphs
 from gpuapsp._core.numbers import spans
 from gpuapsp._graph.csr import offsets_of
 

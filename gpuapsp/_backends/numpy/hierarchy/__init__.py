@@ -1,0 +1,1 @@
+"""The reference for building a contraction hierarchy, and finding distances on it."""

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from gpuapsp._backends.block import Block
+from gpuapsp._backends.block import Block, column_vertices
 from gpuapsp._backends.hierarchy import Hierarchy
 from gpuapsp._backends.numpy.convert import write_cells
 from gpuapsp._backends.routes import PairRoutes, RouteHierarchy
@@ -113,7 +113,7 @@ def _look_up(hierarchy: Hierarchy, forward: Tree, backward: Tree) -> Any:
 
 
 def many_to_many(hierarchy: Hierarchy, block: Block) -> None:
-    labels = [_upward(hierarchy, hierarchy.down, v) for v in block.column_vertices().tolist()]
+    labels = [_upward(hierarchy, hierarchy.down, v) for v in column_vertices(block).tolist()]
     values = np.empty((len(block.sources), block.width), hierarchy.work)
     for row, source in zip(values, block.sources.tolist(), strict=True):
         forward = _upward(hierarchy, hierarchy.up, source)

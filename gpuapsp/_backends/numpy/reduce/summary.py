@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gpuapsp._backends.interface import RowTotals
+from gpuapsp._backends.reduce import RowTotals
 from gpuapsp._core.numbers import row_spans, unreachable
 
 

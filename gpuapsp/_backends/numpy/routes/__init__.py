@@ -1,0 +1,1 @@
+"""The reference for predecessors, and sums, loads and dependencies along routes."""

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gpuapsp._backends.block import Block
+from gpuapsp._backends.block import Block, column_vertices
 from gpuapsp._backends.numpy.search.frontier import TEMPORARY_BYTES, cell_arcs, distinct
 from gpuapsp._core.numbers import Array, infinity, spans
 from gpuapsp._graph.csr import CSR
@@ -13,7 +13,7 @@ _OPEN = -2
 def predecessors(forward: CSR, backward: CSR, distances: Array, block: Block) -> None:
     for slots in spans(len(block.sources), TEMPORARY_BYTES // (8 * forward.n)):
         parents = _grow(forward, distances[slots].reshape(-1), block.sources[slots])
-        block.out[block.rows[slots]] = parents.reshape(-1, forward.n)[:, block.column_vertices()]
+        block.out[block.rows[slots]] = parents.reshape(-1, forward.n)[:, column_vertices(block)]
 
 
 def _grow(arcs: CSR, distances: np.ndarray, sources: np.ndarray) -> np.ndarray:

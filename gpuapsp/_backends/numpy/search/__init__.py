@@ -1,0 +1,1 @@
+"""The reference for searches on the graph itself."""

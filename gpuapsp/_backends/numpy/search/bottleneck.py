@@ -4,7 +4,7 @@ import heapq
 
 import numpy as np
 
-from gpuapsp._backends.bottleneck import RankedRows, SpanningForest
+from gpuapsp._backends.search import RankedRows, SpanningForest
 from gpuapsp._graph.csr import CSR
 
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from gpuapsp._backends.interface import Forest, Growth
 from gpuapsp._backends.numpy.search.frontier import arc_batches
+from gpuapsp._backends.search import Forest, Growth
 from gpuapsp._core.numbers import infinity
 from gpuapsp._graph.csr import CSR, offsets_of
 

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from gpuapsp._backends.interface import Probe
 from gpuapsp._backends.numpy.search.frontier import distinct
 from gpuapsp._backends.numpy.search.relax import settle, start_tile
+from gpuapsp._backends.search import Probe
 from gpuapsp._core.numbers import FLOAT64
 from gpuapsp._graph.csr import CSR
 

@@ -1,22 +1,53 @@
-"""What remains to do in finished rows: for negative weights, the cutoff, and zones."""
+"""What remains to do after a search: for negative weights, the cutoff, and zones."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
-from gpuapsp._backends.block import Block
 from gpuapsp._backends.interface import Backend
-from gpuapsp._backends.numpy.convert import write_cells
+from gpuapsp._backends.numpy import NumpyBackend
+from gpuapsp._backends.search import Tree
 from gpuapsp._core.numbers import namespace, row_spans, unreachable
 from gpuapsp._core.planes import DISTANCES, PREDECESSORS, Cells
-from gpuapsp._engine.sums import RouteSums
 from gpuapsp._graph.selection import Selection
 from gpuapsp._metric.encoded import EncodedGraph
 from gpuapsp._metric.precision import Precision
 
+# Gets some starts, their rows, their trees, and the cells in which it is to write their sums.
+SumsOfTrees = Callable[[np.ndarray, np.ndarray, np.ndarray, Cells], None]
 
-def cancelled(
+
+def decode_pairs(
+    encoded: EncodedGraph,
+    precision: Precision,
+    starts: np.ndarray,
+    targets: np.ndarray,
+    values: np.ndarray,
+) -> np.ndarray:
+    potentials, rule = encoded.potentials, precision.rule
+    if potentials is None:
+        return encoded.host.decode(values, rule, precision.result)
+    heights = potentials.integers if rule.exact else potentials.reals
+    shifts = heights[targets] - heights[starts]
+    shifted = replace(rule, potentials=np.zeros(1, heights.dtype), column_potentials=shifts)
+    distances = encoded.host.decode(values, shifted, precision.result)
+    if encoded.may_cancel:
+        lost = np.flatnonzero(_cancelled(encoded, precision, starts, targets, distances))
+        for source in np.unique(starts[lost]).tolist():
+            own = lost[starts[lost] == source]
+            distances[own] = _signed_cells(potentials.signed.tree(source), targets[own], precision)
+    return distances
+
+
+def _signed_cells(tree: Tree, targets: np.ndarray, precision: Precision) -> np.ndarray:
+    """Only the reference decodes values that may be negative."""
+    rule = replace(precision.rule, limit=math.inf)
+    return NumpyBackend().decode(tree.distances[targets], rule, precision.result)
+
+
+def _cancelled(
     encoded: EncodedGraph,
     precision: Precision,
     starts: np.ndarray,
@@ -44,7 +75,7 @@ def finish_rows(
     rows: Selection,
     cells: Cells,
     owner: Backend,
-    sums: RouteSums | None = None,
+    sums: SumsOfTrees | None = None,
     own_trees: bool = True,
 ) -> None:
     """With `own_trees`, any routes came from the same searches as the distances."""
@@ -61,20 +92,15 @@ def finish_rows(
             parents[few] = namespace(parents).where(distances[few] == none, -1, parents[few])
     if rows.graph.zones:
         _join_zones(precision, rows, cells, owner)
-    if sums:
-        sums.finish(rows, cells)
 
 
 def _join_zones(precision: Precision, rows: Selection, cells: Cells, owner: Backend) -> None:
     distances, parents, zones = cells[DISTANCES], cells.get(PREDECESSORS.name), rows.graph.zones
-    split = np.flatnonzero(zones.is_split(rows.sources))
-    zone_columns = np.flatnonzero(zones.is_split(rows.targets))
-    found = np.nonzero(rows.sources[split, None] == rows.targets[zone_columns])
-    own = split[found[0]], zone_columns[found[1]]
+    own = rows.split_cells()
     to_itself = 0 if precision.ceiling >= 0 else unreachable(distances.dtype)
     owner.run(lambda: owner.set_cells(distances, *own, to_itself))
     if parents is not None:
-        for row in split.tolist():
+        for row in np.flatnonzero(zones.is_split(rows.sources)).tolist():
             parents[row] = zones.joined(parents[row], rows.graph.n)
         parents[own] = PREDECESSORS.no_route
 
@@ -84,25 +110,19 @@ def _redo_cancelled(
     precision: Precision,
     rows: Selection,
     cells: Cells,
-    sums: RouteSums | None,
+    sums: SumsOfTrees | None,
 ) -> None:
     """Recomputes the rows that suffered cancellation, by Bellman-Ford on the original weights."""
-    potentials, distances, parents = (
-        encoded.potentials,
-        cells[DISTANCES],
-        cells.get(PREDECESSORS.name),
-    )
+    distances, parents = cells[DISTANCES], cells.get(PREDECESSORS.name)
+    potentials, starts = encoded.potentials, encoded.starts(rows.sources)
     assert potentials
-    starts, rule = encoded.starts(rows.sources), replace(precision.rule, limit=math.inf)
     for few, columns in potentials.at_risk(starts, rows.targets):
         block_cells = distances[np.ix_(few, columns)]
-        lost = cancelled(encoded, precision, starts[few, None], rows.targets[columns], block_cells)
+        lost = _cancelled(encoded, precision, starts[few, None], rows.targets[columns], block_cells)
         for row in few[lost.any(axis=1)].tolist():
             tree = potentials.signed.tree(int(starts[row]))
-            block = Block(starts[row : row + 1], np.array([row]), None, distances, rule)
-            write_cells(tree.distances[None, rows.targets], block)
+            distances[row] = _signed_cells(tree, rows.targets, precision)
             if parents is not None:
                 parents[row] = tree.parents[rows.targets]
             if sums:
-                trees = tree.parents[None].astype(np.int32)
-                sums.from_predecessors(block.sources, block.rows, trees, cells)
+                sums(starts[[row]], np.array([row]), tree.parents[None].astype(np.int32), cells)
