@@ -57,12 +57,15 @@ class PairRoutes(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class RouteHierarchy:
-    """A hierarchy that keeps its ties, with what its arcs stand for. See legs.hpp."""
+    """A hierarchy with what its arcs stand for. See legs.hpp.
+
+    It has no legs on NumPy, or if it has dropped its ties. Routes then walk the graph's own arcs.
+    """
 
     graph: CSR  # in the type of the hierarchy, with positive weights
     hierarchy: Hierarchy
     into_core: CSR
-    # Two for each numbered arc: those of `up`, of `down`, and of `into_core`. NumPy needs none.
+    # Two for each numbered arc: those of `up`, of `down`, and of `into_core`.
     legs: np.ndarray
 
     @property

@@ -96,11 +96,16 @@ class PreparedGraph(Lazy):
     def on_device(self) -> bool:
         return self.graph.on_device
 
-    @property
+    @lazy
     def _pruning(self) -> Pruning:
         """Where ties are rare, one hierarchy that keeps them serves distances and routes."""
         shared = self.encoded.breaks_ties and self.encoded.size and seldom_ties(self.encoded)
         return Pruning.LONGER if shared else Pruning.LONGER_OR_TIED
+
+    @property
+    def drops_ties(self) -> bool:
+        """Whether the graph has so many ties that its hierarchy will not keep them."""
+        return self.encoded.breaks_ties and self._pruning is Pruning.LONGER_OR_TIED
 
     @lazy
     def hierarchy(self) -> Hierarchy | None:
@@ -119,7 +124,7 @@ class PreparedGraph(Lazy):
         """The hierarchy for routes of a graph that has a builder and a routing graph."""
         assert self.builder and self.routing
         hierarchy = self.hierarchy if self.encoded.breaks_ties else None
-        if not (hierarchy and hierarchy.keeps_ties):
+        if not (hierarchy and (hierarchy.keeps_ties or hierarchy.closed_core is not None)):
             # The memory limit was applied to the first hierarchy, and its calls must keep working.
             options = replace(self.builder.options, memory_limit=None)
             builder = replace(self.builder, options=options)

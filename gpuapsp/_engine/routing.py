@@ -34,7 +34,7 @@ def choose_routing(prepared: PreparedGraph, selection: Selection, options: Optio
     if options.predecessors and (options.method == "pst" or self_contained):
         return Routing("", in_own_rows=True)
     rows = len(selection.sources)
-    sweeps, reason = choices.sweeps_routes(encoded, options, rows, kept)
+    sweeps, reason = choices.sweeps_routes(encoded, options, rows, kept, prepared.drops_ties)
     if prepared.routing is None:
         return Routing(_NO_RULE)
     if not sweeps:

@@ -180,10 +180,11 @@ def narrowest(encoded: EncodedGraph, build: Callable[[np.dtype], Hierarchy]) -> 
         return build(FLOAT64)
     # If a sum had saturated, one of its terms would be at least half the range, and so would the
     # bound.
-    half = infinity(UNSIGNED[2]) // 2
+    half, host = infinity(UNSIGNED[2]) // 2, encoded.host
     if encoded.heaviest < half:
         hierarchy = build(UNSIGNED[2])
-        if encoded.loose_bound < half or _bound(hierarchy, encoded.host) < half:
+        # Each bound is tighter than the one before, and takes longer to find.
+        if encoded.loose_bound < half or _bound(hierarchy, host) < half or encoded.bound < half:
             return hierarchy
     return build(UNSIGNED[3])
 

@@ -69,7 +69,9 @@ def for_dependencies(encoded: EncodedGraph) -> Reduction:
     return _reduction(encoded, 0.5 * arcs * NANO, (30 + 5 * arcs) * NANO, *localities)
 
 
-def sweeps_routes(encoded: EncodedGraph, options: Options, rows: int, kept: bool) -> Verdict:
+def sweeps_routes(
+    encoded: EncodedGraph, options: Options, rows: int, kept: bool, tied: bool
+) -> Verdict:
     """Whether routes are followed on a hierarchy, and not along a tree for each source.
 
     With `kept`, the hierarchy will serve later calls too. The threads have no say, so that they
@@ -86,6 +88,7 @@ def sweeps_routes(encoded: EncodedGraph, options: Options, rows: int, kept: bool
         f"{options.method} is asked for": options.method not in ("auto", "elimination"),
         "the graph is dense, or has no edges": encoded.dense is not None or not encoded.size,
         "a hierarchy would not fit in memory": not fits,
+        "so many routes are tied that their shortcuts would cost more": kept and tied,
         "so few sources would not repay a hierarchy": (
             not kept and options.method == "auto" and contraction_effort(encoded, rows) < 1
         ),

@@ -18,6 +18,8 @@ class CpuRouteKernels(Compiled):
     follow_hierarchy = vector_kernel("follow_hierarchy")
 
     def route_hierarchy(self, hierarchy: Hierarchy, graph: CSR) -> RouteHierarchy:
+        if not hierarchy.keeps_ties:
+            return super().route_hierarchy(hierarchy, graph)
         up, down, core = hierarchy.up, hierarchy.down, hierarchy.core
         if hierarchy.closed_core is not None:
             # An arc that is longer than the distance between its ends is on no shortest route.

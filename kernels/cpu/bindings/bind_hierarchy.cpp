@@ -108,9 +108,14 @@ void bind_queries(nb::module_& module) {
                                  Vector<Vertex> targets, bool unpack) {
         return with_route_weights(GPUAPSP_FIELD(routes, into_core), [&](auto tag) -> nb::object {
             using W = decltype(tag);
+            WalkedGraph<W> walked{};
+            if (!nb::len(GPUAPSP_FIELD(routes, legs))) {
+                const nb::object graph = routes.attr("graph");
+                walked = {arcs_of<W>(graph), arcs_of<W>(graph.attr("reversed"))};
+            }
             PairRoutes found =
                 released(find_routes<W>, pool, hierarchy_of<W>(GPUAPSP_FIELD(routes, hierarchy)),
-                         shortcuts_of<W>(routes), sources.data(), targets.data(),
+                         shortcuts_of<W>(routes), walked, sources.data(), targets.data(),
                          Index(sources.size()), unpack);
             return nb::make_tuple(to_numpy(std::move(found.offsets)),
                                   to_numpy(std::move(found.arcs)),

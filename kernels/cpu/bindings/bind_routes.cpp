@@ -44,13 +44,15 @@ void bind_routes(nb::module_& module) {
             using W = decltype(tag);
             const auto rows = [&](const char* name) { return arcs_of<W>(part.attr(name)); };
             const auto [schedule, size] = span_of<Vertex>(part.attr("schedule"));
-            const NumberedArcs<W> arcs{rows("up"),
-                                       rows("down"),
-                                       rows("core"),
-                                       rows("into_core"),
-                                       data_of<Vertex>(part.attr("tails")),
-                                       data_of<Index>(part.attr("arcs")),
-                                       shortcuts_of<W>(part.attr("whole"))};
+            const NumberedArcs<W> arcs{
+                rows("up"),
+                rows("down"),
+                rows("core"),
+                rows("into_core"),
+                hierarchy_of<W>(part.attr("whole").attr("hierarchy")).closed_core,
+                data_of<Vertex>(part.attr("tails")),
+                data_of<Index>(part.attr("arcs")),
+                shortcuts_of<W>(part.attr("whole"))};
             released(follow_hierarchy<W>, pool, arcs, Schedule{schedule, size}, task_of(task));
         });
     });

@@ -5,12 +5,21 @@
 // the rule of legs.hpp prefers. Distances below the core are worked out only where a step needs
 // them, as in the lazy sweep of Strasser and Zeitz ("A fast and tight heuristic for A* in road
 // networks", SEA 2021).
+//
+// A hierarchy that has dropped its ties still gives those distances if its core is closed. The walk
+// then takes the arcs of the graph itself.
 #pragma once
 
 #include "hierarchy/pairs.hpp"
 #include "routes/legs.hpp"
 
 namespace gpuapsp {
+
+// Both have no rows if the walk takes shortcuts.
+template <class W>
+struct WalkedGraph {
+    Csr<W> forward, backward;
+};
 
 template <class W>
 class RouteSearch : PairSearch<W> {
@@ -19,9 +28,9 @@ class RouteSearch : PairSearch<W> {
     using Node = typename SearchTree<W>::Node;
 
   public:
-    RouteSearch(const Hierarchy<W>& hierarchy, const Shortcuts<W>& arcs, ThreadPool& pool,
-                const Worker& worker)
-        : Base(hierarchy, arcs.into_core, pool, worker), arcs_(arcs), ties_(arcs) {}
+    RouteSearch(const Hierarchy<W>& hierarchy, const Shortcuts<W>& arcs, WalkedGraph<W> graph,
+                ThreadPool& pool, const Worker& worker)
+        : Base(hierarchy, arcs.into_core, pool, worker), arcs_(arcs), graph_(graph), ties_(arcs) {}
 
     // Appends the numbered arcs of the route, or with `unpack` the arcs of the graph. The ends are
     // vertices of the graph. Returns whether there is a route.
@@ -30,13 +39,14 @@ class RouteSearch : PairSearch<W> {
         // The pairs of a table's row share their upward search, unless the core is searched too.
         const bool is_new = source != source_ || !hierarchy_.closed_core;
         if (is_new) forward_.run(hierarchy_.order[source_ = source], kAllRegions, true);
-        if (is_new) list_climbs();
-        backward_.run(hierarchy_.order[target], kAllRegions, true);
+        if (is_new && !graph_.forward.n) list_climbs();
+        backward_.run(hierarchy_.order[target], kAllRegions, !hierarchy_.closed_core);
         if (this->join_searches(worker) == infinity<W>()) return false;
         if (hierarchy_.closed_core) find_entries();
         else finish_core_search();
         backward_.clear();  // from here on, it remembers distances from the source
         pieces_.clear();
+        if (graph_.forward.n) return walk_graph(target, route), true;
         W left = best_;
         for (Vertex v = hierarchy_.order[target]; left > 0;) {
             const Step step = step_to(v, left);
@@ -59,6 +69,24 @@ class RouteSearch : PairSearch<W> {
     };
 
     static W sum(W a, W b) { return std::min<W>(a + b, infinity<W>()); }
+
+    void walk_graph(Vertex v, std::vector<Vertex>& route) {
+        const Csr<W> into = graph_.backward;
+        for (W left = best_; left > 0;) {
+            Vertex tail = -1;
+            W heaviest = 0;
+            for (Index e = into.begin(v); e < into.end(v); ++e) {
+                const W weight = into.weights[e];
+                if (weight <= heaviest || weight > left) continue;
+                if (reach(hierarchy_.order[into.heads[e]]) == left - weight)
+                    tail = into.heads[e], heaviest = weight;
+            }
+            if (tail < 0) throw std::logic_error("a distance has no arc that adds up to it");
+            pieces_.push_back(Vertex(find_arc(graph_.forward, tail, v)));
+            v = tail, left -= heaviest;
+        }
+        route.insert(route.end(), pieces_.rbegin(), pieces_.rend());
+    }
 
     // The access nodes through which some shortest path enters the core.
     void find_entries() {
@@ -178,6 +206,7 @@ class RouteSearch : PairSearch<W> {
     }
 
     const Shortcuts<W> arcs_;
+    const WalkedGraph<W> graph_;
     TieBreak<W> ties_;
     std::vector<Node> entries_;
     Vertex source_ = -1;
@@ -195,13 +224,14 @@ struct PairRoutes {
 
 template <class W>
 PairRoutes find_routes(ThreadPool& pool, const Hierarchy<W>& hierarchy, const Shortcuts<W>& arcs,
-                       const Vertex* sources, const Vertex* targets, Index count, bool unpack) {
+                       WalkedGraph<W> graph, const Vertex* sources, const Vertex* targets,
+                       Index count, bool unpack) {
     constexpr Index grain = 16;
     PairRoutes out{std::vector<Index>(count + 1), {}, std::vector<std::uint8_t>(count)};
     std::vector<std::vector<Vertex>> routes(ceil_div(count, grain));
     PerWorker<RouteSearch<W>> searches(pool);
     pool.run_ranges(count, grain, [&](Index first, Index last, const Worker& worker) {
-        RouteSearch<W>& search = searches.get(worker, hierarchy, arcs, pool, worker);
+        RouteSearch<W>& search = searches.get(worker, hierarchy, arcs, graph, pool, worker);
         std::vector<Vertex>& own = routes[first / grain];
         for (Index i = first; i < last; ++i) {
             const std::size_t before = own.size();

@@ -22,6 +22,7 @@ namespace gpuapsp {
 template <class W>
 struct NumberedArcs {
     Csr<W> up, down, core, into_core;
+    const W* closed_core;  // or null
     const Vertex* tails;
     const Index* in_whole;
     Shortcuts<W> whole;
@@ -235,16 +236,45 @@ class TreeSweeper {
     // so that a source's routes do not depend on the sources that share its pass.
     void cross_core(const Worker& worker) {
         for (Vertex v = 0; v < entered_.size(); ++v) {
-            if (climbed(v)) relaxer_.mark(v);
+            if (climbed(v)) entries_.push_back(v);
             else clear(v);
             entered_[v] = tile_[v];
         }
-        relaxer_.run(tile_.data(), worker);
+        if (arcs_.closed_core) look_up_core();
+        else relax_core(worker);
+        entries_.clear();
         for (Vertex v = 0; v < entered_.size(); ++v) {
             const Offers offers = descend(v, arcs_.into_core, arcs_.first_core());
             tile_[v] = entered_[v];
             take(v, offers.lengths, offers.arcs);
         }
+    }
+
+    void relax_core(const Worker& worker) {
+        for (Vertex v : entries_) relaxer_.mark(v);
+        relaxer_.run(tile_.data(), worker);
+    }
+
+    // A lane at a time, since sources seldom share their entries. The nearest entries go first, so
+    // that most of the others are already beaten.
+    __attribute__((noinline)) void look_up_core() {
+        const Index size = entered_.size();
+        rows_.assign(Lanes<W>::count * size, infinity<W>());
+        for (int lane = 0; lane < Lanes<W>::count; ++lane) {
+            nearest_.clear();
+            for (Vertex v : entries_)
+                if (const W length = entered_[v].values()[lane]; length < infinity<W>())
+                    nearest_.emplace_back(length, v);
+            std::sort(nearest_.begin(), nearest_.end());
+            W* __restrict const row = rows_.data() + lane * size;
+            for (const auto& [length, v] : nearest_) {
+                if (row[v] <= length) continue;
+                const W* __restrict const across = arcs_.closed_core + v * size;
+                for (Index t = 0; t < size; ++t) row[t] = std::min<W>(row[t], length + across[t]);
+            }
+        }
+        transpose(Matrix<W>{rows_.data(), Lanes<W>::count, size, size, 1}, tile_[0].values(),
+                  Lanes<W>::count);
     }
 
     const NumberedArcs<W> arcs_;
@@ -258,7 +288,9 @@ class TreeSweeper {
     Buffer<bool> is_sorted_;
     Buffer<Vertex> preferred_;  // for a sorted vertex, its arcs from the best to the worst
     Buffer<Flows> flows_;       // all zero between passes
-    std::vector<Vertex> left_;
+    std::vector<Vertex> left_, entries_;
+    std::vector<std::pair<W, Vertex>> nearest_;
+    std::vector<W> rows_;
 };
 
 template <class W>
