@@ -122,7 +122,7 @@ def summarize(
     return Summary(
         diameter=float(active.max()) if pairs else 0.0,
         radius=float(active.min()) if pairs else 0.0,
-        mean_distance=math.fsum(sums.tolist()) / pairs if pairs else math.nan,
+        mean_distance=math.fsum(sums.data) / pairs if pairs else math.nan,
         reachable_pairs=pairs,
         eccentricity=np.where(reached > 0, farthest, 0),
         closeness=reached / np.where(sums > 0, sums, math.inf) * (reached / np.maximum(others, 1)),

@@ -139,6 +139,12 @@ def spans(count: int, size: int) -> Iterator[slice]:
     return (slice(first, min(first + size, count)) for first in range(0, count, size))
 
 
+def as_run(indices: np.ndarray) -> slice | np.ndarray:
+    """A slice if the indices are consecutive, since that copies much faster."""
+    consecutive = len(indices) and (np.diff(indices) == 1).all()
+    return slice(indices[0], indices[-1] + 1) if consecutive else indices
+
+
 def spans_to_end(start: int, stop: int, size: int) -> Iterator[slice]:
     """Like `spans`, but aligned to the end, so that the short span comes first."""
     ends = reversed(range(stop, start, -size))

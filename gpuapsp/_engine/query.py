@@ -85,7 +85,7 @@ class Query:
         sums = (
             RouteSums(prepared, options.along, selection, routing.routes) if options.along else None
         )
-        if not (routing.routes or routing.in_own_rows):
+        if routing.scale or not (routing.routes or routing.in_own_rows):
             trees = Query.for_trees(prepared, selection, replace(options, comm=None, method="auto"))
             trees = replace(trees, sums=sums)
         elif routing.routes and not prepared.builder:
@@ -178,6 +178,10 @@ class Query:
         With `at_once`, one `fill` will ask for all rows. With `reusable`, the caller would take
         `finished_matrix` in place of an array of its own.
         """
+        if self.trees and self.routing.scale:
+            planned = replace(self.trees, note=self.routing.reason).plan(held_bytes, free=free)
+            planned.strategy.also_decode(self.routing.scale, self.precision.rule)
+            return replace(planned, query=self)
         own_trees, precision = self.routing.in_own_rows, self.precision
         options = _searched(self.options, self.routing)
         # A local search is cheap only in the direction in which the cutoff or the graph ends it.
@@ -396,6 +400,7 @@ class Execution:
         owner = group.workloads[0].backend if on_device(cells[DISTANCES]) else encoded.host
         selected, precision = query.selection.rows(rows), query.precision
         sums = query.sums.from_predecessors if query.sums else None
+        own_trees &= not query.routing.scale
         finishing.finish_rows(encoded, precision, selected, cells, owner, sums, own_trees)
         if query.sums:
             query.sums.finish(selected, cells)

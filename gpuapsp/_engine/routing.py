@@ -25,6 +25,7 @@ class Routing(NamedTuple):
     reason: str
     routes: RouteHierarchy | None = None  # if they are followed on a hierarchy
     in_own_rows: bool = False  # the rows of distances also give the trees
+    scale: int = 0  # if set, they are rows of the routing graph, to be divided by this
 
 
 def choose_routing(prepared: PreparedGraph, selection: Selection, options: Options) -> Routing:
@@ -37,12 +38,21 @@ def choose_routing(prepared: PreparedGraph, selection: Selection, options: Optio
     sweeps, reason = choices.sweeps_routes(encoded, options, rows, kept, prepared.drops_ties)
     if prepared.routing is None:
         return Routing(_NO_RULE)
+    if not sweeps and _holds_distances(prepared, options):
+        return Routing(reason, in_own_rows=True, scale=int(prepared.routing.scale))
     if not sweeps:
         return Routing(reason, in_own_rows=encoded.breaks_ties and options.method != "pst")
     if kept:
         return Routing(reason, prepared.routes)
     effort = _ROUNDS_PER_CONTRACTION * max(choices.contraction_effort(encoded, rows), 1)
     return Routing(reason, prepared.routes_for_one_query(effort))
+
+
+def _holds_distances(prepared: PreparedGraph, options: Options) -> bool:
+    """Whether the routing graph only has its zeros replaced, and so saves a second search."""
+    encoded = prepared.encoded
+    has_zeros = encoded.encoding.integer and not (encoded.breaks_ties or encoded.potentials)
+    return has_zeros and options.method == "auto" and not (options.comm or prepared.builder)
 
 
 def for_trees(prepared: PreparedGraph, options: Options) -> tuple[PreparedGraph, Options]:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 from typing import TypeAlias
 
@@ -10,7 +11,7 @@ import numpy as np
 from gpuapsp._algorithms.workload import Locality, RowSolver, Workload
 from gpuapsp._backends.block import PARENTS, Block, Decoding, LocalTally, Tally
 from gpuapsp._backends.reduce import RowTotals
-from gpuapsp._core.numbers import Array, on_device, spans
+from gpuapsp._core.numbers import Array, infinity, namespace, on_device, row_spans, spans
 from gpuapsp._core.options import Options
 from gpuapsp._core.planes import DISTANCES, PREDECESSORS, Cells
 from gpuapsp._core.progress import Progress
@@ -66,6 +67,7 @@ class Strategy:
     needs_host = False  # it cannot write to arrays on a device
     routes_only = False  # its distances are not the query's
     sums: RouteSums | None = None  # if they are to be made from predecessors
+    _scale = 1
 
     def __init__(
         self, prepared: PreparedGraph, selection: Selection, options: Options, precision: Precision
@@ -77,6 +79,11 @@ class Strategy:
         # The graph that is searched, where the searches start, and the vertices that they need.
         self.prepared, self.starts = prepared, self._sources
         self.columns = None if options.predecessors else self._targets
+
+    def also_decode(self, scale: int, rule: Decoding) -> None:
+        """Lets a search for routes give distances too, which are its values over the scale."""
+        limit = min(rule.limit, infinity(self._precision.raw()[0]))
+        self._scale, self._decoding = scale, replace(rule, limit=limit)
 
     @property
     def wants_triangle(self) -> bool:
@@ -190,18 +197,27 @@ class Strategy:
         parents = cells.get(PREDECESSORS.name)
         for slots, raw in self.raw_rows(workload, solver, block.sources, progress):
             part = block.part(slots)
+            if self.sums or self._is_signed:
+                for few, trees in self.whole_trees(workload, solver, part.sources, raw):
+                    if self.sums:
+                        self.sums.from_predecessors(part.sources[few], part.rows[few], trees, cells)
+                    if parents is not None:
+                        parents[part.rows[few]] = trees[:, self._selection.targets]
+            else:
+                routes = part._replace(out=parents, decoding=PARENTS, lower=False)
+                _parents(workload, solver, raw, routes)
             if DISTANCES in cells:
+                if self._scale != 1:
+                    _divide(raw, self._scale)
                 workload.backend.write_rows(raw, np.arange(len(raw)), part)
-            if not (self.sums or self._is_signed):
-                _parents(
-                    workload, solver, raw, part._replace(out=parents, decoding=PARENTS, lower=False)
-                )
-                continue
-            for few, trees in self.whole_trees(workload, solver, part.sources, raw):
-                if self.sums:
-                    self.sums.from_predecessors(part.sources[few], part.rows[few], trees, cells)
-                if parents is not None:
-                    parents[part.rows[few]] = trees[:, self._selection.targets]
+
+
+def _divide(raw: Array, scale: int) -> None:
+    xp, none = namespace(raw), raw.dtype.type(infinity(raw.dtype))
+    for rows in row_spans(raw):
+        unreached = raw[rows] == none
+        raw[rows] //= raw.dtype.type(scale)
+        xp.copyto(raw[rows], none, where=unreached)
 
 
 def _parents(workload: Workload, solver: RowSolver, raw: Array, block: Block) -> None:

@@ -66,9 +66,10 @@ class RouteSums:
             starts, ends = map(self._part.number, (starts, targets))
             task = Sums(starts, np.arange(len(starts)), ends, self._values, out)
             return fused.follow_hierarchy(self._part, task)
-        sources, ends = starts.repeat(len(targets)), np.tile(targets, len(starts))
+        sources, ends = starts.repeat(len(targets)), np.concatenate([targets] * len(starts))
         offsets, arcs, _ = fused.find_shortcuts(self._routes, sources, ends)
-        pairs, values = np.arange(len(ends)).repeat(np.diff(offsets)), self._values[arcs]
+        pairs = np.arange(len(ends)).repeat(offsets[1:] - offsets[:-1])
+        values = self._values.take(arcs, axis=0)
         for k, sums in enumerate(out):
             sums[...] = np.bincount(pairs, values[:, k], sums.size).reshape(sums.shape)
 

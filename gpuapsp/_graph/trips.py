@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gpuapsp._core.numbers import spans
+from gpuapsp._core.numbers import as_run, spans
 from gpuapsp._graph.csr import CSR, offsets_of
 from gpuapsp._graph.digest import digest
 from gpuapsp._graph.selection import Selection
@@ -48,13 +48,12 @@ class Trips:
 
     def of(self, sources: Rows) -> CSR:
         """A row for each of these sources, which lists columns of the selection."""
-        lines, cells = self.lines[sources], self.cells
-        in_a_run = len(lines) and (np.diff(lines) == 1).all()
+        lines, cells = as_run(self.lines[sources]), self.cells
         if not isinstance(cells, CSR):
-            return listed_rows(cells(slice(lines[0], lines[-1] + 1) if in_a_run else lines))
-        if not in_a_run:
+            return listed_rows(cells(lines))
+        if not isinstance(lines, slice):
             return cells.rows(lines)
-        offsets = cells.offsets[lines[0] : lines[-1] + 2]
+        offsets = cells.offsets[lines.start : lines.stop + 1]
         entries = slice(offsets[0], offsets[-1])
         return CSR(offsets - offsets[0], cells.heads[entries], cells.weights[entries])
 

@@ -16,20 +16,21 @@ from gpuapsp._core.options import Options
 from gpuapsp._metric.encoded import EncodedGraph
 from gpuapsp._planning.budget import MemoryBudget
 from gpuapsp._planning.candidates import seldom_ties
-from gpuapsp._planning.costs import MICRO, NANO, RATES
+from gpuapsp._planning.costs import MICRO, NANO, RATES, ROAD_DEGREE
 
 # For each arc and vertex: one shortest path tree, and a route hierarchy. Both are on one thread.
 TREE, CONTRACTION = 16 * NANO, 420 * NANO
 # One of many trees; and how much longer it takes to contract a graph whose ties must be kept.
-_SWEPT_TREE, _TIED = 1.5 * NANO, 4
+_SWEPT_TREE, _TIED = 1.5 * NANO, 2
 # For each arc and vertex: the contraction and its legs, and for each thread its tiles and loads.
 _SHARED_BYTES, _THREAD_BYTES = 160, 64
 # Tracing one route through the shortcuts, and marking one vertex for a sweep.
 _TRACE, _MARK = 12 * MICRO, 40 * NANO
 # A label of the search for nearest targets, with what each further label of a vertex adds to it.
 LABEL, _LABEL_GROWTH = 130 * NANO, 1.5 * NANO
-# Finding the least cells of a table: for a cell, and for the upward search of a row.
-LEAST_CELL, _LEAST_ROW = 5 * NANO, 3 * MICRO
+# Finding the least cells of a table: for a cell, for the upward search of a row, and for each arc
+# of a core that the row must search.
+LEAST_CELL, _LEAST_ROW, _CORE_ARC = 5 * NANO, 3 * MICRO, 0.2 * NANO
 # Upward searches from both sides beat a sweep while the graph has at least this many vertices per
 # source or target. Without a closed core each cell is a search of its own.
 _VERTICES_PER_LABEL, _SEARCHED_CELLS, _MOST_CELLS = 16, 64, 1 << 22
@@ -103,7 +104,8 @@ def contraction_effort(encoded: EncodedGraph, rows: int) -> float:
     """How many contractions the trees of these rows would cost."""
     # Many trees come from sweeps of a pruned hierarchy, which is contracted more quickly.
     trees = min(rows * TREE, CONTRACTION + rows * _SWEPT_TREE)
-    return trees / (CONTRACTION if seldom_ties(encoded) else _TIED * CONTRACTION)
+    fill_in = max(encoded.size / max(encoded.n, 1) / ROAD_DEGREE, 1) ** 2
+    return trees / (CONTRACTION * fill_in * (1 if seldom_ties(encoded) else _TIED))
 
 
 def searches_per_contraction() -> float:
@@ -125,11 +127,14 @@ def looks_up(hierarchy: Hierarchy, height: int, width: int) -> bool:
     return height <= most and width <= most and height * width <= _MOST_CELLS
 
 
-def searches_from_targets(encoded: EncodedGraph, shape: tuple[int, int], k: int) -> Verdict:
+def searches_from_targets(
+    encoded: EncodedGraph, hierarchy: Hierarchy | None, shape: tuple[int, int], k: int
+) -> Verdict:
     """Whether the k nearest targets come from one search that carries k labels for each vertex."""
     (height, width), slowdown = shape, _slowdown(encoded.host)
     labels = k * (encoded.n + encoded.size / 4) * (LABEL + k * _LABEL_GROWTH) * slowdown
-    rows = height * (width * LEAST_CELL + _LEAST_ROW * slowdown)
+    searched = hierarchy.core.size if hierarchy and hierarchy.closed_core is None else 0
+    rows = height * (width * LEAST_CELL + (_LEAST_ROW + searched * _CORE_ARC) * slowdown)
     ratio = max(labels, rows) / max(min(labels, rows), NANO)
     other = "a table" if labels < rows else "one search from all targets"
     return Verdict(labels < rows, f"{other} is estimated at {ratio:,.1f}x the work")

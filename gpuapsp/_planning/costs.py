@@ -43,7 +43,7 @@ RATES = {
         relax_arc=4.5 * NANO,
         bit_arc=3.5 * NANO,
         vertex_arcs=3,
-        heap_vertex=11 * NANO,
+        heap_vertex=7 * NANO,
         heap_arc=4 * NANO,
         round_arc=65 * NANO,
         step=200 * MICRO,
@@ -63,6 +63,7 @@ RATES = {
     ),
 }
 _TRIANGLE_SHARE = 0.35
+ROAD_DEGREE = 2.5  # arcs per vertex
 _LOCAL_VERTEX, _LANE_CELL, _CLUSTERING = 45 * NANO, 1.5 * NANO, 15 * NANO
 _EXTRACT_CELL, _EXTRACT_ARC = 1.2 * NANO, 40 * NANO
 
@@ -142,7 +143,9 @@ class Costs:
         radius = reached ** (1 / dimension) + lanes ** (1 / dimension) * (
             0.5 if facts.symmetric else 1
         )
-        union = min(radius**dimension * facts.n / facts.rows, lanes * reached, facts.n)
+        # Clusters ignore the weights, so their balls overlap less the more ways lead out of them.
+        spread = 1 if facts.unit else max(facts.arcs / facts.n / ROAD_DEGREE, 1) ** 1.7
+        union = min(spread * radius**dimension * facts.n / facts.rows, lanes * reached, facts.n)
         visits = self._visits(search) * union / reached
         seconds = self._lane_passes(self.rates.relax_arc, visits * search.arcs, visits * reached, 0)
         reading = self._passes(lanes) * lanes * (union + 4 * reached + 500) * _LANE_CELL
@@ -184,7 +187,9 @@ class Costs:
         # With equal weights, a vertex is visited in each wave in which some lane first reaches it.
         # The sources of a subset lie far apart, so their lanes arrive in more waves.
         scattered = max(1 - self.facts.rows / self.facts.n, 0)
-        return 2 + (search.hops / 15 + 3 * scattered if self.facts.unit else search.hops / 6)
+        if self.facts.unit:
+            return 2 + search.hops / 15 + 3 * scattered
+        return 2 + search.hops / 6 + scattered * min(search.hops, 400) ** 2 / 3000
 
     def relax(self, search: Probe, n: int) -> float:
         visits = self._visits(search)

@@ -78,7 +78,7 @@ class _Loads(Question[_Part, tuple[np.ndarray, float]]):
         return loads.astype(FLOAT64, copy=False), float(total[1][0])
 
     def own_method(self) -> OwnMethod | None:
-        reason, routes, _ = self._routing
+        reason, routes = self._routing.reason, self._routing.routes
         if routes is None:
             return None
         plan = Plan("elimination", self._encoded.host.name, routes.hierarchy.work, reason)

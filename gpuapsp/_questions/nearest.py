@@ -63,7 +63,8 @@ class _NearestTargets(Question[_Part, _Nearest]):
 
     def own_method(self) -> OwnMethod | None:
         query, encoded = self.query, self.query.prepared.encoded
-        chosen, reason = searches_from_targets(encoded, query.selection.shape, self._found)
+        shape, hierarchy = query.selection.shape, query.prepared.hierarchy
+        chosen, reason = searches_from_targets(encoded, hierarchy, shape, self._found)
         if (
             not (chosen and self._found)
             or encoded.potentials

@@ -10,7 +10,7 @@ import numpy as np
 from gpuapsp._algorithms.workload import RowSolver, Workload
 from gpuapsp._backends.block import Tally
 from gpuapsp._backends.reduce import RowTotals
-from gpuapsp._core.numbers import FLOAT64, spans, unreachable
+from gpuapsp._core.numbers import FLOAT64, as_run, spans, unreachable
 from gpuapsp._core.options import Options
 from gpuapsp._core.plan import Plan
 from gpuapsp._core.progress import SILENT, Progress
@@ -70,10 +70,9 @@ class _Summary(Question[_Part, Totals]):
         return pieces, bins
 
     def finish(self, total: _Part, plan: Plan) -> Totals:
-        totals = np.zeros((len(RowTotals._fields), self.query.height))
+        totals = np.empty((len(RowTotals._fields), self.query.height))
         for rows, found in total[0]:
-            for whole, values in zip(totals, found, strict=True):
-                whole[rows] = values
+            totals[:, as_run(rows)] = found
         return Totals(RowTotals(*totals), total[1], plan)
 
     def fused_parts(

@@ -1,10 +1,11 @@
-"""All pairs of a graph that fits one tile, which takes less time to solve than to plan.
+"""All pairs of a graph of a few tiles, which takes less time to solve than to plan.
 
 It skips the planner and nothing else: its meaning is that of the encoding.
 """
 
 import numpy as np
 
+from gpuapsp._algorithms import floyd_warshall
 from gpuapsp._backends.dense import TILE
 from gpuapsp._core.numbers import EXACT_FLOAT64, FLOAT64
 from gpuapsp._core.options import Options
@@ -16,16 +17,18 @@ from gpuapsp._io.header import Header
 from gpuapsp._metric.encoding import choose_encoding
 from gpuapsp._planning.backends import host_backend
 
-# The sum of a tile's worth of weights up to here is never a rounded integer.
-HEAVIEST = EXACT_FLOAT64 // TILE
+_MOST_VERTICES = 2 * TILE
+# The sum of so many weights up to here is never a rounded integer.
+HEAVIEST = EXACT_FLOAT64 // _MOST_VERTICES
 
 
 def solve_tile(selection: Selection, options: Options) -> tuple[Header, Cells] | None:
-    """All pairs of a graph that fits one tile. None if the query needs the general path."""
+    """None if the query needs the general path."""
     graph = selection.graph
     adjacency, n = graph.adjacency, graph.n
     special = graph.single or graph.zones or len(graph.loops) or graph.on_device
-    if n > TILE or special or not adjacency.size or not options.plain or not selection.everything:
+    plain = options.plain and selection.everything
+    if n > _MOST_VERTICES or special or not (adjacency.size and plain):
         return None
     lowest, highest = adjacency.lowest, adjacency.highest
     if lowest < 0 or highest > HEAVIEST:
@@ -42,7 +45,10 @@ def solve_tile(selection: Selection, options: Options) -> tuple[Header, Cells] |
         codes, weights = np.empty((n, n)), encoding.codes(adjacency.weights)
         same = weights is adjacency.weights
         backend.scatter(codes, adjacency if same else adjacency.with_weights(weights))
-    backend.close_tile(codes)
-    plan = Plan("floyd-warshall", backend.name, FLOAT64, f"{n} vertices fit in one tile")
+    floyd_warshall.close(codes, backend)
+    if n > TILE and not (graph.directed or encoding.integer):
+        backend.mirror(codes)
+    reason = f"{n} vertices fit in {'one tile' if n <= TILE else 'four tiles'}"
+    plan = Plan("floyd-warshall", backend.name, FLOAT64, reason)
     header = Header(selection, planes_of(FLOAT64), False, None, plan)
     return header, {DISTANCES: encoding.weight(codes)}
