@@ -28,9 +28,10 @@ SHARED |= {"memory_limit", "progress"}
 
 @cache
 def network(zones=False, negative=False):
-    """A grid of one-way streets in both directions, and its distances by SciPy."""
+    """One-way streets in both directions, as sparse as roads, and their distances by SciPy."""
     rng, at = np.random.default_rng(0), np.random.default_rng(1).permutation(N).reshape(SIDE, SIDE)
-    starts, ends = np.r_[at[:-1], at[:, :-1].T].ravel(), np.r_[at[1:], at[:, 1:].T].ravel()
+    starts = np.r_[at[:-1, ::3].ravel(), at[:, :-1].ravel()]
+    ends = np.r_[at[1:, ::3].ravel(), at[:, 1:].ravel()]
     tails, heads = np.r_[starts, ends], np.r_[ends, starts]
     heights = rng.integers(0, 3000, N) * negative
     weights = rng.integers(1000, 9000, len(tails)) + heights[tails] - heights[heads]
