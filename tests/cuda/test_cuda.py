@@ -16,7 +16,7 @@ from scipy.sparse import csgraph as scipy_csgraph
 import gpuapsp
 from gpuapsp import csgraph
 from gpuapsp._backends.block import Block, Decoding
-from gpuapsp._backends.cuda import loader, minplus, tiles, transfers
+from gpuapsp._backends.cuda import dense, loader, tiles, transfers
 from gpuapsp._backends.cuda.backend import CudaBackend
 from gpuapsp._cli.main import main
 from gpuapsp._core.options import Options
@@ -168,7 +168,7 @@ def test_cells_past_two_to_the_32_are_reached(emulate):
 @emulated
 def test_a_tall_product_is_split_to_fit_the_grid(emulate, monkeypatch):
     emulate()
-    monkeypatch.setattr(minplus, "MOST_GRID_ROWS", 1)
+    monkeypatch.setattr(dense, "MOST_GRID_ROWS", 1)
     a, b = np.random.default_rng(1).random((200, 5)), np.random.default_rng(2).random((5, 3))
     product, witnesses = gpuapsp.minplus(a, b, witnesses=True, backend="cuda")
     np.testing.assert_array_equal(witnesses, (a[:, :, None] + b).argmin(axis=1))

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from gpuapsp._backends.block import Block
-from gpuapsp._backends.cuda import minplus, searches, summary, tiles, transfers, trees
+from gpuapsp._backends.cuda import dense, reduce, routes, search, tiles, transfers
 from gpuapsp._backends.cuda.device import Device, bits_of, transpose
 from gpuapsp._backends.cuda.staging import StagingBuffer
 from gpuapsp._backends.dense import PANEL
@@ -82,7 +82,7 @@ class CudaBackend(Backend):
     def accumulate(
         self, c: Array, a: Array, b: Array, *, lower: bool = False, skip: slice = slice(0, 0)
     ) -> None:
-        minplus.accumulate(self.device, c, a, b, lower, skip)
+        dense.accumulate(self.device, c, a, b, lower, skip)
 
     def accumulate_ahead(
         self,
@@ -92,17 +92,17 @@ class CudaBackend(Backend):
         ahead: slice,
         then: Callable[[], None],
     ) -> None:
-        minplus.accumulate_ahead(self.device, operands, lower, skip, ahead, then)
+        dense.accumulate_ahead(self.device, operands, lower, skip, ahead, then)
 
     def accumulate_signed(self, c: Array, a: Array, b: Array) -> None:
-        minplus.accumulate_signed(self.device, c, a, b)
+        dense.accumulate_signed(self.device, c, a, b)
 
     def accumulate_witnesses(self, c: Array, witnesses: Array, a: Array, b: Array) -> None:
-        minplus.accumulate_witnesses(self.device, c, witnesses, a, b)
+        dense.accumulate_witnesses(self.device, c, witnesses, a, b)
 
     def multiply(self, c: Array, witnesses: Array | None, a: Array, b: Array, signed: bool) -> None:
-        if len(c) > 1 and 0 < c[0].size * a.shape[2] <= minplus.SMALL_PRODUCT:
-            minplus.multiply_small(self.device, c, witnesses, a, b)
+        if len(c) > 1 and 0 < c[0].size * a.shape[2] <= dense.SMALL_PRODUCT:
+            dense.multiply_small(self.device, c, witnesses, a, b)
         else:
             super().multiply(c, witnesses, a, b, signed)
 
@@ -141,33 +141,33 @@ class CudaBackend(Backend):
             staging.send(slice(0, len(rows)), matrix, rows, columns)
 
     def total_rows(self, cells: Array) -> RowTotals:
-        return summary.total_rows(self.device, cells)
+        return reduce.total_rows(self.device, cells)
 
     def count_cells(
         self, cells: Array, bin_width: float, first_bin: int, counts: np.ndarray
     ) -> None:
-        summary.count_cells(self.device, cells, bin_width, first_bin, counts)
+        reduce.count_cells(self.device, cells, bin_width, first_bin, counts)
 
     def reachable_cells(self, cells: Array) -> CSR:
-        return summary.reachable_cells(self.device, cells)
+        return reduce.reachable_cells(self.device, cells)
 
     def bfs(self, forward: CSR, backward: CSR, work: np.dtype, block: Block) -> None:
-        searches.bfs(self.device, self.host, forward, backward, work, block)
+        search.bfs(self.device, self.host, forward, backward, work, block)
 
     def relax(self, arcs: CSR, block: Block) -> None:
-        searches.relax(self.device, self.host, arcs, block)
+        search.relax(self.device, self.host, arcs, block)
 
     def toward(self, hierarchy: Hierarchy, columns: np.ndarray) -> Hierarchy:
         return hierarchy  # a sweep finds what its columns need on the device
 
     def sweep(self, hierarchy: Hierarchy, block: Block) -> None:
-        searches.sweep(self.device, self.host, hierarchy, block)
+        search.sweep(self.device, self.host, hierarchy, block)
 
     def predecessors(self, forward: CSR, backward: CSR, distances: Array, block: Block) -> None:
-        trees.predecessors(self.device, self.host, forward, backward, distances, block)
+        routes.predecessors(self.device, self.host, forward, backward, distances, block)
 
     def forest(self, arcs: CSR, distances: Array, parents: Array) -> Forest:
-        return trees.CudaForest(self.device, arcs, distances, parents)
+        return routes.CudaForest(self.device, arcs, distances, parents)
 
     def close_bit_tile(self, tile: Array) -> None:
         self.device.launch("close_bit_tile", (), (1,), *self.device.rows(tile), len(tile))

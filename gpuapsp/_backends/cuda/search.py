@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from gpuapsp._backends.block import Block
-from gpuapsp._backends.cuda import minplus, tiles
+from gpuapsp._backends.cuda import dense, tiles
 from gpuapsp._backends.cuda.device import Device
 from gpuapsp._backends.cuda.staging import StagingBuffer
 from gpuapsp._backends.cuda.tiles import GROUP_BYTES, Marks
@@ -117,7 +117,7 @@ def sweep(device: Device, host: Host, hierarchy: Hierarchy, block: Block) -> Non
             if closed is None:
                 _settle(device, tile, core, marks, all_due=True)
             else:
-                minplus.accumulate(device, tile[: core.n], closed.T, tile[: core.n])
+                dense.accumulate(device, tile[: core.n], closed.T, tile[: core.n])
             for level in levels[1:]:
                 tiles.visit(device, "sweep_level", (work,), tile, level, tile, *descending, needed)
             staging.send(slots, tile.T, columns=columns)
