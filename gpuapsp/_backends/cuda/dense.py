@@ -1,11 +1,13 @@
-"""Launches of kernels/cuda/minplus.cu. Nothing here waits for the device."""
+"""Launches of kernels/cuda/dense. Nothing here waits for the device."""
 
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpuapsp._backends.cuda.device import MOST_GRID_ROWS, Device
+from gpuapsp._backends.cuda.base import OnDevice
+from gpuapsp._backends.cuda.device import MOST_GRID_ROWS, Device, transpose
+from gpuapsp._backends.dense import PANEL
 from gpuapsp._core.numbers import FLOAT64, Array, spans
 
 _TILE_DEPTH, _TILE_BYTES, _PACK_SIDE = 8, 512, 32
@@ -60,51 +62,80 @@ def _launch(
     device.launch("product", (work,), step.grid, *step.arguments, *region, *phase)
 
 
-def accumulate(
-    device: Device, c: Array, a: Array, b: Array, lower: bool = False, skip: slice = _NO_ROWS
-) -> None:
-    for step in _steps(device, c, a, b):
-        _launch(device, c.dtype, step, lower, skip)
-
-
-def accumulate_ahead(
-    device: Device,
-    operands: tuple[Array, Array, Array],
-    lower: bool,
-    skip: slice,
-    ahead: slice,
-    then: Callable[[], None],
-) -> None:
-    """The tiles ahead, and `then`, go to a second stream. Both streams read only packed copies."""
-    (step,), work = _steps(device, *operands), operands[0].dtype
-    packed = device.record_event()
-    stream = device.stream("ahead")
-    stream.wait_event(packed)
-    try:
-        with stream:
-            _launch(device, work, step, lower, skip, ahead, only_ahead=True)
-        # The big launch goes first, so that the device is busy while the small ones are issued.
-        _launch(device, work, step, lower, skip, ahead)
-        with stream:
-            then()
-    finally:
-        device.wait_event(stream.record())
-
-
-def accumulate_signed(device: Device, c: Array, a: Array, b: Array) -> None:
-    if c.dtype != FLOAT64:  # only its minimum relies on the sign
-        return accumulate(device, c, a, b)
-    for step in _steps(device, c, a, b):
-        device.launch("signed_product", (c.dtype,), step.grid, *step.arguments)
-
-
-def accumulate_witnesses(device: Device, c: Array, witnesses: Array, a: Array, b: Array) -> None:
-    for rows, first_k, grid, arguments in _steps(device, c, a, b):
-        device.launch("witness_product", (c.dtype,), grid, *arguments, witnesses[rows], first_k)
-
-
 def multiply_small(device: Device, c: Array, witnesses: Array | None, a: Array, b: Array) -> None:
     """All products of two stacks in one launch."""
     left, right = map(device.cupy.ascontiguousarray, (a, b))
     sizes = *a.shape, b.shape[2]
     device.each("stack_product", (c.dtype,), c.size, left, right, *sizes, c, witnesses)
+
+
+class CudaDenseKernels(OnDevice):
+    largest_tile = PANEL
+
+    def accumulate(
+        self, c: Array, a: Array, b: Array, *, lower: bool = False, skip: slice = _NO_ROWS
+    ) -> None:
+        for step in _steps(self.device, c, a, b):
+            _launch(self.device, c.dtype, step, lower, skip)
+
+    def accumulate_ahead(
+        self,
+        operands: tuple[Array, Array, Array],
+        lower: bool,
+        skip: slice,
+        ahead: slice,
+        then: Callable[[], None],
+    ) -> None:
+        """The tiles ahead, and `then`, go to a second stream. Both read only packed copies."""
+        (step,), work = _steps(self.device, *operands), operands[0].dtype
+        packed = self.device.record_event()
+        stream = self.device.stream("ahead")
+        stream.wait_event(packed)
+        try:
+            with stream:
+                _launch(self.device, work, step, lower, skip, ahead, only_ahead=True)
+            # The big launch goes first, so that the device is busy while the small ones are issued.
+            _launch(self.device, work, step, lower, skip, ahead)
+            with stream:
+                then()
+        finally:
+            self.device.wait_event(stream.record())
+
+    def accumulate_signed(self, c: Array, a: Array, b: Array) -> None:
+        if c.dtype != FLOAT64:  # only its minimum relies on the sign
+            return self.accumulate(c, a, b)
+        for step in _steps(self.device, c, a, b):
+            self.device.launch("signed_product", (c.dtype,), step.grid, *step.arguments)
+
+    def accumulate_witnesses(self, c: Array, witnesses: Array, a: Array, b: Array) -> None:
+        for rows, first_k, grid, arguments in _steps(self.device, c, a, b):
+            self.device.launch(
+                "witness_product", (c.dtype,), grid, *arguments, witnesses[rows], first_k
+            )
+
+    def multiply(self, c: Array, witnesses: Array | None, a: Array, b: Array, signed: bool) -> None:
+        if len(c) > 1 and 0 < c[0].size * a.shape[2] <= SMALL_PRODUCT:
+            multiply_small(self.device, c, witnesses, a, b)
+        else:
+            super().multiply(c, witnesses, a, b, signed)
+
+    def close_tile(self, tile: Array) -> None:
+        if tile.size:
+            self.device.launch(
+                "close_tile", (tile.dtype,), (1,), *self.device.rows(tile), len(tile)
+            )
+
+    def close_many(self, cells: np.ndarray, starts: np.ndarray, sizes: np.ndarray) -> None:
+        resident, *layout = map(self.upload, (cells, starts, sizes))
+        self.device.launch("close_many", (cells.dtype,), (len(sizes),), resident, *layout)
+        resident.get(out=cells)
+
+    def copy_transposed(self, out: Array, matrix: Array) -> None:
+        transpose(self.device, out, matrix)
+
+    def mirror(self, matrix: Array) -> None:
+        transpose(self.device, matrix, matrix, mirror=True)
+
+    def mirror_panel(self, matrix: Array, pivots: slice) -> None:
+        first = pivots.start
+        transpose(self.device, matrix[pivots, first:], matrix[first:, pivots], mirror=True)

@@ -88,10 +88,13 @@ def device_count() -> int:
 
 @contextmanager
 def on_stream(number: int, handle: int) -> Iterator[None]:
-    """Makes a device, and a stream of another library's, CuPy's current ones."""
+    """Makes a device, and a stream of another library's, CuPy's current ones.
+
+    The device stays current, since switching back would open a context on the earlier one.
+    """
     cuda = import_cupy().cuda
-    foreign = SimpleNamespace(__cuda_stream__=lambda: (0, handle))
-    with cuda.Device(number), cuda.Stream.from_external(foreign):
+    cuda.Device(number).use()
+    with cuda.Stream.from_external(SimpleNamespace(__cuda_stream__=lambda: (0, handle))):
         yield
 
 

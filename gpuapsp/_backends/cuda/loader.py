@@ -55,7 +55,7 @@ CATALOGUE: dict[str, dict[str, tuple[tuple[str, ...], ...]]] = {
     "bfs": {"bfs_start": (), "bfs_level": (), "bfs_hops": (("uint8", *_HOPS),)},
     "relax": {"start_tile": (_WORK,), "mark_successors": (), "relax_wave": (_WORK,)},
     "sweep": {"sweep_level": (_WORK,), "mark_targets": (), "mark_needed": ()},
-    "predecessors": {"take_nearer": (_WIDE,), "take_level": (_WIDE,)},
+    "predecessors": {"take_nearer": (_WIDE,)},
     "summary": {"total_rows": (_RESULT,), "count_cells": (_RESULT,), "pack_reachable": (_RESULT,)},
     "pst": {"pst_start": (), "pst_claim": (_HOPS,), "pst_settle": (_HOPS,)},
     "warshall": {"close_bit_tile": (), "bit_product": ()},

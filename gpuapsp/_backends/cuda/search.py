@@ -1,18 +1,17 @@
-"""Launches of the sparse kernels, on as many sources at once as device memory holds."""
+"""Launches of kernels/cuda/search, on as many sources at once as device memory holds."""
 
 import math
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
 from gpuapsp._backends.block import Block
-from gpuapsp._backends.cuda import dense, tiles
+from gpuapsp._backends.cuda import tiles
+from gpuapsp._backends.cuda.base import OnDevice
 from gpuapsp._backends.cuda.device import Device
 from gpuapsp._backends.cuda.staging import StagingBuffer
 from gpuapsp._backends.cuda.tiles import GROUP_BYTES, Marks
-from gpuapsp._backends.hierarchy import Hierarchy
-from gpuapsp._backends.interface import Host
+from gpuapsp._backends.search import Forest, Growth
 from gpuapsp._core.numbers import UNSIGNED, Array, infinity
 from gpuapsp._graph.csr import CSR
 
@@ -22,24 +21,6 @@ _GROUP_BITS = 8 * GROUP_BYTES
 
 def _columns(device: Device, block: Block) -> Array | None:
     return None if block.columns is None else device.upload(block.columns)
-
-
-def bfs(
-    device: Device, host: Host, forward: CSR, backward: CSR, work: np.dtype, block: Block
-) -> None:
-    n, columns = forward.n, _columns(device, block)
-    last_level = int(min(block.decoding.limit, n)) - 1
-    source_bytes = n * (3 + last_level.bit_length()) / 8 + block.width * work.itemsize
-    with StagingBuffer(device, host, block, work) as staging:
-        for slots in tiles.passes(device, len(block.sources), _GROUP_BITS, source_bytes):
-            sources = block.sources[slots]
-            seen, planes, depth = _search(device, forward, backward, sources, last_level)
-            dtype = UNSIGNED[0] if depth < infinity(UNSIGNED[0]) else work
-            hops = tiles.new_tile(device, block.width, len(sources), dtype)
-            found = seen, planes, depth.bit_length(), n, seen.shape[1]
-            tiles.each_row(device, "bfs_hops", hops, columns, *found)
-            staging.send(slots, hops.T, highest=depth)
-            del seen, planes, found, hops  # before the next pass allocates
 
 
 def _search(
@@ -60,7 +41,7 @@ def _search(
     return seen, planes, marks.run_waves(forward, expand, last_level)
 
 
-def _start(device: Device, arcs: CSR, sources: np.ndarray, limit: Any) -> tuple[Array, Marks]:
+def start(device: Device, arcs: CSR, sources: np.ndarray, limit: Any) -> tuple[Array, Marks]:
     work = arcs.weights.dtype
     tile = tiles.new_tile(device, arcs.n, len(sources), work)
     starts = tiles.padded_sources(device, tile, sources)
@@ -70,7 +51,7 @@ def _start(device: Device, arcs: CSR, sources: np.ndarray, limit: Any) -> tuple[
     return tile, marks
 
 
-def _settle(device: Device, tile: Array, arcs: CSR, marks: Marks, all_due: bool) -> None:
+def settle(device: Device, tile: Array, arcs: CSR, marks: Marks, all_due: bool) -> None:
     """Relaxes the first arcs.n rows of the tile to their fixed point."""
     if not arcs.size:
         return
@@ -82,53 +63,58 @@ def _settle(device: Device, tile: Array, arcs: CSR, marks: Marks, all_due: bool)
     marks.run_waves(arcs, relax, math.inf, all_due)
 
 
-def relax(device: Device, host: Host, arcs: CSR, block: Block) -> None:
-    work, columns = arcs.weights.dtype, _columns(device, block)
-    group = GROUP_BYTES // work.itemsize
-    with StagingBuffer(device, host, block, work) as staging:
-        for slots in tiles.passes(device, len(block.sources), group, arcs.n * work.itemsize):
-            tile, marks = _start(device, arcs, block.sources[slots], block.decoding.limit)
-            _settle(device, tile, arcs, marks, all_due=False)
-            staging.send(slots, tile.T, columns=columns)
-            del tile
+class CudaSearchKernels(OnDevice):
+    def bfs(self, forward: CSR, backward: CSR, work: np.dtype, block: Block) -> None:
+        n, columns = forward.n, _columns(self.device, block)
+        last_level = int(min(block.decoding.limit, n)) - 1
+        source_bytes = n * (3 + last_level.bit_length()) / 8 + block.width * work.itemsize
+        with StagingBuffer(self.device, self.host, block, work) as staging:
+            for slots in tiles.passes(self.device, len(block.sources), _GROUP_BITS, source_bytes):
+                sources = block.sources[slots]
+                seen, planes, depth = _search(self.device, forward, backward, sources, last_level)
+                dtype = UNSIGNED[0] if depth < infinity(UNSIGNED[0]) else work
+                hops = tiles.new_tile(self.device, block.width, len(sources), dtype)
+                found = seen, planes, depth.bit_length(), n, seen.shape[1]
+                tiles.each_row(self.device, "bfs_hops", hops, columns, *found)
+                staging.send(slots, hops.T, highest=depth)
+                del seen, planes, found, hops  # before the next pass allocates
+
+    def relax(self, arcs: CSR, block: Block) -> None:
+        work, columns = arcs.weights.dtype, _columns(self.device, block)
+        group = GROUP_BYTES // work.itemsize
+        with StagingBuffer(self.device, self.host, block, work) as staging:
+            for slots in tiles.passes(
+                self.device, len(block.sources), group, arcs.n * work.itemsize
+            ):
+                tile, marks = start(self.device, arcs, block.sources[slots], block.decoding.limit)
+                settle(self.device, tile, arcs, marks, all_due=False)
+                staging.send(slots, tile.T, columns=columns)
+                del tile
+
+    def forest(self, arcs: CSR, distances: Array, parents: Array) -> Forest:
+        return CudaForest(self.device, arcs, distances, parents)
 
 
-def sweep(device: Device, host: Host, hierarchy: Hierarchy, block: Block) -> None:
-    work, up, core = hierarchy.work, hierarchy.up, hierarchy.core
-    climbing, descending = device.arcs(up.reversed), device.arcs(hierarchy.down)
-    levels = [slice(*bounds) for bounds in pairwise([0, *hierarchy.levels.tolist()])]
-    if block.columns is None:
-        columns = device.constant(hierarchy.order)[: block.width]
-    else:
-        columns = device.upload(hierarchy.order[block.columns])
-    needed = _needed(device, hierarchy, columns, levels[1:]) if 2 * block.width < up.n else None
-    closed = hierarchy.closed_core
-    if isinstance(closed, np.ndarray):  # a prepared graph keeps it on the host
-        closed = device.constant(closed)
+class CudaForest(Forest):
+    def __init__(self, device: Device, arcs: CSR, distances: Array, parents: Array) -> None:
+        self._device, self._arcs, cupy = device, arcs, device.cupy
+        self._distances, self._parents = distances, parents
+        self._hops, *self._children = (
+            cupy.full(parents.size, infinity(_WORD), _WORD) for _ in range(3)
+        )
+        self._queue = cupy.empty(parents.size, np.int64)  # all levels, one after another
+        self._length = cupy.full(1, arcs.size, np.uint64)
+        self._frontier = 0, 0
 
-    group, source_bytes = GROUP_BYTES // work.itemsize, (up.n + core.n) * work.itemsize
-    with StagingBuffer(device, host, block, work) as staging:
-        for slots in tiles.passes(device, len(block.sources), group, source_bytes):
-            sources = hierarchy.order[block.sources[slots]]
-            tile, marks = _start(device, up, sources, block.decoding.limit)
-            for level in reversed(levels):
-                due = marks.in_place(up)
-                tiles.visit(device, "relax_wave", (work,), tile, level, tile, *climbing, *due)
-            if closed is None:
-                _settle(device, tile, core, marks, all_due=True)
-            else:
-                dense.accumulate(device, tile[: core.n], closed.T, tile[: core.n])
-            for level in levels[1:]:
-                tiles.visit(device, "sweep_level", (work,), tile, level, tile, *descending, needed)
-            staging.send(slots, tile.T, columns=columns)
-            del tile
-
-
-def _needed(device: Device, hierarchy: Hierarchy, targets: Array, levels: list[slice]) -> Array:
-    """Marks the vertices through which a sweep reaches these targets."""
-    needed, down = device.cupy.zeros(hierarchy.up.n, np.uint8), device.pattern(hierarchy.down)
-    device.each("mark_targets", (), len(targets), targets, len(targets), needed)
-    for level in reversed(levels):
-        count = level.stop - level.start
-        device.each("mark_needed", (), count, level.start, count, *down, needed)
-    return needed
+    def grow(self, depth: int) -> Growth:
+        device, n, types = self._device, self._arcs.n, (self._distances.dtype,)
+        begin, end = self._frontier
+        if depth == 1:
+            device.each("pst_start", (), n, *device.pattern(self._arcs), n, self._hops, self._queue)
+        else:
+            state = self._length, n, self._distances, self._hops, *self._children
+            device.each("pst_claim", types, end - begin, self._queue, begin, end, *state)
+        begin, end = self._frontier = end, int(self._length.get()[0])
+        state = self._distances, self._hops, self._parents, *self._children
+        device.each("pst_settle", types, end - begin, self._queue, begin, end, n, depth, *state)
+        return Growth(end - begin, None)

@@ -1,6 +1,7 @@
-// Predecessors from finished distances, by the rule of kernels/cpu/routes/predecessors.hpp, split among
-// teams as lanes.cuh describes. The distances are transposed into a tile first, so that the lanes
-// of a warp read one neighbour's row together. One pass settles all but ties on weightless arcs.
+// Predecessors from finished distances, by the rule of kernels/cpu/routes/predecessors.hpp, split
+// among teams as lanes.cuh describes. The distances are transposed into a tile first, so that the
+// lanes of a warp read one neighbour's row together. One pass settles all but ties on weightless
+// arcs, and the lanes that have such ties are left to the host.
 //
 // Parents have the size of the work type, so that both tiles have one shape.
 #include "base/common.cuh"
@@ -96,61 +97,4 @@ __global__ void take_nearer(Index first, Index count, Index chunk, Index vectors
     const NearerParent<W> visitor = {
         distances, parents, tails, weights, open_lanes, lane, sources[lane.column()]};
     visit(first, count, chunk, offsets, lane, visitor);
-}
-
-// An open cell takes a neighbour at the same distance that is no longer open. A cell closes only
-// after the one it points to, so no order of threads can make a loop.
-template <class W>
-struct LevelParent {
-    static constexpr int size = Vector<W>::size;
-    static constexpr bool spreads = false;
-    struct State {
-        Vector<W> own;
-        Parents<W> parent;
-        bool was_open;
-    };
-    const Vector<W>* distances;
-    Parents<W>* parents;
-    const int* tails;
-    const W* weights;
-    unsigned char* open_lanes;
-    const Lane& lane;
-
-    __device__ bool is_due(Index) const { return true; }
-    __device__ State start(int v) const {
-        State state = {{}, parents[lane.at(v)], false};
-        for (int i = 0; i < size; ++i) state.was_open |= state.parent.word[i] == kOpen;
-        if (state.was_open) state.own = distances[lane.at(v)];
-        return state;
-    }
-    __device__ void pull(State& state, Index e) const {
-        if (!state.was_open) return;
-        const Vector<W> theirs = distances[lane.at(tails[e])];
-        const Parents<W> their_parents = parents[lane.at(tails[e])];
-        for (int i = 0; i < size; ++i) {
-            const W own = state.own.word[i];
-            const bool level = theirs.word[i] == own && own + weights[e] <= loosen(own);
-            if (state.parent.word[i] == kOpen && level && their_parents.word[i] != kOpen)
-                state.parent.word[i] = tails[e];
-        }
-    }
-    __device__ void merge(State& state, const State& other) const {
-        for (int i = 0; i < size; ++i)
-            state.parent.word[i] = lesser(state.parent.word[i], other.parent.word[i]);
-    }
-    __device__ bool finish(int v, const State& state) const {
-        if (state.was_open) parents[lane.at(v)] = state.parent;
-        for (int i = 0; i < size; ++i)
-            if (state.parent.word[i] == kOpen) open_lanes[lane.column() * size + i] = 1;
-        return false;
-    }
-};
-
-template <class W>
-__global__ void take_level(Index first, Index count, Index chunk, Index vectors,
-                           const Vector<W>* distances, Parents<W>* parents, const Index* offsets,
-                           const int* tails, const W* weights, unsigned char* open_lanes) {
-    const Lane lane(vectors);
-    visit(first, count, chunk, offsets, lane,
-          LevelParent<W>{distances, parents, tails, weights, open_lanes, lane});
 }
