@@ -53,6 +53,12 @@ def doctor(save: bool, as_json: bool) -> None:
         parts.append(f"WRONG in {wrong}" if wrong else f"all {backend['checks']} checks pass")
         parts.append(f"{backend['updates_per_second'] / 1e9:,.1f} G float32 updates a second")
         report.add(backend["name"], "; ".join(parts))
+        if senders := ", ".join(map(str, backend.get("corrupts_copies_from", ()))):
+            report.add(
+                "peers",
+                f"direct copies from device {senders} to device {backend['device']} arrive "
+                "corrupted, so they go through the host; check the IOMMU and ACS settings",
+            )
         if rates := backend.get("rates"):
             report.add("rates", _rates(rates))
         if backend.get("saved_to"):

@@ -43,7 +43,10 @@ def _on_arrays(work: Callable[..., Any], record: bool, *tensors: Tensor) -> tupl
         return values, _as_tensor(found[1]).long() if record else _choices(values, False)
 
     if device.type == "cuda":
-        with on_stream(device.index, torch.cuda.current_stream(device).cuda_stream):
+        # PyTorch exports only tensors of its own current device. It also returns to the earlier
+        # device without opening it.
+        stream = torch.cuda.current_stream(device).cuda_stream
+        with torch.cuda.device(device), on_stream(device.index, stream):
             return run("cuda")
     if device.type != "cpu":
         raise BackendError(f"gpuapsp runs on cpu and cuda tensors, not on {device.type}")

@@ -1,12 +1,13 @@
 """What can run on this machine, whether it gives right answers, and how fast."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
 from gpuapsp import __version__
 from gpuapsp._backends.cpu import CpuBackend
-from gpuapsp._backends.cuda import device
+from gpuapsp._backends.cuda import device, peers
 from gpuapsp._backends.cuda.backend import CudaBackend
 from gpuapsp._backends.interface import Backend
 from gpuapsp._backends.numpy import NumpyBackend
@@ -16,6 +17,14 @@ from gpuapsp._engine.measure import measure_card, update_rate
 from gpuapsp._planning import checks
 from gpuapsp._planning.backends import host_backend
 from gpuapsp._planning.cards import save_rates
+
+
+def _corrupt_senders(backend: CudaBackend) -> list[int]:
+    senders = []
+    for number in range(device.device_count()):
+        with suppress(backend.device.cupy.cuda.runtime.CUDARuntimeError):  # it has its own report
+            senders += [] if peers.copies_arrive(backend.device, number) else [number]
+    return senders
 
 
 def _facts(backend: Backend, save: bool) -> dict[str, Any]:
@@ -33,6 +42,7 @@ def _facts(backend: Backend, save: bool) -> dict[str, Any]:
         "model": gpu.name,
         "capability": gpu.capability / 10,
         "free_bytes": gpu.free_bytes(),
+        "corrupts_copies_from": _corrupt_senders(backend),
         "rates": rates._asdict(),
         "saved_to": str(save_rates(gpu, rates)) if save and not failed else None,
     }

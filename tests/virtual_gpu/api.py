@@ -67,6 +67,11 @@ def _lies_in(memory, address):
     return any(start <= address < start + size for start, (size, *_) in list(memory.items()))
 
 
+def _device_of(address):
+    places = list(_device_memory.items())
+    return next((at[2] for start, at in places if start <= address < start + at[0]), None)
+
+
 def _allocate(memory, size):
     address = _libc.aligned_alloc(512, size + -size % 512)
     memory[address] = size, machine, machine.device
@@ -161,7 +166,11 @@ class Runtime:
         machine.uploaded += size * (kind == _TO_DEVICE)
         machine.downloaded += size * (kind == _TO_HOST)
         machine.pageable += size * pageable
-        if machine.executes:
+        if machine.corrupts_peer_copies and len({*map(_device_of, (target, source))} - {None}) > 1:
+            stream.give(lambda: ctypes.memset(target, 0, size))
+        elif not machine.executes and kind == _TO_HOST:
+            ctypes.memset(target, 0, size)
+        elif machine.executes:
             held = ctypes.string_at(source, size) if pageable and kind == _TO_DEVICE else source
             stream.give(lambda: ctypes.memmove(target, held, size))
         if pageable and kind == _TO_HOST:

@@ -77,6 +77,7 @@ class Machine:
     sanitized: bool = False  # runs our kernels from their source, under ASan and UBSan
     mutations: dict[str, str] = field(default_factory=dict)  # by kernel; see ptx.translate
     driver_status: int = 0
+    corrupts_peer_copies: bool = False  # they deliver zeros, without an error
     exclusive: tuple[int, ...] = ()  # devices that another process has taken
 
     def __post_init__(self):

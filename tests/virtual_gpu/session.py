@@ -48,7 +48,7 @@ def _cupy():
 
     # CuPy sizes each thread's table of streams once, by the number of devices.
     with patch.object(api, "machine", Machine(devices=_MOST_DEVICES)):
-        cupy.cuda.get_current_stream()
+        cupy.cuda.get_current_stream().use()
     return cupy
 
 
