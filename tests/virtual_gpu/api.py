@@ -174,6 +174,7 @@ class Runtime:
             held = ctypes.string_at(source, size) if pageable and kind == _TO_DEVICE else source
             stream.give(lambda: ctypes.memmove(target, held, size))
         if pageable and kind == _TO_HOST:
+            machine.blocking_copies += 1
             stream.run_to(stream.given)
 
     def memsetAsync(address, value, size, handle):

@@ -24,6 +24,7 @@ struct Launch {
     u32 grid[3], block[3];
     u32 registers, local_size, shared_size, instructions, device, seed, traced;
     Traffic traffic[3];  // by Access
+    u64 executed;
 };
 
 namespace {
@@ -114,7 +115,9 @@ class Grid {
         const u32* grid = launch_.grid;
         for (u64 index : shuffled(u64(grid[0]) * grid[1] * grid[2])) {
             unravel(index, grid, block_.ctaid);
+            block_.executed = 0;
             run_block();
+            launch_.executed += block_.executed;
             if (launch_.traced) tracer_.end_block(launch_.traffic);
         }
     }

@@ -145,9 +145,9 @@ static bool run_block() {
 // Returns false if some threads waited for others that never came.
 static bool run_grid(const unsigned* shape, unsigned seed) {
     chance.seed(seed);
-    gridDim = {shape[0], shape[1], 1};
-    threads = int(shape[2]);
-    std::vector<unsigned> blocks(std::size_t(gridDim.x) * gridDim.y);
+    gridDim = {shape[0], shape[1], shape[2]};
+    threads = int(shape[3]);
+    std::vector<unsigned> blocks(std::size_t(gridDim.x) * gridDim.y * gridDim.z);
     std::iota(blocks.begin(), blocks.end(), 0);
     std::shuffle(blocks.begin(), blocks.end(), chance);
     const auto [shared, bytes] = shared_memory();
@@ -157,7 +157,8 @@ static bool run_grid(const unsigned* shape, unsigned seed) {
 #endif
     bool sound = true;
     for (unsigned block : blocks) {
-        blockIdx = {block % gridDim.x, block / gridDim.x, 0};
+        blockIdx = {block % gridDim.x, block / gridDim.x % gridDim.y,
+                    block / gridDim.x / gridDim.y};
         std::memset(shared, int(chance()), bytes);
         sound = sound && run_block();
     }
@@ -198,6 +199,20 @@ inline unsigned __ballot_sync(unsigned mask, bool predicate) {
     return ballot;
 }
 
+inline double __shfl_xor_sync(unsigned mask, double value, int flipped) {
+    if (mask != 0xffffffffu) std::abort();
+    const std::uint64_t* values = emulator::exchange(emulator::reinterpret<std::uint64_t>(value));
+    return emulator::reinterpret<double>(values[threadIdx.x % 32 ^ flipped]);
+}
+
+template <class T>
+T atomicMax(T* address, T value) {
+    return std::exchange(*address, std::max(*address, value));
+}
+template <class T>
+T atomicCAS(T* address, T expected, T value) {
+    return std::exchange(*address, *address == expected ? value : *address);
+}
 template <class T>
 T atomicAdd(T* address, T value) {
     return std::exchange(*address, *address + value);

@@ -27,6 +27,7 @@ class _Launch(ctypes.Structure):
         *((name, c_uint32) for name in ("registers", "local_size", "shared_size", "instructions")),
         *((name, c_uint32) for name in ("device", "seed", "traced")),
         ("traffic", Traffic * 3),
+        ("executed", c_uint64),
     ]
 
 
@@ -81,7 +82,7 @@ class Kernel:
         return [ctypes.addressof(arguments) + offset for offset, _ in layout]
 
     def run(self, shape, arguments, device, seed, traced, mutation):
-        """Returns the traffic of loads, stores and atomics in global memory, if `traced`."""
+        """Returns its loads, stores and atomics if `traced`, and its threads' instructions."""
         code = _translation(self.module, self.symbol, mutation)
         launch = _Launch(
             ctypes.cast(_compiled(code.source), c_void_p),
@@ -98,4 +99,4 @@ class Kernel:
         )
         if fault := executor().run(ctypes.byref(launch)):
             raise KernelFaultError(f"{self.expression}: {fault.decode()}")
-        return launch.traffic
+        return launch.traffic, launch.executed

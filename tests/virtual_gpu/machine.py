@@ -90,8 +90,9 @@ class Machine:
         self.reset_counts()
 
     def reset_counts(self):
-        self.launches, self.log = Counter(), []
+        self.launches, self.instructions, self.log = Counter(), Counter(), []
         self.peak, self.peak_pinned = Counter(self.used), self.pinned
+        self.blocking_copies = 0  # to pageable memory; the host waits for these too
         self.waits = self.uploaded = self.downloaded = self.pageable = 0
         # By kernel and kind of access: its requests, its sectors and its bytes.
         self.traffic = defaultdict(
@@ -134,7 +135,8 @@ class Machine:
                 if sanitizers.run(kernel, shape, arguments, self.capability, seed):
                     return
             mutation = self.mutations.get(kernel.name)
-            found = kernel.run(shape, arguments, device, seed, self.traced, mutation)
+            found, executed = kernel.run(shape, arguments, device, seed, self.traced, mutation)
+            self.instructions[kernel.name] += executed
             for total, part in zip(self.traffic[kernel.name].values(), found, strict=True):
                 total.update(requests=part.requests, sectors=part.sectors, bytes=part.bytes)
 

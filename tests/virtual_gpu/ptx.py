@@ -36,7 +36,7 @@ def translate(module, entry, mutation=None):
     scope = Scope(mutation)
     parameters = _lay_out_parameters(listed, scope)
     local_size, is_declared = _lay_out_variables(module, body, scope)
-    lines = list(_statements(_VARIABLE.sub("", body), scope))
+    lines = list(_counted(_statements(_VARIABLE.sub("", body), scope)))
     kept = _kept_registers(lines) if scope.pauses else {}
     text = _REGISTER.sub(lambda name: kept.get(name[0], name[0]), "\n".join(lines))
     local = ", ".join(f"{name} = 0" for name in sorted({"r0", *_REGISTER.findall(text)}))
@@ -104,6 +104,20 @@ def _statements(body, scope):
             guard = re.match(r"@(!?[%\w]+)\s+", text)
             code = instructions.translate(Instruction(text[guard.end() if guard else 0 :], scope))
             yield f"if ({scope.bits(guard[1])} & 1) {{ {code} }}" if guard else code
+
+
+def _counted(lines):
+    """Starts each stretch of code that has no label and no branch by counting its instructions."""
+    stretch = []
+    for line in lines:
+        is_label = re.fullmatch(r"\w+:;", line)
+        stretch += [] if is_label else [line]
+        if is_label or "goto " in line or "kExited" in line:
+            yield from [f"count(block, {len(stretch)});", *stretch] if stretch else ()
+            stretch = []
+        if is_label:
+            yield line
+    yield from stretch
 
 
 def _kept_registers(lines):

@@ -45,6 +45,6 @@ def run(kernel, shape, arguments, capability, seed):
     )
     entry.restype = ctypes.c_bool
     pointers = (ctypes.c_void_p * len(addresses))(*addresses)
-    if not entry(pointers, (ctypes.c_uint * 3)(shape[0], shape[1], shape[3]), seed):
+    if not entry(pointers, (ctypes.c_uint * 4)(*shape[:4]), seed):
         raise KernelFaultError(f"{kernel.expression}: threads diverged at a barrier")
     return True

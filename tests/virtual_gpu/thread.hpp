@@ -37,6 +37,7 @@ struct Block {
     char *shared, *parameters;
     const u8* is_declared;  // for each byte of shared memory
     u32 shared_size;
+    u64 executed;         // instructions, of all its threads
     Region* last_region;  // for each instruction that accesses global memory
     void (*check)(Thread&, int instruction, u64 address, int size, Access, bool generic);
     void (*fail)(const char* message);
@@ -48,6 +49,11 @@ inline char* global(Block& block, Thread& thread, int instruction, u64 address, 
     if (address < known.begin || address + size > known.end || address % size)
         block.check(thread, instruction, address, size, access, generic);
     return reinterpret_cast<char*>(address);
+}
+
+// A fault in a kernel can make it loop for ever.
+inline void count(Block& block, int instructions) {
+    if ((block.executed += instructions) >> 32) block.fail("a block that does not end");
 }
 
 inline char* shared(Block& block, u32 offset, u32 size) {
