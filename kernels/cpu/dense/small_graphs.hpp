@@ -15,7 +15,7 @@ void close_many(ThreadPool& pool, T* cells, const Index* starts, const Index* si
     });
 }
 
-// As SmallGraphs in gpuapsp/_backends/interface.py. Graph g has the edges from firsts[g] on.
+// As SmallGraphs in gpuapsp/_backends/dense.py. Graph g has the edges from firsts[g] on.
 struct SmallGraphs {
     Index count;
     const Index *sizes, *firsts, *tails, *heads;

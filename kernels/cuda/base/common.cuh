@@ -39,6 +39,22 @@ __device__ inline float lesser<float>(float a, float b) {
     return fminf(a, b);
 }
 
+template <class T>
+__device__ inline T greater(T a, T b) {
+    return a > b ? a : b;
+}
+template <>
+__device__ inline float greater<float>(float a, float b) {
+    return fmaxf(a, b);
+}
+
+// Equal real distances can differ in their last bits, having been summed in another order.
+template <class W>
+__device__ inline W loosen(W value) {
+    if constexpr (!kIsReal<W>) return value;
+    else return value * W(sizeof(W) == 4 ? 1 + 0x1p-19 : 1 + 0x1p-48);
+}
+
 // The min-plus arithmetic of a work type, on non-negative values. A word is what one instruction
 // updates: two cells in the 16-bit type, and otherwise one.
 template <class T>
@@ -74,11 +90,23 @@ struct Words<unsigned short> {
 #if __CUDA_ARCH__ >= 900
         return __viaddmin_u16x2(a, b, best);
 #else
-        // Older cards only imitate DPX, so the host gives them 32-bit work. This is exact all the
-        // same: neither half can carry.
+        // Older cards only imitate DPX. One addition serves both halves, since neither can carry.
         return least(best, a + b);
 #endif
     }
+};
+
+// For operands that may be negative.
+template <class T>
+struct SignedWords : Words<T> {
+    static __device__ T least(T a, T b) { return lesser(a, b); }
+    static __device__ T update(T best, T a, T b) { return lesser(best, T(a + b)); }
+};
+
+// The semiring of bottlenecks, in which a route costs as much as its heaviest arc.
+template <class T>
+struct MinMaxWords : SignedWords<T> {
+    static __device__ T update(T best, T a, T b) { return lesser(best, greater(a, b)); }
 };
 
 // What one 128-bit load or store moves.
@@ -95,6 +123,13 @@ __device__ inline Vector<Word> filled(Word value) {
     return result;
 }
 
+// The sum over a warp, which every lane gets. Its order is fixed, and so are its bits.
+__device__ inline double warp_sum(double value) {
+    for (int half = kWarp / 2; half > 0; half /= 2)
+        value += __shfl_xor_sync(kAllLanes, value, half);
+    return value;
+}
+
 // For cells whose size is known only at run time.
 __device__ inline void store_bits(void* out, Index cell, Index bytes, Bits bits) {
     if (bytes == 1) static_cast<unsigned char*>(out)[cell] = (unsigned char)bits;
@@ -109,6 +144,9 @@ __device__ inline Index item_stride() { return Index(gridDim.x) * kThreads; }
 
 // CuPy compiles with flush-to-zero, so subnormal float32 values are converted by their bits.
 [[maybe_unused]] constexpr double kSubnormalStep = 0x1p-149;
+
+// From here up, not even the difference of two float32 values is subnormal.
+[[maybe_unused]] constexpr double kSafeFloat32 = 0x1p-100;
 
 template <class T>
 __device__ inline double widen(T value) {

@@ -49,6 +49,12 @@ struct alignas(sizeof(W) == 8 ? 8 : 16) Sources {
     int vertex[Vector<W>::size];
 };
 
+// What a thread has of a tile whose cells are of another size than those that set its lanes.
+template <class T, int Size>
+struct alignas(Size * sizeof(T)) Cells {
+    T of[Size];
+};
+
 // One byte per group and vertex says whether the vertex is due. A wave takes the marks in `now`, or
 // all vertices if that is null. A vertex that changes marks its successors in `next`, and stores
 // the number of the wave in `last_change`.

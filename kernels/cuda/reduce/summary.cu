@@ -19,7 +19,7 @@ struct Exact<Cell, true> {
     static __device__ Number of(Cell cell) { return cell; }
 };
 
-// totals[i] holds the fields of RowTotals in gpuapsp/_backends/interface.py.
+// totals[i] holds the fields of RowTotals in gpuapsp/_backends/reduce.py.
 template <class Cell>
 __global__ void total_rows(const Cell* cells, Index rows, Index width, Cell none, double* totals) {
     typedef typename Exact<Cell>::Number Number;

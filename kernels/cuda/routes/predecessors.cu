@@ -20,13 +20,6 @@ struct Unsigned<8> {
 template <class W>
 using Parents = Vector<typename Unsigned<sizeof(W)>::Type>;
 
-// Equal real distances can differ in their last bits, having been summed in another order.
-template <class W>
-__device__ inline W loosen(W value) {
-    if constexpr (!kIsReal<W>) return value;
-    else return value * W(sizeof(W) == 4 ? 1 + 0x1p-19 : 1 + 0x1p-48);
-}
-
 // Takes the best arc from a strictly nearer vertex. A cell without one is left open.
 template <class W>
 struct NearerParent {
