@@ -19,6 +19,7 @@ from gpuapsp._io.gate import admit
 from gpuapsp._metric.precision import choose_precision
 from gpuapsp._planning import choices
 from gpuapsp._planning.budget import MemoryBudget
+from gpuapsp._planning.facts import Facts
 from gpuapsp._planning.methods import METHODS
 from gpuapsp._planning.planner import Planner
 
@@ -44,7 +45,7 @@ def run(only: str) -> None:
         workload = Workload(
             encoded, encoded.host, precision.work, precision.horizon, len(sources), work.n
         )
-        planner = Planner(workload, sources, MemoryBudget(0))
+        planner = Planner(workload, Facts(workload, sources), MemoryBudget(0))
         solve = partial(gpuapsp.solve, work.matrix, sources=sources, targets=sources[:_COLUMNS])
         for method, rate in _RATES.items():
             if not METHODS[method].objection(encoded) and (

@@ -15,12 +15,10 @@ from typing import Any
 
 import numpy as np
 
-from gpuapsp._algorithms import floyd_warshall
-from gpuapsp._backends.interface import Host
-from gpuapsp._core.numbers import FLOAT32, FLOAT64, UNSIGNED, infinity, row_spans
-from gpuapsp._core.progress import Progress
+from gpuapsp._core.numbers import FLOAT32, FLOAT32_TINY, FLOAT64, UNSIGNED, infinity, row_spans
 from gpuapsp._graph.dense import Dense
 from gpuapsp._metric.bottleneck import BottleneckGraph, Fill
+from gpuapsp._metric.encoding import smallest_positive
 
 
 def work_type(problem: BottleneckGraph) -> np.dtype:
@@ -39,15 +37,31 @@ def work_type(problem: BottleneckGraph) -> np.dtype:
     return FLOAT32 if problem.dtype == FLOAT32 or unchanged_by(np.float32) else FLOAT64
 
 
+def device_type(problem: BottleneckGraph, work: np.dtype) -> np.dtype:
+    """A GPU has no maximum of short integers, and takes subnormal float32 values for zero."""
+    if work != FLOAT32:
+        return work if work.kind == "f" else UNSIGNED[2]
+    keys = problem.keys
+    cells = keys.matrix if isinstance(keys, Dense) else keys.weights
+    return FLOAT64 if smallest_positive(cells, keys.lowest) < FLOAT32_TINY else work
+
+
 def prepare(
-    problem: BottleneckGraph, host: Host, work: np.dtype, targets: np.ndarray, progress: Progress
+    problem: BottleneckGraph,
+    work: np.dtype,
+    targets: np.ndarray,
+    close: Callable[[np.ndarray], None],
 ) -> Fill:
+    """`close` is Floyd-Warshall in this semiring, on a matrix of the host."""
     keys, whole = problem.keys, work.kind == "u"
 
     def coded(values: np.ndarray) -> np.ndarray:
         if not whole:
             return values
-        excess = values - keys.lowest
+        # Only float64 holds the infinity of 32 bits.
+        excess = (
+            values.astype(FLOAT64 if work.itemsize == 4 else values.dtype, copy=False) - keys.lowest
+        )
         return excess.clip(0, infinity(work), out=excess)
 
     def decoded(codes: np.ndarray) -> np.ndarray:
@@ -65,7 +79,7 @@ def prepare(
         matrix.fill(infinity(work))
         matrix[keys.tails, keys.heads] = coded(keys.weights)
     np.fill_diagonal(matrix, 0 if whole else -math.inf)
-    floyd_warshall.close(matrix, host.in_min_max(), progress=progress)
+    close(matrix)
     all_targets = np.array_equal(targets, np.arange(keys.n))
 
     def fill(sources: np.ndarray, out: np.ndarray, parents: np.ndarray | None) -> None:

@@ -26,6 +26,7 @@ class Reduction(NamedTuple):
     """What a question costs, beside the distances that it reduces."""
 
     cell_seconds: float  # for each cell of a whole row
+    cell_bytes: float  # that a GPU moves for such a cell
     pair_seconds: float  # for each vertex that a local search reaches
     localities: tuple[Locality, ...]  # those that it has kernels for
     tallied: bool = False  # the kernels of whole rows reduce their own lanes
@@ -47,10 +48,16 @@ class Workload:
     parts: int = 1  # the devices or ranks that share the work
     triangle: bool = False  # a whole symmetric matrix will be asked for at once, on the host
     hierarchy: Hierarchy | None = None  # one that is already built, and worth using
-    # Two methods may break a tie between real routes differently. If this is set, the plan must not
-    # depend on the number of threads.
-    steady: bool = False
+    trees: bool = False  # predecessors will be made from the rows
     reduction: Reduction | None = None  # if the rows will be reduced, and not kept
+
+    @property
+    def steady(self) -> bool:
+        """Whether the method must not depend on the number of threads.
+
+        Two methods may break a tie between real routes differently.
+        """
+        return self.trees and not self.encoded.encoding.integer
 
     def allows(self, locality: Locality) -> bool:
         on_host = self.backend is self.backend.host

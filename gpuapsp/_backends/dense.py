@@ -14,7 +14,7 @@ TILE, PANEL = 64, 256
 
 
 class SmallGraphs(NamedTuple):
-    """Graphs of at most TILE vertices each, and their edges, one graph after another."""
+    """Graphs and their edges, one graph after another. On a host each has at most TILE vertices."""
 
     sizes: np.ndarray  # all these are int64, and the weights float64
     graphs: np.ndarray  # the graph of each edge
@@ -33,6 +33,13 @@ class SmallGraphs(NamedTuple):
         vertices = ranges(np.zeros_like(sizes), sizes)
         cells[starts[:-1].repeat(sizes) + vertices * (sizes + 1).repeat(sizes)] = 0
         return cells
+
+
+class Survey(NamedTuple):
+    largest: float  # the size of the largest finite entry
+    signed: bool  # an entry is negative
+    invalid: bool = False  # an entry is NaN or -inf
+    flushed: bool = False  # the backend could flush a sum of these entries to zero
 
 
 class DenseKernels(ABC):
@@ -65,49 +72,28 @@ class DenseKernels(ABC):
         self.accumulate(*operands, lower=lower, skip=skip)
         then()
 
-    def accumulate_signed(self, c: Array, a: Array, b: Array) -> None:
-        """`accumulate` for floats that may be negative."""
-        self.accumulate(c, a, b)
-
     @abstractmethod
-    def accumulate_witnesses(self, c: Array, witnesses: Array, a: Array, b: Array) -> None:
-        """Like `accumulate_signed`, but each improved cell also records its lowest best k.
-
-        The witnesses are int64. Neither operand may overlap c.
-        """
-
     def multiply(self, c: Array, witnesses: Array | None, a: Array, b: Array, signed: bool) -> None:
         """c[i] = a[i] (x) b[i], for stacks of float matrices that may be negative if `signed`.
 
         It overwrites c and the witnesses, which are contiguous. A cell of inf has the witness -1.
         """
-        for i, product in enumerate(c):
-            for rows in row_spans(product):
-                product[rows] = np.inf
-                if witnesses is not None:
-                    witnesses[i, rows] = -1
-            if witnesses is not None:
-                self.accumulate_witnesses(product, witnesses[i], a[i], b[i])
-            else:
-                (self.accumulate_signed if signed else self.accumulate)(product, a[i], b[i])
+
+    @abstractmethod
+    def survey(self, cells: Array) -> Survey:
+        """For an operand of `multiply`."""
 
     @abstractmethod
     def close_tile(self, tile: Array) -> None:
         """All distances within a square of at most `largest_tile` rows, whose diagonal is zero."""
 
     @abstractmethod
-    def close_many(self, cells: np.ndarray, starts: np.ndarray, sizes: np.ndarray) -> None:
-        """Like `close_tile`, for float64 squares on the host, of sizes[i] <= TILE rows from
-        starts[i].
-        """
+    def solve_graphs(self, given: SmallGraphs, trees: bool) -> tuple[list[np.ndarray], np.ndarray]:
+        """The float64 distances, and with `trees` the int32 predecessors, on the host.
 
-    def close_graphs(self, given: SmallGraphs) -> np.ndarray:
-        """The distance matrices of small graphs, in float64 on the host, flat and one after
-        another.
+        Each is flat, with one matrix after another. It also returns the graphs that it leaves
+        unsolved, since one of their weights is lost in rounding.
         """
-        cells = given.matrices()
-        self.close_many(cells, offsets_of(given.sizes * given.sizes)[:-1], given.sizes)
-        return cells
 
     @abstractmethod
     def copy_transposed(self, out: Array, matrix: Array) -> None: ...
@@ -123,6 +109,57 @@ class DenseKernels(ABC):
 
 
 class HostDenseKernels(DenseKernels):
+    """Its products take floats of any sign."""
+
+    @abstractmethod
+    def accumulate_witnesses(self, c: Array, witnesses: Array, a: Array, b: Array) -> None:
+        """Like `accumulate` for floats of any sign, but each improved cell also records its
+        lowest best k.
+
+        The witnesses are int64. Neither operand may overlap c.
+        """
+
+    def multiply(self, c: Array, witnesses: Array | None, a: Array, b: Array, signed: bool) -> None:
+        for i, product in enumerate(c):
+            for rows in row_spans(product):
+                product[rows] = np.inf
+                if witnesses is not None:
+                    witnesses[i, rows] = -1
+            if witnesses is not None:
+                self.accumulate_witnesses(product, witnesses[i], a[i], b[i])
+            else:
+                self.accumulate(product, a[i], b[i])
+
+    def survey(self, cells: Array) -> Survey:
+        largest, signed = 0.0, False
+        for rows in row_spans(cells) if cells.size else ():
+            block = cells[rows]
+            lowest, highest = float(block.min()), float(block.max())
+            if not lowest > -np.inf:
+                return Survey(largest, signed, invalid=True)
+            if highest == np.inf:
+                highest = float(np.where(block < np.inf, block, block.dtype.type(0)).max())
+            largest, signed = max(largest, highest, -lowest), signed or lowest < 0
+        return Survey(largest, signed)
+
+    def solve_graphs(self, given: SmallGraphs, trees: bool) -> tuple[list[np.ndarray], np.ndarray]:
+        planes = [self.close_graphs(given), *([self.small_trees(given)] if trees else [])]
+        return planes, np.zeros(0, np.int64)
+
+    @abstractmethod
+    def close_many(self, cells: np.ndarray, starts: np.ndarray, sizes: np.ndarray) -> None:
+        """Like `close_tile`, for float64 squares on the host, of sizes[i] <= TILE rows from
+        starts[i].
+        """
+
+    def close_graphs(self, given: SmallGraphs) -> np.ndarray:
+        """The distance matrices of small graphs, in float64 on the host, flat and one after
+        another.
+        """
+        cells = given.matrices()
+        self.close_many(cells, offsets_of(given.sizes * given.sizes)[:-1], given.sizes)
+        return cells
+
     @abstractmethod
     def small_trees(self, given: SmallGraphs) -> np.ndarray:
         """Loop-free int32 predecessors, laid out like the cells of `close_graphs`."""

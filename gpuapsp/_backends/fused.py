@@ -10,12 +10,10 @@ import numpy as np
 
 from gpuapsp._backends.block import Block, LocalTally, Tally, Within
 from gpuapsp._backends.routes import (
+    ArcValues,
     Dependencies,
-    Loads,
     PairRoutes,
     RouteHierarchy,
-    RouteSelection,
-    Sums,
 )
 from gpuapsp._graph.csr import CSR
 
@@ -33,16 +31,10 @@ class Fused(Protocol):
         It raises OverflowError if float64 cannot count the paths, and then adds nothing.
         """
 
-    def follow_hierarchy(self, selection: RouteSelection, task: Sums | Loads) -> None:
-        """`predecessors` and `follow_predecessors`, in the numbers of the selection."""
-
     def find_shortcuts(
         self, routes: RouteHierarchy, sources: np.ndarray, targets: np.ndarray
     ) -> PairRoutes:
         """`find_routes`, but it gives the numbered arcs of the hierarchy."""
 
-    def sum_over_legs(self, routes: RouteHierarchy, values: np.ndarray) -> np.ndarray:
-        """From rows of values by arc of the graph, their sums by numbered arc."""
-
-    def push_to_legs(self, routes: RouteHierarchy, on_shortcuts: np.ndarray) -> np.ndarray:
-        """From loads by numbered arc, which it overwrites, those by arc of the graph."""
+    def sum_over_legs(self, routes: RouteHierarchy, values: ArcValues) -> np.ndarray:
+        """A row of sums for each numbered arc."""

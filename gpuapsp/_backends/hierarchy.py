@@ -124,10 +124,11 @@ class Pattern(Lazy):
     lower: CSR
 
     @lazy
-    def upward_offsets(self) -> np.ndarray:
-        """The offsets of `rows` without the arcs of the core."""
-        offsets = self.rows.offsets
-        return np.maximum(offsets - offsets[self.levels[0]], 0)
+    def parts(self) -> tuple[tuple[np.ndarray, np.ndarray], ...]:
+        """The offsets and heads of `rows` without the arcs of the core, and those of the core."""
+        offsets, heads, size = self.rows.offsets, self.rows.heads, self.levels[0]
+        split = offsets[size]
+        return (np.maximum(offsets - split, 0), heads[split:]), (offsets[: size + 1], heads[:split])
 
     @lazy
     def outside(self) -> np.ndarray:

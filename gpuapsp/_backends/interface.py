@@ -52,8 +52,13 @@ class Backend(
         """How large an array of rows should be, given the size that suits the host."""
         return on_host
 
-    def work_type(self, narrowest: np.dtype) -> np.dtype:
+    def work_type(self, narrowest: np.dtype, dense: bool) -> np.dtype:
+        """The type to work in: for products if `dense`, and otherwise for searches."""
         return narrowest
+
+    @abstractmethod
+    def in_min_max(self) -> "Backend":
+        """A backend whose `accumulate` and `close_tile` take a maximum in place of each sum."""
 
     @abstractmethod
     def owns(self, array: Array) -> bool: ...
@@ -180,10 +185,6 @@ class Host(
     def prefault(self, fresh: np.ndarray) -> None:
         with self.warming(fresh):
             pass
-
-    @abstractmethod
-    def in_min_max(self) -> "Host":
-        """A backend whose `accumulate` and `close_tile` take a maximum in place of each sum."""
 
     def reverse(self, arcs: CSR) -> CSR:
         """`arcs.reversed`, on the backend's threads."""

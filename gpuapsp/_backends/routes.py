@@ -1,8 +1,9 @@
 """The family of kernels for predecessors, and sums, loads and dependencies along routes."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -43,8 +44,11 @@ class Dependencies(NamedTuple):
     source_counts: np.ndarray  # float64: each source counts as this many
     target_counts: np.ndarray  # likewise by vertex; 0 for one that is no target
     tolerance: float  # real lengths that differ by less than this share are tied
-    vertex_scores: np.ndarray
-    arc_scores: np.ndarray
+    vertex_scores: Array
+    arc_scores: Array
+
+    def part(self, slots: slice) -> "Dependencies":
+        return Dependencies(self[0][slots], self[1][slots], self[2][slots], *self[3:])
 
 
 class PairRoutes(NamedTuple):
@@ -70,7 +74,7 @@ class RouteHierarchy:
 
     @property
     def size(self) -> int:
-        return len(self.legs) // 2
+        return self.hierarchy.up.size + self.hierarchy.down.size + self.into_core.size
 
     def between(self, starts: np.ndarray, targets: np.ndarray) -> "RouteSelection":
         """The part that routes between these vertices can use, like the selection of RPHAST."""
@@ -95,6 +99,13 @@ class RouteHierarchy:
         return RouteSelection(up, down, hierarchy.core, core, tails, schedule, arcs, self, numbers)
 
 
+@dataclass(frozen=True, eq=False)
+class UnweightedRoutes(RouteHierarchy):
+    """A pattern, whose weights and legs a device works out from those of the graph."""
+
+    close_core: Callable[[Array, Any], None] | None  # Floyd-Warshall, if the core is to be closed
+
+
 class RouteSelection(NamedTuple):
     """A part of a route hierarchy. It has numbers of its own, so that its lanes fit the cache."""
 
@@ -113,6 +124,33 @@ class RouteSelection(NamedTuple):
         return self.numbers[self.whole.hierarchy.order[vertices]]
 
 
+@dataclass(eq=False)
+class ArcValues:
+    """Attributes that are summed along the routes of one hierarchy."""
+
+    by_arc: np.ndarray  # a row of float64 for each arc of the graph
+    by_shortcut: np.ndarray | None = None  # a host keeps their sums by numbered arc here
+
+
+class Router(ABC):
+    """Follows the routes from some starts to some targets on the shortcuts of a hierarchy.
+
+    Each call takes any of those starts.
+    """
+
+    @abstractmethod
+    def write_sums(self, starts: np.ndarray, values: ArcValues, out: list[np.ndarray]) -> None:
+        """Each attribute has a matrix with a row for each start. Unreached cells are void."""
+
+    @abstractmethod
+    def add_loads(self, starts: np.ndarray, demand: CSR) -> None:
+        """Row i of the demand travels from starts[i] to the targets that it lists."""
+
+    @abstractmethod
+    def loads(self) -> tuple[np.ndarray, float]:
+        """The load of each arc of the graph, and the demand without a route. It ends the work."""
+
+
 class RouteKernels(ABC):
     @abstractmethod
     def predecessors(self, forward: CSR, backward: CSR, distances: Array, block: Block) -> None:
@@ -121,18 +159,22 @@ class RouteKernels(ABC):
         With positive integer weights, the heaviest of tied arcs wins, and then the lowest tail.
         """
 
+    @abstractmethod
+    def add_dependencies(self, backward: CSR, distances: Array, task: Dependencies) -> None:
+        """For positive weights in uint32, uint64 or float64; distances[i] is from task.sources[i].
+
+        Arcs are numbered as in `backward`. It raises ValueError if a vertex has no tight arc.
+        """
+
+    def router(self, routes: RouteHierarchy, starts: np.ndarray, targets: np.ndarray) -> Router:
+        """For vertices of the graph. NumPy has none, and follows predecessors."""
+        raise NotImplementedError
+
 
 class HostRouteKernels(RouteKernels):
     @abstractmethod
     def follow_predecessors(self, arcs: CSR, parents: np.ndarray, task: Sums | Loads) -> None:
         """parents[i] is the whole tree of task.sources[i]. The rows of `arcs` are sorted."""
-
-    @abstractmethod
-    def add_dependencies(self, backward: CSR, distances: np.ndarray, task: Dependencies) -> None:
-        """For positive weights in uint32, uint64 or float64; distances[i] is from task.sources[i].
-
-        Arcs are numbered as in `backward`. It raises ValueError if a vertex has no tight arc.
-        """
 
     def route_hierarchy(self, hierarchy: Hierarchy, graph: CSR) -> RouteHierarchy:
         """Readies a hierarchy of positive integer weights for `find_routes`."""

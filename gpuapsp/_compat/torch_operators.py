@@ -147,9 +147,12 @@ def shortest_distances(weights: Tensor, record: bool = True) -> tuple[Tensor, Te
     """The distances, and the vertex before the target on each path, or -1."""
 
     def solve(options: Options, cells: Array) -> Any:
-        require_entries(cells, "weights")
         stack = cells.reshape(math.prod(cells.shape[:-2]), *cells.shape[-2:])
-        return solve_all(stack, options, lambda matrix: matrix, missing=math.inf)
+        try:
+            return solve_all(stack, options, lambda matrix: matrix, missing=math.inf)
+        except GraphError:
+            require_entries(cells, "weights")  # names a bad entry by its place in the tensor
+            raise
 
     distances, parents = _on_arrays(solve, record, weights)
     return distances.view(weights.shape), parents.view(weights.shape) if record else parents

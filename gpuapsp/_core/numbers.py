@@ -118,13 +118,17 @@ def to_namespace(xp: Any, array: Array) -> Array:
     return uploaded
 
 
-def usable_on_device(array: Array) -> Array:
-    """A CuPy input, checked; in float64 if it has float32 values that CuPy would flush to zero."""
-    cupy = sys.modules["cupy"]
-    if array.device.id != cupy.cuda.runtime.getDevice():
+def require_current_device(array: Array) -> None:
+    if array.device.id != sys.modules["cupy"].cuda.runtime.getDevice():
         raise GraphError(
             "the array is not on the current GPU; make the call in `with array.device:`"
         )
+
+
+def usable_on_device(array: Array) -> Array:
+    """A CuPy input, checked; in float64 if it has float32 values that CuPy would flush to zero."""
+    cupy = sys.modules["cupy"]
+    require_current_device(array)
     if array.dtype != FLOAT32 or not array.ndim:
         return array
     for rows in row_spans(array):

@@ -7,8 +7,10 @@ from functools import partial
 import numpy as np
 
 from gpuapsp._backends.hierarchy import Hierarchy, Pattern, Pruning
-from gpuapsp._core.lazy import Lazy
-from gpuapsp._core.numbers import to_host
+from gpuapsp._backends.interface import Resident
+from gpuapsp._backends.routes import RouteHierarchy
+from gpuapsp._core.lazy import Lazy, lazy
+from gpuapsp._core.numbers import UNSIGNED, infinity, to_host
 from gpuapsp._core.options import Options
 from gpuapsp._core.progress import SILENT, Progress
 from gpuapsp._hierarchy import customization
@@ -41,6 +43,10 @@ class SharedPattern(Lazy):
     """The pattern of a graph's edges, made on first use and shared by all its weightings."""
 
     pattern: Pattern | None = None
+
+    @lazy
+    def resident(self) -> Resident:
+        return Resident()
 
     def of(self, encoded: EncodedGraph, budget: MemoryBudget) -> Pattern:
         # Two threads may both build the pattern. Their results are equal, so either may be kept.
@@ -102,6 +108,18 @@ class Builder:
             return hierarchy
         fits = budget.has(2 * most * (4 + hierarchy.work.itemsize) + closed.nbytes)
         return host.with_access_nodes(hierarchy, most) if fits else hierarchy
+
+    def for_a_device(self, encoded: EncodedGraph) -> RouteHierarchy | None:
+        """Routes that a device will customize; None if these weights need a contraction."""
+        if not self.customizes:
+            return None
+        pattern = self.shared.of(encoded, budget := self.budget(encoded))
+        if not is_worth_customizing(pattern, encoded.size, budget):
+            return None
+        # A tighter bound would take the host longer than the narrower type saves the device.
+        work = UNSIGNED[2 if encoded.loose_bound < infinity(UNSIGNED[2]) // 2 else 3]
+        closes = can_close(int(pattern.levels[0]), len(pattern.parts[1][1]), budget)
+        return customization.unweighted_routes(pattern, encoded.forward_arcs(work), closes)
 
     def _closed(
         self,

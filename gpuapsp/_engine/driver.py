@@ -5,16 +5,18 @@ shows progress and logs the plan. A question only says what it makes of a block 
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Generator, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from dataclasses import replace
 from enum import Enum, auto
+from itertools import starmap
+from operator import iadd
 from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
 from gpuapsp._algorithms.workload import Reduction, RowSolver, Workload
 from gpuapsp._backends.interface import Backend
-from gpuapsp._core.numbers import Array
+from gpuapsp._core.numbers import Array, to_host
 from gpuapsp._core.plan import Plan, logged
 from gpuapsp._core.planes import DISTANCES
 from gpuapsp._core.progress import Progress, progress_bar
@@ -22,7 +24,9 @@ from gpuapsp._engine.lookup import small_table
 from gpuapsp._engine.query import Execution, Query
 from gpuapsp._engine.strategies import Strategy
 from gpuapsp._engine.stream import Stream
+from gpuapsp._parallel.threads import share_out
 from gpuapsp._planning.backends import host_note
+from gpuapsp._planning.stages import Stage, on_best_backends
 
 Part = TypeVar("Part")
 Answer = TypeVar("Answer")
@@ -47,7 +51,8 @@ class OwnMethod(NamedTuple):
     """A method that makes the parts of any rows without the row pipeline."""
 
     plan: Plan
-    parts: Callable[[np.ndarray, Progress], Iterable[Any]]
+    parts: Callable[[Backend, np.ndarray, Progress], Iterable[Any]]
+    stage: Stage | None = None  # if devices have kernels for it
 
 
 class Question(ABC, Generic[Part, Answer]):
@@ -93,9 +98,9 @@ def answer(question: Question[Part, Answer]) -> Answer:
     own = own or _looked_up(question)
     with progress_bar(query.options.progress) as progress:
         if own:
-            total = question.merge(own.parts(np.arange(share.start, share.stop), progress))
-            note = host_note(query.options, query.prepared.encoded.host)
-            plan = replace(own.plan, reason=own.plan.reason + note)
+            total, plan = _by_own_method(
+                question, own, np.arange(share.start, share.stop), progress
+            )
         else:
             total, plan = _from_rows(question, share, progress)
     if ranks and question.additive:
@@ -105,14 +110,33 @@ def answer(question: Question[Part, Answer]) -> Answer:
     return question.finish(total, logged(plan))
 
 
+def _by_own_method(
+    question: Question[Part, Answer], own: OwnMethod, rows: np.ndarray, progress: Progress
+) -> tuple[Part, Plan]:
+    options, host = question.query.options, question.query.prepared.encoded.host
+
+    def work(backend: Backend, few: slice) -> Part:
+        share = progress.part(len(rows[few]) / max(len(rows), 1))
+        return question.merge(own.parts(backend, rows[few], share))
+
+    def on(backends: Sequence[Backend]) -> tuple[Part, Plan]:
+        parts = share_out(backends, len(rows), work)
+        return question.merge(parts), replace(own.plan, backend=backends[0].name)
+
+    if own.stage:
+        return on_best_backends(on, own.stage, options, host)
+    note = host_note(options, host) if own.plan.backend == host.name else ""
+    return work(host, slice(None)), replace(own.plan, reason=own.plan.reason + note)
+
+
 def _looked_up(question: Question[Part, Answer]) -> OwnMethod | None:
     query = question.query
     options = replace(query.options, dtype=query.dtype)
     table = question.needs is Need.CELLS and small_table(query.prepared, query.selection, options)
     if not table:
         return None
-    host, cells = query.prepared.encoded.host, table[1][DISTANCES]
-    return OwnMethod(table[0].plan, lambda rows, _: [question.part(Rows(host, rows, cells))])
+    cells = table[1][DISTANCES]
+    return OwnMethod(table[0].plan, lambda host, rows, _: [question.part(Rows(host, rows, cells))])
 
 
 def _from_rows(
@@ -138,7 +162,8 @@ def _from_rows(
                 for few, trees in strategy.whole_trees(workload, solver, starts[slots], raw):
                     yield Rows(workload.backend.host, rows[slots][few], trees)
 
-        return question.merge(map(question.part, blocks()))
+        total: Any = question.merge(map(question.part, blocks()))
+        return [*map(to_host, total)] if question.additive else total  # type: ignore[return-value]
 
     def parts() -> Iterator[Part]:
         rows = yield from question.fused_parts(
@@ -152,10 +177,9 @@ def _from_rows(
     return question.merge(parts()), execution.header.plan
 
 
-def added(parts: Iterable[list[np.ndarray]], *sizes: int) -> list[np.ndarray]:
-    """`merge` for an additive question."""
-    totals = [np.zeros(size) for size in sizes]
+def added(parts: Iterable[list[Array]], *sizes: int) -> list[Array]:
+    """`merge` for an additive question. It adds to the first part, wherever that lies."""
+    totals: list[Array] = []
     for part in parts:
-        for total, array in zip(totals, part, strict=True):
-            total += array
-    return totals
+        totals = [*starmap(iadd, zip(totals, part, strict=True))] if totals else part
+    return totals or [np.zeros(size) for size in sizes]

@@ -19,6 +19,7 @@ from gpuapsp._graph.selection import Selection
 from gpuapsp._io.header import Header
 from gpuapsp._metric import finishing
 from gpuapsp._metric.precision import Precision, choose_precision
+from gpuapsp._planning.backends import gpu_backends
 from gpuapsp._planning.choices import looks_up
 
 _ROWS = np.arange(256)
@@ -40,7 +41,7 @@ def small_table(
     """None if the query needs the general path."""
     encoded, sources, targets = prepared.encoded, selection.sources, selection.targets
     height, width = len(sources), len(targets)
-    if options.predecessors or options.on_gpu or options.comm or not (height and width):
+    if options.predecessors or options.comm or not (height and width):
         return None
     hierarchy = options.method in ("auto", "elimination") and prepared.hierarchy
     if not hierarchy or not looks_up(hierarchy, height, width) or prepared.on_device:
@@ -55,6 +56,11 @@ def small_table(
         return None
 
     precision, plan = prepared.default_precision, prepared.lookup_plan
+    if options.on_gpu:
+        gpu_backends(options, encoded.host)  # a named device must be there
+        plan = replace(
+            plan, backend="cuda", reason=f"{plan.reason}, so it is looked up on the host"
+        )
     if options.cutoff is not None or options.dtype is not None:
         precision = choose_precision(encoded, options, 0)
     if hierarchy.closed_core is None:
@@ -79,6 +85,6 @@ def small_table(
     planes, cells = planes_of(distances.dtype, False, len(options.along)), {DISTANCES: distances}
     if routing:
         cells |= {plane.name: np.empty((height, width), plane.dtype) for plane in planes[1:]}
-        RouteSums(prepared, options.along, selection, routing.routes).finish(selection, cells)
+        RouteSums(prepared, selection, routing.routes, options).finish(selection, cells)
         plan = replace(plan, reason=f"{plan.reason}; {routing.reason}")
     return Header(selection, planes, options.unweighted, options.cutoff, plan, options.along), cells

@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gpuapsp._backends.hierarchy import Hierarchy, Pruning
-from gpuapsp._backends.interface import Host
-from gpuapsp._backends.routes import RouteHierarchy
+from gpuapsp._backends.interface import Host, Resident
+from gpuapsp._backends.routes import ArcValues, RouteHierarchy
 from gpuapsp._core.lazy import Lazy, lazy
 from gpuapsp._core.options import Options
 from gpuapsp._core.plan import Plan
@@ -54,11 +54,14 @@ class PreparedGraph(Lazy):
         return prepared
 
     def for_many_queries(self, builder: Builder, progress: Progress = SILENT) -> "PreparedGraph":
-        """Builds what the first query would wait for. Other weights than positive integers need one
-        hierarchy for distances and one for routes, so a change of those builds each on first use.
+        """Builds what the first query would wait for.
+
+        After a change of weights each hierarchy is built on first use, unless one will serve every
+        query. Other weights than positive integers need a second one for routes, and a GPU makes
+        its own.
         """
         ready = replace(self, builder=builder)
-        if builder.customizes and not self.encoded.breaks_ties:
+        if builder.customizes and (builder.options.on_gpu or not self.encoded.breaks_ties):
             builder.budget(self.encoded)
             return ready
         vars(ready)["hierarchy"] = hierarchy = builder.build(self.encoded, self._pruning, progress)
@@ -125,11 +128,25 @@ class PreparedGraph(Lazy):
         assert self.builder and self.routing
         hierarchy = self.hierarchy if self.encoded.breaks_ties else None
         if not (hierarchy and (hierarchy.keeps_ties or hierarchy.closed_core is not None)):
-            # The memory limit was applied to the first hierarchy, and its calls must keep working.
-            options = replace(self.builder.options, memory_limit=None)
-            builder = replace(self.builder, options=options)
-            hierarchy = builder.build(self.routing.encoded, Pruning.LONGER)
+            hierarchy = self._route_builder.build(self.routing.encoded, Pruning.LONGER)
         return self._with_legs(hierarchy)
+
+    @lazy
+    def device_routes(self) -> RouteHierarchy:
+        """Like `routes`, but only a device can follow them."""
+        assert self.routing
+        return self._route_builder.for_a_device(self.routing.encoded) or self.routes
+
+    @property
+    def _route_builder(self) -> Builder:
+        """The memory limit was applied to the first hierarchy, and its calls must keep working."""
+        assert self.builder
+        return replace(self.builder, options=replace(self.builder.options, memory_limit=None))
+
+    @property
+    def route_arrays(self) -> Resident:
+        """What devices hold for routes. The weightings of a Solver share most of it."""
+        return self.builder.shared.resident if self.builder else self.encoded.resident
 
     def routes_for_one_query(self, effort: float) -> RouteHierarchy:
         assert self.routing
@@ -141,8 +158,8 @@ class PreparedGraph(Lazy):
         return self.encoded.host.route_hierarchy(hierarchy, arcs)
 
     @lazy
-    def shortcut_sums(self) -> dict[tuple[str, ...], tuple[np.ndarray, list[Encoding]]]:
-        """For the attributes that were last summed along `routes`, their sums by numbered arc."""
+    def route_values(self) -> dict[tuple[object, ...], tuple[ArcValues, list[Encoding]]]:
+        """The attributes that were last summed along the routes of a builder."""
         return {}
 
     @lazy

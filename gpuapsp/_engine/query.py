@@ -82,9 +82,7 @@ class Query:
         if not options.needs_trees:
             return Query.settled(prepared, selection, options)
         routing, trees = choose_routing(prepared, selection, options), None
-        sums = (
-            RouteSums(prepared, options.along, selection, routing.routes) if options.along else None
-        )
+        sums = RouteSums(prepared, selection, routing.routes, options) if options.along else None
         if routing.scale or not (routing.routes or routing.in_own_rows):
             trees = Query.for_trees(prepared, selection, replace(options, comm=None, method="auto"))
             trees = replace(trees, sums=sums)
@@ -210,7 +208,7 @@ class Query:
             self.ranks.size,
             strategy.wants_triangle,
             searched.hierarchy,
-            self.options.needs_trees and not searched.encoded.encoding.integer,
+            self.options.needs_trees,
             reduction,
         )
         reusable = reusable and strategy.is_plain and own_trees

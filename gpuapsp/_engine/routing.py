@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpuapsp._backends.routes import RouteHierarchy
+from gpuapsp._backends.routes import ArcValues, RouteHierarchy
 from gpuapsp._core.numbers import FLOAT64
 from gpuapsp._core.options import Options
 from gpuapsp._engine.prepared import PreparedGraph
@@ -43,7 +43,7 @@ def choose_routing(prepared: PreparedGraph, selection: Selection, options: Optio
     if not sweeps:
         return Routing(reason, in_own_rows=encoded.breaks_ties and options.method != "pst")
     if kept:
-        return Routing(reason, prepared.routes)
+        return Routing(reason, prepared.device_routes if options.on_gpu else prepared.routes)
     effort = _ROUNDS_PER_CONTRACTION * max(choices.contraction_effort(encoded, rows), 1)
     return Routing(reason, prepared.routes_for_one_query(effort))
 
@@ -84,6 +84,6 @@ def with_distances(prepared: PreparedGraph, routes: RouteHierarchy) -> PreparedG
         return PreparedGraph.on_hierarchy(encoded, routes.hierarchy)
     if not fused or encoded.arcs.weights.dtype != FLOAT64:  # the sums would be rounded
         return prepared
-    lengths = fused.sum_over_legs(routes, encoded.arcs.weights[:, None])[:, 0]
+    lengths = fused.sum_over_legs(routes, ArcValues(encoded.arcs.weights[:, None]))[:, 0]
     hierarchy = narrowest(encoded, lambda work: with_weights(routes, lengths, work))
     return PreparedGraph.on_hierarchy(encoded, hierarchy)

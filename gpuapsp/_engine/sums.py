@@ -4,17 +4,21 @@ import math
 
 import numpy as np
 
-from gpuapsp._backends.routes import RouteHierarchy, Sums
+from gpuapsp._backends.interface import Backend
+from gpuapsp._backends.routes import ArcValues, RouteHierarchy, Sums
 from gpuapsp._core.numbers import row_spans, unreachable
+from gpuapsp._core.options import Options
 from gpuapsp._core.planes import DISTANCES, Cells, along_plane
 from gpuapsp._engine.prepared import PreparedGraph
 from gpuapsp._graph.selection import Selection
 from gpuapsp._metric.encoded import EncodedGraph
 from gpuapsp._metric.encoding import HOPS, Encoding, choose_encoding
+from gpuapsp._parallel.threads import share_out
 from gpuapsp._planning.choices import traces_pairs
+from gpuapsp._planning.stages import on_best_backends, route_stage
 
 
-def _codes(encoded: EncodedGraph, names: tuple[str, ...]) -> tuple[np.ndarray, list[Encoding]]:
+def _codes(encoded: EncodedGraph, names: tuple[str, ...]) -> tuple[ArcValues, list[Encoding]]:
     """A column of codes for each attribute, so that decimals add up as exactly as distances do."""
     codes, encodings = np.empty((encoded.arcs.size, len(names))), []
     for k, name in enumerate(names):
@@ -23,7 +27,7 @@ def _codes(encoded: EncodedGraph, names: tuple[str, ...]) -> tuple[np.ndarray, l
         encoding = choose_encoding(values, *ends, encoded.n, False, True) if ends else HOPS
         codes[:, k] = encoding.codes(values)
         encodings.append(encoding)
-    return codes, encodings
+    return ArcValues(codes), encodings
 
 
 class RouteSums:
@@ -32,44 +36,49 @@ class RouteSums:
     def __init__(
         self,
         prepared: PreparedGraph,
-        names: tuple[str, ...],
         selection: Selection,
         routes: RouteHierarchy | None,
+        options: Options,
     ) -> None:
-        encoded = self._encoded = prepared.encoded
-        self._targets, self._routes, self._part = selection.targets, routes, None
+        self._prepared, self._encoded, self._options = prepared, prepared.encoded, options
+        self._targets, self._routes, names = selection.targets, routes, options.along
         self._planes = [along_plane(i).name for i in range(len(names))]
-        found = prepared.shortcut_sums.get(names) if routes else None
-        self._values, self._encodings = found or _codes(encoded, names)
-        if routes and not found:
-            assert encoded.host.fused
-            self._values = encoded.host.fused.sum_over_legs(routes, self._values)
-            if prepared.builder:  # other routes are numbered for this query alone
-                prepared.shortcut_sums.clear()
-                prepared.shortcut_sums[names] = self._values, self._encodings
-        if routes and not traces_pairs(routes.hierarchy, math.prod(selection.shape)):
-            self._part = routes.between(encoded.starts(selection.sources), selection.targets)
-            self._values = self._values[self._part.arcs]
+        self._is_traced = bool(
+            routes and traces_pairs(routes.hierarchy, math.prod(selection.shape))
+        )
+        # Sums by numbered arc hold for one hierarchy, and only a builder's serves another query.
+        key, kept = (names, type(routes)), prepared.route_values if prepared.builder else {}
+        if (found := kept.get(key)) is None:
+            kept.clear()
+            found = kept[key] = _codes(self._encoded, names)
+        self._values, self._encodings = found
 
     def from_predecessors(
         self, starts: np.ndarray, rows: np.ndarray, parents: np.ndarray, cells: Cells
     ) -> None:
         task = Sums(
-            starts, rows, self._targets, self._values, [cells[name] for name in self._planes]
+            starts, rows, self._targets, self._values.by_arc, [cells[name] for name in self._planes]
         )
         self._encoded.host.follow_predecessors(self._encoded.arcs, parents, task)
 
-    def _on_hierarchy(self, starts: np.ndarray, out: list[np.ndarray]) -> None:
+    def _sweep(self, routes: RouteHierarchy, starts: np.ndarray, out: list[np.ndarray]) -> None:
+        def write(backend: Backend, own: slice) -> None:
+            router = backend.router(routes, starts[own], self._targets)
+            router.write_sums(starts[own], self._values, [plane[own] for plane in out])
+
+        host, shape = self._encoded.host, (len(starts), len(self._targets))
+        stage = route_stage(routes, shape, host, self._prepared.route_arrays)
+        on_best_backends(
+            lambda team: share_out(team, len(starts), write), stage, self._options, host
+        )
+
+    def _trace(self, routes: RouteHierarchy, starts: np.ndarray, out: list[np.ndarray]) -> None:
         fused, targets = self._encoded.host.fused, self._targets
-        assert fused and self._routes
-        if self._part:
-            starts, ends = map(self._part.number, (starts, targets))
-            task = Sums(starts, np.arange(len(starts)), ends, self._values, out)
-            return fused.follow_hierarchy(self._part, task)
+        assert fused
         sources, ends = starts.repeat(len(targets)), np.concatenate([targets] * len(starts))
-        offsets, arcs, _ = fused.find_shortcuts(self._routes, sources, ends)
+        offsets, arcs, _ = fused.find_shortcuts(routes, sources, ends)
         pairs = np.arange(len(ends)).repeat(offsets[1:] - offsets[:-1])
-        values = self._values.take(arcs, axis=0)
+        values = fused.sum_over_legs(routes, self._values).take(arcs, axis=0)
         for k, sums in enumerate(out):
             sums[...] = np.bincount(pairs, values[:, k], sums.size).reshape(sums.shape)
 
@@ -77,7 +86,8 @@ class RouteSums:
         """Completes the sums of these rows, once their distances are final."""
         distances, out = cells[DISTANCES], [cells[name] for name in self._planes]
         if self._routes:
-            self._on_hierarchy(self._encoded.starts(rows.sources), out)
+            follow = self._trace if self._is_traced else self._sweep
+            follow(self._routes, self._encoded.starts(rows.sources), out)
         for sums in out if rows.graph.zones else ():
             sums[rows.split_cells()] = 0
         for few in row_spans(distances):

@@ -12,8 +12,10 @@ Experimental Algorithmics 21, 2016.
 
 import numpy as np
 
+from gpuapsp._algorithms import floyd_warshall
 from gpuapsp._backends.hierarchy import Hierarchy, Pattern, Pruning
 from gpuapsp._backends.interface import Host
+from gpuapsp._backends.routes import UnweightedRoutes
 from gpuapsp._core.numbers import FLOAT64
 from gpuapsp._graph.csr import CSR
 from gpuapsp._hierarchy.contraction import Contraction
@@ -41,11 +43,9 @@ def customized(pattern: Pattern, graph: CSR, host: Host) -> Hierarchy:
 
     The distances within the core are not yet computed.
     """
-    rows, core_size = pattern.rows, pattern.levels[0]
     out, into = host.customize(pattern, graph)
-    split = rows.offsets[core_size]
-    core = CSR(rows.offsets[: core_size + 1], rows.heads[:split], out[:split])
-    up = CSR(pattern.upward_offsets, rows.heads[split:], out[split:])
+    (up_rows, core_rows), split = pattern.parts, len(pattern.parts[1][1])
+    core, up = CSR(*core_rows, out[:split]), CSR(*up_rows, out[split:])
     symmetric = host.reverse(core) is core and np.array_equal(up.weights, into[split:])
     down, outside = up if symmetric else up.with_weights(into[split:]), pattern.outside
     return Hierarchy(
@@ -60,3 +60,15 @@ def customized(pattern: Pattern, graph: CSR, host: Host) -> Hierarchy:
         symmetric,
         keeps_ties=True,
     )
+
+
+def unweighted_routes(pattern: Pattern, graph: CSR, closes_core: bool) -> UnweightedRoutes:
+    """Leaves it to a device to give the pattern the weights of this graph."""
+    up, core = (
+        CSR(offsets, heads, np.broadcast_to(graph.weights.dtype.type(0), len(heads)))
+        for offsets, heads in pattern.parts
+    )
+    outside = pattern.outside
+    shape = Hierarchy(pattern.order, pattern.levels, up, up, core, None, outside, outside)
+    close = floyd_warshall.close if closes_core else None
+    return UnweightedRoutes(graph, shape, core, np.zeros(0, np.int32), close)

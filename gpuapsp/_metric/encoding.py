@@ -85,13 +85,17 @@ def choose_encoding(
     return REALS
 
 
+def finest_divisor(single: bool) -> int:
+    return 1 if single else _DIVISORS[-1]
+
+
 def may_be_coded(weights: np.ndarray, single: bool) -> np.ndarray:
     """Marks the weights that could have an integer code.
 
     A graph with unequal weights, one of which fails this quick test, is solved in reals.
     """
-    whole, finest = np.rint(weights) == weights, _DIVISORS[-1]
-    if single:
+    whole, finest = np.rint(weights) == weights, finest_divisor(single)
+    if finest == 1:
         return whole
     scaled = weights * finest
     return whole | (np.rint(scaled) / finest == weights) | (scaled > EXACT_FLOAT64 // 4)

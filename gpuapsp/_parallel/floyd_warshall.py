@@ -9,16 +9,19 @@ Wins when one device or machine has too little time or memory for a dense graph.
 Paper: Jenq and Sahni, "All pairs shortest paths on a hypercube multiprocessor", ICPP 1987.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
-from gpuapsp._algorithms.floyd_warshall import close_panel
+from gpuapsp._algorithms.floyd_warshall import close, close_panel
 from gpuapsp._algorithms.workload import RowSolver, Workload
 from gpuapsp._backends.dense import PANEL
 from gpuapsp._backends.interface import Backend
-from gpuapsp._core.numbers import Array, spans
-from gpuapsp._core.progress import Progress
+from gpuapsp._core.numbers import Array, spans, to_host
+from gpuapsp._core.progress import SILENT, Progress
 from gpuapsp._parallel.communicator import Communicator, Transfer
-from gpuapsp._parallel.partition import length
+from gpuapsp._parallel.partition import length, partition
+from gpuapsp._parallel.threads import ThreadCommunicator, run_on_each
 
 
 def _panels(stripes: list[slice]) -> list[tuple[int, slice]]:
@@ -49,6 +52,28 @@ def prepare(
     return RowSolver(
         lambda block: backend.write_rows(rows, held.searchsorted(block.sources), block)
     )
+
+
+def close_on(backends: Sequence[Backend], matrix: np.ndarray, progress: Progress) -> None:
+    """Closes a matrix of the host in place, with a stripe on each backend."""
+    stripes = partition(len(matrix), len(backends))
+
+    def work(peer: ThreadCommunicator) -> None:
+        own = matrix[stripes[peer.rank]]
+        rows = peer.backend.upload(own)
+        _Stripe(rows, stripes, peer.backend, peer).close(SILENT if peer.rank else progress)
+        own[...] = to_host(rows)
+
+    def alone() -> None:
+        rows = backends[0].upload(matrix)
+        close(rows, backends[0], progress=progress)
+        if rows is not matrix:
+            rows.get(out=matrix)
+
+    if len(backends) == 1:
+        backends[0].run(alone)
+    else:
+        run_on_each(backends, work)
 
 
 class _Stripe:

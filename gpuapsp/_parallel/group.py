@@ -13,7 +13,7 @@ from gpuapsp._core.numbers import Array, spans
 from gpuapsp._core.progress import SILENT, Progress
 from gpuapsp._parallel import floyd_warshall, paged
 from gpuapsp._parallel.communicator import Communicator
-from gpuapsp._parallel.partition import length, partition
+from gpuapsp._parallel.partition import partition
 from gpuapsp._parallel.threads import ThreadCommunicator, run_on_each
 
 Prepare = Callable[[Workload, Progress], RowSolver]
@@ -56,10 +56,7 @@ class SolverGroup:
             [replace(workload, backend=backend) for backend in backends],
         )
         stripes = partition(n, len(backends))
-        held = length(stripes[0]) + min(n, 4 * PANEL)
-        if not all(
-            _has_room(backend, 1.2 * held * n * workload.work.itemsize) for backend in backends
-        ):
+        if not has_room_for_stripes(backends, n, workload.work):
             return SolverGroup.of(workload, backends[:1], paged.prepare, progress)
         if len(backends) == 1:
             return SolverGroup.of(workload, backends, whole, progress)
@@ -123,7 +120,7 @@ class SolverGroup:
         return [value for values in run_on_each(backends, serve) for value in values]
 
 
-def _has_room(backend: Backend, size: float) -> bool:
-    if backend is backend.host:  # the planner has seen to that
-        return True
-    return size <= backend.run(backend.free_bytes)
+def has_room_for_stripes(backends: Sequence[Backend], n: int, work: np.dtype) -> bool:
+    """On the host, the planner has seen to that."""
+    size = 1.2 * (-(-n // len(backends)) + min(n, 4 * PANEL)) * n * work.itemsize
+    return all(gpu is gpu.host or size <= gpu.run(gpu.free_bytes) for gpu in backends)

@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 from gpuapsp._backends.interface import Backend
 from gpuapsp._core.numbers import Array
 from gpuapsp._parallel.communicator import Communicator, Transfer
+from gpuapsp._parallel.partition import length, partition
 
 Value = TypeVar("Value")
 
@@ -92,3 +93,13 @@ def run_on_each(
     if errors:
         raise errors[0]
     return values
+
+
+def share_out(
+    backends: Sequence[Backend], count: int, work: Callable[[Backend, slice], Value]
+) -> list[Value]:
+    """Each backend works on its run of so many items. One without any is left out."""
+    shares = [own for own in partition(count, len(backends)) if length(own)] or [slice(0, 0)]
+    if len(shares) == 1:
+        return [backends[0].run(lambda: work(backends[0], shares[0]))]
+    return run_on_each(backends[: len(shares)], lambda peer: work(peer.backend, shares[peer.rank]))

@@ -2,8 +2,9 @@
 
 import warnings
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
-from functools import cache, partial
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -16,13 +17,14 @@ from gpuapsp._backends.cuda.backend import CudaBackend
 from gpuapsp._backends.interface import Host, Resident
 from gpuapsp._backends.numpy import NumpyBackend
 from gpuapsp._core import machine, native
-from gpuapsp._core.errors import BackendError, DeviceError
-from gpuapsp._core.numbers import UNSIGNED, on_device
+from gpuapsp._core.errors import BackendError, DeviceError, TooLargeError
+from gpuapsp._core.numbers import FLOAT64, UNSIGNED, on_device
 from gpuapsp._core.options import Options, check_choice
 from gpuapsp._graph.dense import Dense
-from gpuapsp._planning import cards, checks
+from gpuapsp._planning import cards, checks, estimates
 from gpuapsp._planning.budget import MemoryBudget
-from gpuapsp._planning.methods import METHODS
+from gpuapsp._planning.facts import Facts
+from gpuapsp._planning.methods import MATRIX_RELAX, METHODS
 from gpuapsp._planning.planner import Choice, Planner
 
 # About what it takes to import CuPy, start CUDA and load kernels that are already compiled.
@@ -71,11 +73,11 @@ def gpu_backends(
 
 
 def host_note(options: Options, host: Host) -> str:
-    """For the plan of a stage that has no device kernel. A named device must still be there."""
+    """For the plan of a stage that stays on the host. A named device must still be there."""
     if not options.on_gpu:
         return ""
     gpu_backends(options, host)
-    return "; this runs on the host, since the device has no kernel for it"
+    return "; this runs on the host, which is the faster at it"
 
 
 def require_trust(backend: CudaBackend, check: Callable[..., bool], *arguments: Any) -> None:
@@ -113,22 +115,19 @@ def choose(
     runs_on = METHODS[options.method].backends if options.method in METHODS else ("cuda",)
     if runs_on == ("numpy",):
         workload = replace(workload, backend=NumpyBackend())
-    on_gpu = partial(_on_gpu, workload, sources, budget, options)
+    planner = Planner(workload, Facts(workload, sources), budget)
     if options.on_gpu:
-        return on_gpu()[0]
-    planner = Planner(workload, sources, budget)
+        return _left_to_host(planner, options) or _on_gpu(planner, options)[0]
     if options.backend != "auto" or "cuda" not in runs_on:
         return planner.choose(options.method)
 
-    adjacency = workload.encoded.graph.adjacency
-    resident = isinstance(adjacency, Dense) and on_device(adjacency.matrix)
-    on_host = None if resident else planner.choose(options.method)
+    on_host = None if _lies_on_device(workload) else planner.choose(options.method)
     if on_host and not device.has_cupy():
         return on_host.because("no GPU is used: CuPy is not installed")
     if on_host and planner.seconds(on_host) < start_seconds():
         return on_host.because(TOO_SMALL)
     try:
-        choice, seconds = on_gpu()
+        choice, seconds = _on_gpu(planner, options)
         if on_host and (reason := _objection(choice, seconds, planner.seconds(on_host))):
             return on_host.because(reason)
         _require_trust(choice, options)
@@ -137,34 +136,53 @@ def choose(
     return choice
 
 
+def _lies_on_device(workload: Workload) -> bool:
+    adjacency = workload.encoded.graph.adjacency
+    return isinstance(adjacency, Dense) and on_device(adjacency.matrix)
+
+
+def _left_to_host(planner: Planner, options: Options) -> Choice | None:
+    """The CPU's choice if no device can run it, since naming a GPU must not pick a worse one."""
+    workload = planner.workload
+    if options.method != "auto" or _lies_on_device(workload) or not workload.backend.host.fused:
+        return None
+    with suppress(TooLargeError):  # the device may still have room
+        if (choice := planner.choose("auto")).needs_host and choice.method is not MATRIX_RELAX:
+            reason = choice.reason + host_note(options, workload.backend.host)
+            return replace(choice, reason=reason, named="cuda")
+    return None
+
+
 def _objection(choice: Choice, seconds: float, on_host: float) -> str | None:
     backend = choice.workload.backend
     assert isinstance(backend, CudaBackend)
     spare = on_host - seconds - start_seconds()
     if spare < 0:
         return f"the {backend.device.name} would not repay its start and the transfer"
-    if spare < cards.compile_seconds(backend.device, choice.method.name, choice.workload.work):
+    kernel = cards.main_kernel(choice.method.name)
+    if spare < cards.compile_seconds(backend.device, kernel, choice.workload.work):
         return "compiling for the GPU would not pay; gpuapsp doctor compiles everything once"
     return None
 
 
-def _on_gpu(
-    workload: Workload, sources: np.ndarray, budget: MemoryBudget, options: Options
-) -> tuple[Choice, float]:
+def _on_gpu(on_host: Planner, options: Options) -> tuple[Choice, float]:
     """The choice of method on a GPU, and its estimated seconds, or 0 if the GPU was asked for."""
-    encoded = workload.encoded
+    workload, encoded = on_host.workload, on_host.workload.encoded
     backends = gpu_backends(options, encoded.host, encoded.resident)
     if encoded.graph.on_device and options.devices:
         # Other threads will read the input. Their streams do not wait for the caller's, and their
         # devices cannot compute on it.
         _ = encoded.symmetric
         backends[0].device.cupy.cuda.get_current_stream().synchronize()
-    work = backends[0].work_type(workload.work)
+    work = backends[0].work_type(workload.work, dense=False)
     parts = workload.parts * len(backends)
     workload = replace(workload, backend=backends[0], work=work, parts=parts, triangle=False)
-    planner = Planner(workload, sources, budget)
+    planner = Planner(workload, on_host.facts.on(workload), on_host.budget)
     choice = planner.choose(options.method)
     seconds = 0 if options.on_gpu else planner.seconds(choice) + planner.costs.transfer()
+    if choice.method.estimator is estimates.floyd_warshall:
+        work = backends[0].work_type(work, dense=True)
+        choice = replace(choice, workload=replace(workload, work=work))
     return replace(choice, backends=tuple(backends)), seconds
 
 
@@ -175,5 +193,9 @@ def _require_trust(choice: Choice, options: Options) -> None:
     require_trust(backend, checks.conversion, work)
     if choice.method.whole or choice.method.name == "elimination":
         require_trust(backend, checks.panels, work)
+    reduction, wide = choice.workload.reduction, work if work.itemsize >= 4 else UNSIGNED[2]
     if options.predecessors:
-        require_trust(backend, checks.predecessors, work if work.itemsize >= 4 else UNSIGNED[2])
+        require_trust(backend, checks.dependencies if reduction else checks.predecessors, wide)
+    elif reduction:
+        require_trust(backend, checks.reduction, FLOAT64)
+        require_trust(backend, checks.tally, FLOAT64 if work.kind == "f" else work)

@@ -37,7 +37,6 @@ class Candidate:
 
     contraction: Contraction
     dense_core: bool
-    swept: float  # the arcs that a pass takes downward, on average
     sweep_seconds: float
     core_seconds: float
 
@@ -47,29 +46,29 @@ class Candidate:
         return self.sweep_seconds + self.core_seconds
 
 
-def _appraise(
-    contraction: Contraction, swept: float, costs: Costs, budget: MemoryBudget
-) -> Candidate:
+def _appraise(contraction: Contraction, costs: Costs, budget: MemoryBudget) -> Candidate:
     size, arcs, n = len(contraction.core), contraction.forward.size, costs.facts.n
-    if contraction.levels:
-        level = contraction.levels[-1]
-        # In a triangle, a round is swept only by the passes that come before it.
-        share = (size + len(level.vertices) / 2) / n if costs.workload.triangle else 1
-        swept += share * level.down.size
+    # In a triangle, a round is swept only by the passes that come before it.
+    swept, left = 0.0, size
+    for level in reversed(contraction.levels):
+        share = (left + len(level.vertices) / 2) / n if costs.workload.triangle else 1
+        swept, left = swept + share * level.down.size, left + len(level.vertices)
     sweep = costs.sweep(swept, n - size, len(contraction.levels))
     closed, relaxed = costs.closed_core(size, arcs), costs.relaxed_core(size, arcs)
     dense = closed < relaxed and budget.has(2 * size * size * costs.facts.cell_bytes)
-    return Candidate(contraction, dense, swept, sweep, closed if dense else relaxed)
+    return Candidate(contraction, dense, sweep, closed if dense else relaxed)
 
 
 def best_candidate(costs: Costs, budget: MemoryBudget, rival: float = math.inf) -> Candidate:
     """Runs rounds and returns the cheapest state met.
 
-    It gives up once it cannot beat `rival` seconds.
+    It goes on from where the planner of another backend stopped, and gives up once it cannot beat
+    `rival` seconds.
     """
     workload = costs.workload
-    best = last = _appraise(Contraction.start(workload.encoded), 0, costs, budget)
-    first_size, wasted, spent = last.contraction.forward.size, 0.0, 0.0
+    start = costs.facts.contracted or Contraction.start(workload.encoded)
+    best = last = _appraise(start, costs, budget)
+    first_size, wasted, spent = workload.encoded.arcs.size, 0.0, 0.0
     while len(last.contraction.core):
         forward = last.contraction.forward
         price = costs.round(forward.size, forward.n)
@@ -81,11 +80,12 @@ def best_candidate(costs: Costs, budget: MemoryBudget, rival: float = math.inf) 
         ):
             break
         advanced = last.contraction.advanced(workload.backend.host, workload.limit)
-        last = _appraise(advanced, last.swept, costs, budget)
+        last = _appraise(advanced, costs, budget)
         spent += price
         wasted = max(wasted + price - max(best.seconds - last.seconds, 0), 0)
         if last.seconds < best.seconds or not best.contraction.levels:
             best = last
+    costs.facts.contracted = best.contraction
     return best
 
 

@@ -58,8 +58,13 @@ def _derived(device: Device) -> CardRates:
     return CardRates(updates, _EFFICIENCY * (memory or 8e9 * device.processors), transfer, 25e-6)
 
 
-def compile_seconds(device: Device, method: str, work: np.dtype) -> float:
-    kernel, types = _MAIN_KERNELS.get(method, "product"), () if method == "bfs" else (work,)
+def main_kernel(method: str) -> str:
+    return _MAIN_KERNELS.get(method, "product")
+
+
+def compile_seconds(device: Device, kernel: str, work: np.dtype) -> float:
+    """For a job whose main kernel this is."""
+    types = (work,) * len(loader.CATALOGUE[loader.FILES[kernel]][kernel])
     return 0 if loader.is_cached(device.cupy, device.capability, kernel, types) else COMPILE_SECONDS
 
 

@@ -10,12 +10,15 @@ from typing import NamedTuple
 import numpy as np
 
 from gpuapsp._algorithms.workload import Locality, Reduction
+from gpuapsp._backends.cuda.backend import CudaBackend
+from gpuapsp._backends.dense import TILE
 from gpuapsp._backends.hierarchy import Hierarchy
-from gpuapsp._backends.interface import Host
+from gpuapsp._backends.interface import Backend, Host
 from gpuapsp._core.options import Options
 from gpuapsp._metric.encoded import EncodedGraph
 from gpuapsp._planning.budget import MemoryBudget
 from gpuapsp._planning.candidates import seldom_ties
+from gpuapsp._planning.cards import card_rates
 from gpuapsp._planning.costs import MICRO, NANO, RATES, ROAD_DEGREE
 
 # For each arc and vertex: one shortest path tree, and a route hierarchy. Both are on one thread.
@@ -37,6 +40,8 @@ _VERTICES_PER_LABEL, _SEARCHED_CELLS, _MOST_CELLS = 16, 64, 1 << 22
 # A step of eccentricity bounds, in searches; and as rows that share their passes.
 _PREPARING, _SCATTERED_ROWS, _ALL_ROWS, _FREE_SEARCHES = 80, 24, 400, 6
 _LOCAL_SEARCHES = 4
+# What the host spends on planning and launching one small solve on a GPU.
+_SOLVE_ALONE = 1000 * MICRO
 
 
 class Verdict(NamedTuple):
@@ -44,30 +49,28 @@ class Verdict(NamedTuple):
     reason: str
 
 
-def _reduction(
-    encoded: EncodedGraph, cell: float, pair: float, *localities: Locality, tallied: bool = False
-) -> Reduction:
+def _usable(encoded: EncodedGraph, *localities: Locality) -> tuple[Locality, ...]:
     # A search on reweighted arcs cannot tell where the cutoff lies.
-    return Reduction(cell, pair, localities if encoded.potentials is None else (), tallied)
+    return localities if encoded.potentials is None else ()
 
 
 def for_totals(encoded: EncodedGraph, fits: bool) -> Reduction:
     """`fits` says that no distance can overflow its type, which the local kernels do not check."""
     fused = encoded.host.fused is not None
-    localities = tuple(Locality) if fused and fits else ()
-    return _reduction(encoded, (0.7 if fused else 8) * NANO, 8 * NANO, *localities, tallied=fused)
+    localities = _usable(encoded, *Locality) if fused and fits else ()
+    return Reduction((0.7 if fused else 8) * NANO, 5, 8 * NANO, localities, tallied=fused)
 
 
 def for_sparse_rows(encoded: EncodedGraph) -> Reduction:
     lanes = encoded.host.fused and not encoded.graph.zones
-    localities = tuple(Locality) if lanes else (Locality.SEARCHES,)
-    return _reduction(encoded, 24 * NANO, 120 * NANO, *localities)
+    localities = _usable(encoded, *(Locality if lanes else [Locality.SEARCHES]))
+    return Reduction(24 * NANO, 36, 120 * NANO, localities)
 
 
 def for_dependencies(encoded: EncodedGraph) -> Reduction:
-    localities = (Locality.SEARCHES,) if encoded.host.fused else ()
+    localities = _usable(encoded, Locality.SEARCHES) if encoded.host.fused else ()
     arcs = 1 + encoded.size / max(encoded.n, 1)
-    return _reduction(encoded, 0.5 * arcs * NANO, (30 + 5 * arcs) * NANO, *localities)
+    return Reduction(0.5 * arcs * NANO, 100 * arcs, (30 + 5 * arcs) * NANO, localities)
 
 
 def sweeps_routes(
@@ -84,7 +87,6 @@ def sweeps_routes(
     fits = (kept and limit is None) or MemoryBudget(0, limit).has(needed)
     refusals = {
         "predecessors are asked for": options.predecessors,
-        "the device has no kernel for a hierarchy": options.on_gpu,
         f"{host.name} has no kernel for a hierarchy": not host.fused,
         f"{options.method} is asked for": options.method not in ("auto", "elimination"),
         "the graph is dense, or has no edges": encoded.dense is not None or not encoded.size,
@@ -157,6 +159,18 @@ def bounds_pay(searches: int, open_rows: int, n: int, rows_in_searches: float) -
     saved = (n / 8 + 4 * (n - open_rows)) / _ALL_ROWS
     rest = min(_PREPARING + open_rows / _SCATTERED_ROWS, rows_in_searches * open_rows / n)
     return searches < min(rest, _FREE_SEARCHES + saved)
+
+
+def largest_in_batch(backend: Backend, count: int) -> int:
+    """The most vertices of a graph that is solved sooner with the rest of a batch than alone.
+
+    On a GPU each graph of the batch gets one multiprocessor.
+    """
+    if not isinstance(backend, CudaBackend):
+        return TILE
+    busy = min(count / backend.device.processors, 1)
+    updates = _SOLVE_ALONE * card_rates(backend.device).updates["float64"] * busy
+    return max(int(updates ** (1 / 3)), TILE)
 
 
 def _slowdown(host: Host) -> float:

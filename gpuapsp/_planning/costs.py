@@ -71,7 +71,8 @@ _EXTRACT_CELL, _EXTRACT_ARC = 1.2 * NANO, 40 * NANO
 class Costs:
     def __init__(self, facts: Facts, workload: Workload) -> None:
         self.workload, backend = workload, workload.backend
-        self.facts, self.workers = facts, backend.workers * workload.parts
+        self.facts = facts
+        self.workers = self.real_workers = backend.workers * workload.parts
         self.lanes = backend.pass_size(workload.work)
         self.bits = backend.pass_size(None)
         self._card = card_rates(backend.device) if isinstance(backend, CudaBackend) else None
@@ -117,9 +118,11 @@ class Costs:
 
     def reduction(self) -> float:
         """What the question takes to reduce whole rows."""
-        seconds = self.workload.reduction.cell_seconds if self.workload.reduction else 0
-        on_host = self.workload.backend is self.workload.backend.host
-        return on_host * self.facts.rows * self.facts.columns * seconds / self.workers
+        reduction, cells = self.workload.reduction, self.facts.rows * self.facts.columns
+        if reduction is None:
+            return 0
+        seconds = reduction.cell_bytes / self._card.memory if self._card else reduction.cell_seconds
+        return cells * seconds / self.workers
 
     def local_searches(self, search: Probe) -> float:
         """They keep buckets in place of a heap."""
@@ -153,9 +156,10 @@ class Costs:
         return rounds * (seconds + reading) + (facts.n + facts.arcs) * _CLUSTERING
 
     def transfer(self) -> float:
-        """The time to copy the result from a GPU to the host."""
+        """The time to copy the result from a GPU to the host. A reduction leaves next to none."""
         assert self._card
-        size = self.facts.rows * self.facts.columns * self.facts.cell_bytes
+        cell = 0 if self.workload.reduction else self.facts.cell_bytes + 4 * self.workload.trees
+        size = self.facts.rows * self.facts.columns * cell
         return size / (self._card.transfer * self.workers)
 
     def extraction(self) -> float:

@@ -25,6 +25,7 @@ class Estimate(NamedTuple):
     seconds: float  # that are still to be spent
     prepare: Callable[[Workload, Progress], RowSolver] | None = None  # if it has begun its work
     note: str = ""
+    is_local: bool = False  # its time follows what its searches reach, which only a host can do
 
 
 # Given the seconds of the best rival so far, or inf if the method was named. None declines.
@@ -41,7 +42,7 @@ def relax(costs: Costs, budget: MemoryBudget, rival: float) -> Estimate:
         costs.workload.allows(Locality.LANES)
         and (local := costs.local_relax(costs.facts.search)) < whole
     ):
-        return Estimate(local, relax_locally, f"; {Locality.LANES.value}, and no row is made")
+        return Estimate(local, relax_locally, f"; {Locality.LANES.value}, and no row is made", True)
     return Estimate(whole)
 
 
@@ -63,8 +64,10 @@ def contraction(costs: Costs, budget: MemoryBudget, rival: float) -> Estimate | 
     if built:
         seconds = costs.sweep(built.down.size, facts.n, len(built.levels)) + costs.reduction()
         return Estimate(seconds, elimination.reuse, f"; the prepared core has {built.core.n:,}")
-    if rival < math.inf and (
-        rival <= _ROUNDS_TO_REPAY * costs.round(facts.arcs, facts.n) or facts.expander
+    if (
+        rival < math.inf
+        and not facts.contracted
+        and (rival <= _ROUNDS_TO_REPAY * costs.round(facts.arcs, facts.n) or facts.expander)
     ):
         return None
     found = best_candidate(costs, budget, rival)

@@ -1,5 +1,6 @@
 """The cheap facts that the cost model reads. Each is worked out when it is first asked for."""
 
+import copy
 import math
 from functools import cached_property
 
@@ -7,11 +8,16 @@ import numpy as np
 
 from gpuapsp._algorithms.workload import Workload
 from gpuapsp._backends.search import Probe
+from gpuapsp._hierarchy.contraction import Contraction
 
 _PROBES, _MORE_PROBES = 4, 11
 
 
 class Facts:
+    """`sources` are sampled for the cost of a typical search."""
+
+    contracted: Contraction | None = None  # as far as a planner has found it to pay
+
     def __init__(self, workload: Workload, sources: np.ndarray) -> None:
         self._workload, self._sources = workload, sources
         self.n = max(workload.encoded.n, 1)
@@ -20,6 +26,12 @@ class Facts:
         self.cell_bytes = workload.work.itemsize
         self.unit = workload.encoded.unit
         self.triangle = workload.triangle
+
+    def on(self, workload: Workload) -> "Facts":
+        """For the same job on another backend. What is already known is not worked out again."""
+        other = copy.copy(self)
+        other.cell_bytes, other.triangle = workload.work.itemsize, workload.triangle
+        return other
 
     @cached_property
     def arcs(self) -> int:

@@ -4,8 +4,6 @@ import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-import numpy as np
-
 from gpuapsp._algorithms.workload import Workload
 from gpuapsp._backends.interface import Backend
 from gpuapsp._core.errors import GraphError
@@ -26,10 +24,16 @@ class Choice:
     reason: str
     estimate: Estimate | None = None  # None if the choice needed none
     backends: tuple[Backend, ...] = ()  # if other than the workload's own
+    named: str = ""  # a backend that was asked for, and leaves this method to its host
+
+    @property
+    def needs_host(self) -> bool:
+        return "cuda" not in self.method.backends or bool(self.estimate and self.estimate.is_local)
 
     @property
     def plan(self) -> Plan:
-        return Plan(self.method.name, self.workload.backend.name, self.workload.work, self.reason)
+        backend = self.named or self.workload.backend.name
+        return Plan(self.method.name, backend, self.workload.work, self.reason)
 
     def because(self, more: str) -> "Choice":
         return replace(self, reason=f"{self.reason}; {more}")
@@ -43,11 +47,8 @@ class Choice:
 
 
 class Planner:
-    """`sources` are sampled for the cost of a typical search."""
-
-    def __init__(self, workload: Workload, sources: np.ndarray, budget: MemoryBudget) -> None:
-        self.workload, self.budget = workload, budget
-        self.facts = Facts(workload, sources)
+    def __init__(self, workload: Workload, facts: Facts, budget: MemoryBudget) -> None:
+        self.workload, self.facts, self.budget = workload, facts, budget
 
     @cached_property
     def costs(self) -> Costs:
@@ -57,7 +58,10 @@ class Planner:
         return self._best() if name == "auto" else self._named(METHODS[name])
 
     def seconds(self, choice: Choice) -> float:
-        """The choice's estimate, worked out now if it was made without one."""
+        """The time of a choice on all the workers that it really has."""
+        return self._estimated(choice) * self.costs.workers / self.costs.real_workers
+
+    def _estimated(self, choice: Choice) -> float:
         if choice.estimate:
             return choice.estimate.seconds
         estimator = choice.method.estimator

@@ -1,12 +1,12 @@
 """Many small graphs in one call.
 
-Plain graphs of up to one tile are checked and laid out together, by array operations on all their
-edges at once. They get the encoding and the precision that `solve` would give them. Any other
-graph is passed to `solve` itself, which is therefore the source of every error.
+Plain graphs are checked and laid out together, by array operations on all their edges at once, or
+by a kernel if they lie on a GPU. They get the encoding and the precision that `solve` would give
+them. Any other graph is passed to `solve` itself, which is therefore the source of every error.
 """
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
@@ -15,6 +15,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from gpuapsp._backends.cuda.backend import CudaBackend
+from gpuapsp._backends.cuda.batch import PlainWeights
 from gpuapsp._backends.dense import TILE, SmallGraphs
 from gpuapsp._backends.interface import Backend
 from gpuapsp._core.errors import Error, GraphError, NegativeCycleError, misfit
@@ -23,9 +25,11 @@ from gpuapsp._core.numbers import (
     EXACT_FLOAT32,
     EXACT_FLOAT64,
     FLOAT64,
+    Array,
     is_single,
     namespace,
     on_device,
+    require_current_device,
     spans,
     to_host,
     to_namespace,
@@ -47,13 +51,17 @@ from gpuapsp._metric.encoding import (
     REALS,
     Encoding,
     choose_encoding,
+    finest_divisor,
     may_be_coded,
     smallest_positive,
 )
-from gpuapsp._metric.precision import choose_precision
+from gpuapsp._metric.precision import choose_precision, default_type
+from gpuapsp._parallel.threads import share_out
+from gpuapsp._planning import checks
 from gpuapsp._planning.backends import check_method, gpu_backends, host_backend
+from gpuapsp._planning.choices import largest_in_batch
+from gpuapsp._planning.stages import Stage, on_best_backends
 from gpuapsp._questions.table import in_memory
-from gpuapsp._questions.tile import HEAVIEST
 
 # The graphs that are handled together. The cells of dense ones should stay in the cache.
 _GROUP = {"dense": 512, "csr": 8192, "coo": 8192}
@@ -69,6 +77,11 @@ class _Edges(NamedTuple):
     heads: np.ndarray
     weights: np.ndarray
     doubtful: np.ndarray  # marks the graphs that are left to `solve`
+
+    @property
+    def side(self) -> int:
+        """No path has more edges than this."""
+        return max(TILE, int(self.sizes.max(initial=0)))
 
     def only(self, kept: np.ndarray) -> "_Edges":
         if kept.all():
@@ -101,12 +114,14 @@ def solve_all(
         require_memory(
             size, f"a batch of shape {graphs.shape}", "Split the batch.", options.memory_limit
         )
+        if on_device(graphs) and (solved := _solve_on_device(graphs, options, missing)):
+            return tuple(solved) if options.predecessors else solved[0]
         # Small graphs are checked on the host. Larger ones are solved where they lie.
         graphs = to_host(graphs) if graphs.shape[1] <= TILE else graphs
     items, ranks = [*map(unwrap, graphs)], Ranks(options.comm)
     share, alone = ranks.share(len(items)), replace(options, comm=None, progress=False)
     with progress_bar(options.progress) as progress:
-        planes = _planes(items[share], share.start, alone, missing, progress)
+        planes = _planes(items[share], range(len(items))[share], alone, missing, progress)
     planes = [[*chain(*parts)] for parts in zip(*ranks.gather(planes), strict=True)]
     if options.compact:
         planes[0] = _narrowed(planes[0])
@@ -117,6 +132,52 @@ def solve_all(
             for matrices, empty_type in zip(planes, (dtype, PREDECESSORS.dtype), strict=False)
         ]
     return tuple(planes) if options.predecessors else planes[0]
+
+
+def _solve_on_device(stack: Array, options: Options, missing: float | None) -> list[Array] | None:
+    """The planes of a stack that lies on a GPU. None if its options need the general path."""
+    require_current_device(stack)
+    special = options.unweighted or options.comm
+    special = special or options.cutoff is not None or options.dtype is not None
+    if special or not (_may_go_together(options) and stack.size and stack.dtype.kind in "biuf"):
+        return None
+    (count, side, _), single = stack.shape, is_single(stack.dtype)
+    dtype, trees = default_type(single), options.predecessors
+    # The rule for ties gives weightless edges a weight first.
+    weights = math.ulp(0) * trees, _heaviest(side, single), finest_divisor(single)
+    plain = PlainWeights(missing is None, options.directed is False, *weights)
+
+    def work(backends: Sequence[Backend]) -> tuple[list[Array], np.ndarray] | None:
+        gpu = next((backend for backend in backends if backend.owns(stack)), None)
+        if not isinstance(gpu, CudaBackend) or side > largest_in_batch(gpu, count):
+            return None
+        found = gpu.run(lambda: gpu.solve_stack(stack.astype(dtype, copy=False), plain, trees))
+        reason = f"{count - len(found[1]):,} graphs are solved together where they lie"
+        logged(Plan("floyd-warshall", gpu.name, dtype, reason))
+        return found
+
+    host = host_backend(options.backend, options.threads)
+    stage = Stage(math.inf, "close_many", checks.batch, dtype)
+    with progress_bar(options.progress) as progress:
+        if not (found := on_best_backends(work, stage, options, host)):
+            return None
+        planes, left = found
+        progress.advance(1 - len(left) / count)
+        if len(left):
+            items, alone = [*to_host(stack[left])], replace(options, progress=False)
+            solved = _planes(items, left.tolist(), alone, missing, progress.part(len(left) / count))
+            for plane, matrices in zip(planes, solved, strict=True):
+                plane[left] = to_namespace(namespace(stack), np.array(matrices))
+    return planes
+
+
+def _may_go_together(options: Options) -> bool:
+    return options.method in ("auto", "floyd-warshall") and options.weight is None
+
+
+def _heaviest(side: int, single: bool) -> int:
+    """The sum of `side` weights up to here is never a rounded integer."""
+    return EXACT_FLOAT32 // max(side, TILE) if single else EXACT_FLOAT64 // (2 * max(side, TILE))
 
 
 def _stack(matrices: list[Any], xp: Any) -> Any:
@@ -137,38 +198,50 @@ def _place(planes: list[list[Any]], indices: list[int], found: list[list[Any]]) 
 
 
 def _planes(
-    items: list[Any], first: int, options: Options, missing: float | None, progress: Progress
+    items: list[Any],
+    numbers: Sequence[int],
+    options: Options,
+    missing: float | None,
+    progress: Progress,
 ) -> list[list[Any]]:
+    """`numbers` are the places of these graphs in the whole batch."""
     host = host_backend(options.backend, options.threads)
-    backend = gpu_backends(options, host)[0] if options.on_gpu else host
+    backends: Sequence[Backend] = gpu_backends(options, host) if options.on_gpu else [host]
+    side = largest_in_batch(backends[0], len(items) // len(backends))
+    shapes = _TILE_SHAPES if side == TILE else {(n, n) for n in range(side + 1)}
     groups: dict[tuple[str, np.dtype], list[int]] = {}
-    together = options.method in ("auto", "floyd-warshall") and options.weight is None
     # By type, since testing each item takes too long.
     kinds: dict[type, str] = {np.ndarray: "dense"}
-    for index, item in enumerate(items if together else ()):
+    for index, item in enumerate(items if _may_go_together(options) else ()):
         if type(item) not in kinds and hasattr(item, "__dlpack__"):
             items[index] = item = as_array(item)
         if type(item) not in kinds and is_sparse(item):
             kinds[type(item)] = item.format
-        if (kind := kinds.get(type(item), "")) in _GROUP and item.shape in _TILE_SHAPES:
+        if (kind := kinds.get(type(item), "")) in _GROUP and item.shape in shapes:
             groups.setdefault((kind, item.dtype), []).append(index)
     groups = {key: indices for key, indices in groups.items() if key[1].kind in "biuf"}
 
     planes = _no_planes(len(items), options)
-    for (kind, dtype), indices in groups.items():
-        single = is_single(dtype) and not options.unweighted
+
+    def close(kind: str, indices: list[int], backend: Backend, own: slice) -> None:
+        indices, single = (
+            indices[own],
+            is_single(items[indices[0]].dtype) and not options.unweighted,
+        )
         edges_of = partial(_dense_edges, missing=missing) if kind == "dense" else _sparse_edges
-        for few in spans(len(indices), _GROUP[kind]):
+        largest = TILE if side == TILE else max(TILE, *(items[i].shape[0] for i in indices))
+        for few in spans(len(indices), _GROUP[kind] * TILE**2 // largest**2):
             edges = edges_of([items[index] for index in indices[few]])
             _place(planes, indices[few], _close(edges, single, backend, options))
             progress.advance((few.stop - few.start) / len(items))
+
+    for (kind, _), indices in groups.items():
+        share_out(backends, len(indices), partial(close, kind, indices))
     left = [index for index, matrix in enumerate(planes[0]) if matrix is None]
-    reason = (
-        f"{len(items) - len(left):,} graphs fit in a tile each, and {len(left):,} are solved alone"
-    )
-    logged(Plan("floyd-warshall", backend.name, FLOAT64, reason))
+    reason = f"{len(items) - len(left):,} graphs are solved together, and {len(left):,} alone"
+    logged(Plan("floyd-warshall", backends[0].name, FLOAT64, reason))
     for index in left:
-        _place(planes, [index], _alone(first + index, items[index], options, missing))
+        _place(planes, [index], _alone(numbers[index], items[index], options, missing))
         progress.advance(1 / len(items))
     return planes
 
@@ -234,7 +307,7 @@ class _GroupWeights:
     single: bool
     lightest: float
     loose_bound: float
-    n: int = TILE
+    n: int
     potentials: None = None
 
     @property
@@ -242,16 +315,16 @@ class _GroupWeights:
         return self.loose_bound
 
 
-def _encoding_of(weights: np.ndarray, single: bool) -> Encoding:
+def _encoding_of(weights: np.ndarray, single: bool, side: int) -> Encoding:
     if not len(weights):
         return HOPS
-    return choose_encoding(weights, float(weights.min()), float(weights.max()), TILE, single, False)
+    return choose_encoding(weights, float(weights.min()), float(weights.max()), side, single, False)
 
 
 def _by_encoding(edges: _Edges, single: bool) -> dict[Encoding, np.ndarray]:
     """Marks the graphs that have each encoding. It tries to settle many of them at once."""
-    graphs, weights, sound = edges.graphs, edges.weights, ~edges.doubtful
-    if (joint := _encoding_of(weights, single)).whole:
+    graphs, weights, sound, side = edges.graphs, edges.weights, ~edges.doubtful, edges.side
+    if (joint := _encoding_of(weights, single, side)).whole:
         return {joint: sound}
 
     def having(marked_edges: np.ndarray) -> np.ndarray:
@@ -263,11 +336,11 @@ def _by_encoding(edges: _Edges, single: bool) -> dict[Encoding, np.ndarray]:
     marks = {REALS: real}
     for members in (sound & ~fractional, fractional & ~real):
         # Codes that serve a whole group give each graph the same distances as its own would.
-        if (joint := _encoding_of(weights[members[graphs]], single)).integer:
+        if (joint := _encoding_of(weights[members[graphs]], single, side)).integer:
             marks[joint] = members | marks.get(joint, False)
             continue
         for graph in np.flatnonzero(members).tolist():
-            own = _encoding_of(weights[starts[graph] : starts[graph + 1]], single)
+            own = _encoding_of(weights[starts[graph] : starts[graph + 1]], single, side)
             marks.setdefault(own, np.zeros_like(sound))[graph] = True
     return marks
 
@@ -277,7 +350,7 @@ def _close(edges: _Edges, single: bool, backend: Backend, options: Options) -> l
     sizes, graphs, tails, heads, weights, doubtful = edges
     if options.unweighted:
         weights = np.where(np.isfinite(weights), 1.0, weights)
-    plain = (weights >= 0) & (weights <= (EXACT_FLOAT32 // TILE if single else HEAVIEST))
+    plain = (weights >= 0) & (weights <= _heaviest(edges.side, single))
     if options.predecessors:  # the rule for ties gives weightless edges a weight first
         plain &= (weights > 0) | (tails == heads)
     doubtful[graphs[~plain & (weights != math.inf)]] = True
@@ -290,7 +363,8 @@ def _close(edges: _Edges, single: bool, backend: Backend, options: Options) -> l
         own = own._replace(sizes=sizes[chosen], graphs=(np.cumsum(members) - 1)[own.graphs])
         # An error belongs to one graph, which `solve` will then name.
         with suppress(GraphError):
-            if len(chosen) and encoding.code(own.weights.max(initial=0)) <= HEAVIEST:
+            heaviest = encoding.code(own.weights.max(initial=0))
+            if len(chosen) and heaviest <= _heaviest(own.side, False):
                 _place(
                     planes, chosen.tolist(), _close_alike(own, encoding, single, backend, options)
                 )
@@ -303,26 +377,29 @@ def _close_alike(
     sizes, graphs, tails, heads, weights, _ = edges
     codes = encoding.codes(weights)
     lightest = smallest_positive(weights, float(weights.min())) if len(weights) else 1
-    facts = _GroupWeights(encoding, single, lightest, TILE * float(codes.max(initial=0)))
+    facts = _GroupWeights(
+        encoding, single, lightest, edges.side * float(codes.max(initial=0)), edges.side
+    )
     precision = choose_precision(facts, options, 0)
 
     starts = offsets_of(sizes * sizes)
     ends = tails.astype(np.int64, copy=False), heads.astype(np.int64, copy=False)
     given = SmallGraphs(sizes, graphs, *ends, codes, options.directed is False)
-    cells = backend.run(lambda: backend.close_graphs(given))
+    (cells, *parents), unsolved = backend.solve_graphs(given, options.predecessors)
 
     decoded = precision.result == FLOAT64 and precision.rule.is_cast and options.cutoff is None
     if len(cells) and not decoded:
         cells = backend.host.decode(
             to_work(cells, precision.work), precision.rule, precision.result
         )
-    planes = [cells.astype(precision.result, copy=False)]
-    if options.predecessors:
-        planes.append(backend.host.small_trees(given))
-        if options.cutoff is not None:
-            planes[1][planes[0] == unreachable(precision.result)] = PREDECESSORS.no_route
+    planes = [cells.astype(precision.result, copy=False), *parents]
+    if parents and options.cutoff is not None:
+        planes[1][planes[0] == unreachable(precision.result)] = PREDECESSORS.no_route
     shapes = [(n, n) for n in sizes.tolist()]
-    return [_views(flat, shapes, starts) for flat in planes]
+    matrices: list[list[Any]] = [_views(flat, shapes, starts) for flat in planes]
+    for graph in unsolved.tolist():
+        matrices[0][graph] = None
+    return matrices
 
 
 def _views(flat: np.ndarray, shapes: list[tuple[int, int]], starts: np.ndarray) -> list[np.ndarray]:

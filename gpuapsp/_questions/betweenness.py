@@ -22,7 +22,7 @@ from gpuapsp._algorithms.tree_folding import fold_trees
 from gpuapsp._backends.routes import Dependencies
 from gpuapsp._core.advice import option
 from gpuapsp._core.errors import GraphError
-from gpuapsp._core.numbers import FLOAT64, spans, to_host
+from gpuapsp._core.numbers import FLOAT64, namespace, spans
 from gpuapsp._core.options import Options
 from gpuapsp._core.plan import Plan
 from gpuapsp._core.progress import Progress
@@ -44,7 +44,6 @@ TOLERANCE = 2.0**-40
 _LANES = 16
 # What one thread of the kernel holds for each vertex and each arc.
 _VERTEX_BYTES, _ARC_BYTES = 440, 20
-_DOWNLOAD_BYTES = 64 << 20
 # A round of folding costs less than a search, so there may be this many and one for each source.
 _FOLDING_ROUNDS = 16
 
@@ -145,14 +144,10 @@ class _Dependencies(Question[list[np.ndarray], Scores]):
         )
 
     def part(self, rows: Rows) -> list[np.ndarray]:
-        scores, host, raw = self.merge([]), rows.backend.host, rows.values
-        backward = self._encoded.work_arcs(raw.dtype)[1]
-        for few in spans(len(raw), max(_DOWNLOAD_BYTES // raw[0].nbytes, _LANES * host.workers)):
-            self._add(
-                partial(host.add_dependencies, backward, to_host(raw[few])),
-                rows.numbers[few],
-                scores,
-            )
+        raw, encoded = rows.values, self._encoded
+        scores = [namespace(raw).zeros(size) for size in (encoded.n, encoded.arcs.size)]
+        kernel = partial(rows.backend.add_dependencies, encoded.work_arcs(raw.dtype)[1], raw)
+        self._add(kernel, rows.numbers, scores)
         return scores
 
     def merge(self, parts: Iterable[list[np.ndarray]]) -> list[np.ndarray]:
@@ -166,7 +161,8 @@ class _Dependencies(Question[list[np.ndarray], Scores]):
         encoded, rows = self._encoded, np.arange(share.start, share.stop)
         if len(rows) <= _LANES or execution.locality:
             return rows
-        order = encoded.host.cluster_order(encoded.arcs, encoded.arcs.reversed, _LANES)
+        lanes = max(execution.choice.workload.backend.pass_size(FLOAT64), _LANES)
+        order = encoded.host.cluster_order(encoded.arcs, encoded.arcs.reversed, lanes)
         return rows[np.argsort(order[encoded.starts(self.query.selection.sources[rows])])]
 
     def fused_parts(

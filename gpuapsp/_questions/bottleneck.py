@@ -1,13 +1,14 @@
 """Bottleneck queries: the choice of method, the rows in memory or in a file, and single routes."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from gpuapsp._algorithms import bottleneck_matrix, bottleneck_threshold, bottleneck_tree
+from gpuapsp._backends.interface import Backend
 from gpuapsp._core.errors import GraphError
 from gpuapsp._core.machine import fits, require_memory
 from gpuapsp._core.numbers import UNSIGNED, row_spans, spans, to_namespace
@@ -22,8 +23,12 @@ from gpuapsp._graph.selection import Selection
 from gpuapsp._io.header import Header
 from gpuapsp._metric.bottleneck import BottleneckGraph, Fill, with_widest_edges
 from gpuapsp._metric.precision import default_type
+from gpuapsp._parallel.floyd_warshall import close_on
+from gpuapsp._parallel.group import has_room_for_stripes
+from gpuapsp._planning import checks
 from gpuapsp._planning.backends import host_backend, host_note
 from gpuapsp._planning.costs import RATES
+from gpuapsp._planning.stages import dense_stage, on_best_backends
 from gpuapsp._questions.pairs import walk_back
 
 _WAYS_OUT = 'Write it to disk with out="bottlenecks.zarr", or choose fewer sources or targets.'
@@ -94,7 +99,8 @@ class _Rows:
             plan, self._fill = self._choose(selection, options)
         else:
             plan = replace(header.plan, backend=self._host.name)
-        plan = replace(plan, reason=plan.reason + host_note(options, self._host))
+        if plan.backend == self._host.name:
+            plan = replace(plan, reason=plan.reason + host_note(options, self._host))
         self.header, self._ranks = header._replace(plan=plan), Ranks(options.comm)
         row_bytes = selection.shape[1] * cell_bytes(header.planes)
         require_memory(
@@ -127,9 +133,9 @@ class _Rows:
         ):
             arcs, reason = light, f"the lightest {light.size:,} arcs connect all pairs"
         elif not options.predecessors and (work := self._matrix_type(options)):
-            fill = bottleneck_matrix.prepare(problem, host, work, targets, self._progress.part(0.9))
-            self._progress = self._progress.part(0.1)
-            return Plan("floyd-warshall", host.name, work, "the graph is directed and dense"), fill
+            stage = dense_stage(keys.n**3, "min_max_product", checks.bottlenecks, work, host)
+            stage = stage._replace(work=work if work.kind == "f" else UNSIGNED[2])
+            return on_best_backends(partial(self._by_matrix, work, targets), stage, options, host)
         else:
             arcs, reason = problem.arcs, "the graph is directed"
         lanes = min(bottleneck_threshold.LANES * host.workers, len(self._starts))
@@ -137,6 +143,22 @@ class _Rows:
         require_memory(size, "the search", "Choose fewer sources or threads.", options.memory_limit)
         fill = bottleneck_threshold.prepare(problem, host, arcs, targets)
         return Plan("threshold", host.name, ranks, reason), fill
+
+    def _by_matrix(
+        self, work: np.dtype, targets: np.ndarray, backends: Sequence[Backend]
+    ) -> tuple[Plan, Fill]:
+        problem, host, reason = self._problem, self._host, "the graph is directed and dense"
+        if backends[0] is not host:
+            wide = bottleneck_matrix.device_type(problem, work)
+            if has_room_for_stripes(backends, problem.keys.n, wide):
+                work = wide
+            else:
+                backends, reason = [host], f"{reason}, and too large for the device"
+        backends = [backend.in_min_max() for backend in backends]
+        close = partial(close_on, backends, progress=self._progress.part(0.9))
+        fill = bottleneck_matrix.prepare(problem, work, targets, close)
+        self._progress = self._progress.part(0.1)
+        return Plan("floyd-warshall", backends[0].name, work, reason), fill
 
     def _matrix_type(self, options: Options) -> np.dtype | None:
         """The work type of Floyd-Warshall, if that fits in memory and should be the faster."""

@@ -17,7 +17,7 @@ from gpuapsp._graph.csr import CSR
 from gpuapsp._graph.data import GraphData
 from gpuapsp._parallel import closure as striped
 from gpuapsp._parallel.threads import run_on_each
-from gpuapsp._planning.backends import gpu_backends, host_backend
+from gpuapsp._planning.backends import gpu_backends, host_backend, host_note
 from gpuapsp._questions.reachability import Reachability
 
 METHODS = ("auto", "components", "warshall")
@@ -42,7 +42,7 @@ def close_graph(
     if peers and stripes not in (None, peers):
         raise GraphError(f"stripes is {stripes}, but each of the {peers} devices or ranks is one")
     stripes = stripes or peers
-    if method == "components" and (stripes or options.on_gpu or contract is False):
+    if method == "components" and (stripes or contract is False):
         raise BackendError("components runs whole, contracted and on the host; use warshall")
     contract = bool(stripes or method != "warshall") if contract is None else contract
 
@@ -60,8 +60,9 @@ def close_graph(
             places, method, reason = padded[places], "warshall", f"{reason}, in {stripes} stripes"
         else:
             _room_for(arcs.n, options)
-            by_warshall = method == "warshall" or options.on_gpu or not contract
+            by_warshall = method == "warshall" or not contract
             method = "warshall" if by_warshall else "components"
+            reason += "" if by_warshall else host_note(options, host)
             bits = _warshall(arcs, backends[0]) if by_warshall else _by_components(arcs, host)
         progress.advance(1)
 

@@ -6,8 +6,9 @@ from typing import TypeAlias
 
 import numpy as np
 
+from gpuapsp._backends.interface import Backend
 from gpuapsp._backends.routes import Loads
-from gpuapsp._core.numbers import FLOAT64, spans
+from gpuapsp._core.numbers import FLOAT64, UNSIGNED, spans
 from gpuapsp._core.options import Options
 from gpuapsp._core.plan import Plan
 from gpuapsp._core.planes import planes_of
@@ -19,6 +20,7 @@ from gpuapsp._engine.ranks import Ranks
 from gpuapsp._engine.routing import Routing, choose_routing
 from gpuapsp._graph.csr import CSR
 from gpuapsp._graph.trips import Trips
+from gpuapsp._planning.stages import route_stage
 
 _Part: TypeAlias = list[np.ndarray]  # the loads of the arcs, and the demand that has no route
 
@@ -81,21 +83,23 @@ class _Loads(Question[_Part, tuple[np.ndarray, float]]):
         reason, routes = self._routing.reason, self._routing.routes
         if routes is None:
             return None
-        plan = Plan("elimination", self._encoded.host.name, routes.hierarchy.work, reason)
-        return OwnMethod(plan, self._on_hierarchy)
+        host, shape = self._encoded.host, self._trips.selection.shape
+        plan = Plan("elimination", host.name, routes.hierarchy.work, reason)
+        stage = route_stage(routes, shape, host, self.query.prepared.route_arrays)
+        return OwnMethod(plan, self._on_hierarchy, stage)
 
-    def _on_hierarchy(self, rows: np.ndarray, progress: Progress) -> Iterator[_Part]:
-        encoded, selection, routes = self._encoded, self._trips.selection, self._routing.routes
-        fused, starts = encoded.host.fused, encoded.starts(selection.sources[rows])
-        assert fused and routes
-        part = routes.between(starts, selection.targets)
-        starts, ends = part.number(starts), part.number(selection.targets)
-        on_part, unrouted = np.zeros(len(part.arcs)), np.zeros(len(starts))
-        size = max(-(-len(rows) // progress.steps), 64 * encoded.host.workers)
+    def _on_hierarchy(
+        self, backend: Backend, rows: np.ndarray, progress: Progress
+    ) -> Iterator[_Part]:
+        selection, routes = self._trips.selection, self._routing.routes
+        assert routes
+        starts = self._encoded.starts(selection.sources[rows])
+        router = backend.router(routes, starts, selection.targets)
+        size = max(
+            -(-len(rows) // progress.steps), 4 * backend.pass_size(UNSIGNED[2]) * backend.workers
+        )
         for few in spans(len(rows), min(size, self._trips.most_rows)):
-            demand = self._demand(slice(rows[0] + few.start, rows[0] + few.stop))
-            fused.follow_hierarchy(part, Loads(starts[few], ends, demand, on_part, unrouted[few]))
-            progress.advance(demand.n / len(rows))
-        on_shortcuts = np.zeros(routes.size)
-        on_shortcuts[part.arcs] = on_part
-        yield [fused.push_to_legs(routes, on_shortcuts), unrouted.sum(keepdims=True)]
+            router.add_loads(starts[few], self._demand(rows[few]))
+            progress.advance(len(starts[few]) / len(rows))
+        loads, unrouted = router.loads()
+        yield [loads, np.array([unrouted])]

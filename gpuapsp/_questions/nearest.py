@@ -8,6 +8,7 @@ from typing import TypeAlias
 import numpy as np
 
 from gpuapsp._backends.block import Block
+from gpuapsp._backends.interface import Backend
 from gpuapsp._core.machine import fits, require_memory
 from gpuapsp._core.numbers import FLOAT64, row_spans, to_host, to_work
 from gpuapsp._core.options import Options
@@ -76,7 +77,7 @@ class _NearestTargets(Question[_Part, _Nearest]):
         reason = f"one search from all targets; {reason}"
         return OwnMethod(Plan("dijkstra", encoded.host.name, FLOAT64, reason), self._from_targets)
 
-    def _from_targets(self, rows: np.ndarray, progress: Progress) -> Iterator[_Part]:
+    def _from_targets(self, host: Backend, rows: np.ndarray, progress: Progress) -> Iterator[_Part]:
         encoded, selection = self.query.prepared.encoded, self.query.selection
         precision, host = choose_precision(encoded, self.query.options, 0), encoded.host
         # A zone is at no distance from itself, so its split source is a seed too.

@@ -1,16 +1,17 @@
 """The min-plus product of two matrices, or stacks of them: its checks, and where it runs."""
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from gpuapsp._algorithms.papers import polynomial
-from gpuapsp._backends.cuda.device import has_cupy
+from gpuapsp._backends.dense import Survey
 from gpuapsp._backends.interface import Backend, Host
-from gpuapsp._core.errors import BackendError, DeviceError, GraphError
+from gpuapsp._backends.numpy import NumpyBackend
+from gpuapsp._core.errors import BackendError, GraphError
 from gpuapsp._core.machine import require_memory
 from gpuapsp._core.numbers import (
     EXACT_FLOAT64,
@@ -21,25 +22,18 @@ from gpuapsp._core.numbers import (
     is_single,
     namespace,
     on_device,
-    row_spans,
+    require_current_device,
     to_host,
     to_namespace,
-    usable_on_device,
 )
 from gpuapsp._core.options import Options, check_choice
 from gpuapsp._core.plan import Plan, logged
 from gpuapsp._core.tensors import as_array
 from gpuapsp._io.gate import is_sparse
-from gpuapsp._planning import backends, checks
+from gpuapsp._parallel.threads import share_out
+from gpuapsp._planning import checks
 from gpuapsp._planning.backends import host_backend
-from gpuapsp._planning.costs import RATES
-
-
-@dataclass(frozen=True, eq=False)
-class Operand:
-    cells: Array
-    largest: float  # the size of its largest finite entry
-    signed: bool  # it has a negative entry
+from gpuapsp._planning.stages import dense_stage, on_best_backends
 
 
 def checked_product(
@@ -59,13 +53,17 @@ def checked_product(
             "Multiply a block of rows at a time.",
             options.memory_limit,
         )
-    first, second = _operand(left, "a", dtype), _operand(right, "b", dtype)
-    integers = "f" not in (left.dtype.kind, right.dtype.kind)
-    _check_range(first.largest + second.largest, dtype, integers)
+    for operand in filter(on_device, (left, right)):
+        require_current_device(operand)
     if options.method == "polynomial":
-        found = _by_polynomials(first, second, options.backend)
+        found = _by_polynomials(to_host(left), to_host(right), dtype, options.backend)
     else:
-        found = _anywhere(first, second, witnesses, options, host, xp is not np)
+        host = host or host_backend(options.backend, options.threads)
+        updates = math.prod(shape) * left.shape[-1] if xp is np else math.inf
+        stage = dense_stage(updates, "product", checks.product, dtype, host)
+        found = on_best_backends(
+            partial(_in_shares, left, right, dtype, witnesses), stage, options, host
+        )
     product = found[0] if found[0].dtype == dtype else to_host(found[0]).astype(dtype)
     product = to_namespace(xp, product)
     return (product, to_namespace(xp, found[1])) if witnesses else product
@@ -83,17 +81,20 @@ def product_shape(
         raise GraphError(f"a has shape {a} and b {b}: the batch sizes differ") from None
 
 
-def _by_polynomials(a: Operand, b: Operand, backend: str) -> tuple[Array, Array]:
+def _by_polynomials(
+    a: np.ndarray, b: np.ndarray, dtype: np.dtype, backend: str
+) -> tuple[Array, Array]:
+    *cells, surveys = _checked(NumpyBackend(), a, b, dtype, (a, b))
     if backend not in ("auto", "numpy"):
         raise BackendError(f"polynomial runs on numpy, not on {backend}")
-    if a.cells.ndim > 2 or b.cells.ndim > 2:
+    if a.ndim > 2 or b.ndim > 2:
         raise GraphError('polynomial takes single matrices, not batches; use method="auto"')
-    if max(*a.cells.shape, *b.cells.shape) > polynomial.LARGEST_SIDE:
+    if max(*a.shape, *b.shape) > polynomial.LARGEST_SIDE:
         raise GraphError(
             f'polynomial takes sides of at most {polynomial.LARGEST_SIDE}; use method="auto"'
         )
-    cells = [to_host(operand.cells).astype(FLOAT64) for operand in (a, b)]
-    if max(a.largest, b.largest) > polynomial.LARGEST_ENTRY or any(
+    cells = [operand.astype(FLOAT64) for operand in cells]
+    if max(survey.largest for survey in surveys) > polynomial.LARGEST_ENTRY or any(
         (np.rint(part) != part).any() for part in cells
     ):
         raise GraphError('polynomial needs integers below 2**48, or inf; use method="auto"')
@@ -101,47 +102,59 @@ def _by_polynomials(a: Operand, b: Operand, backend: str) -> tuple[Array, Array]
     return polynomial.product(cells[0], cells[1])
 
 
-def _anywhere(
-    first: Operand,
-    second: Operand,
-    witnesses: bool,
-    options: Options,
-    host: Host | None,
-    resident: bool,
+def _in_shares(
+    a: Array, b: Array, dtype: np.dtype, witnesses: bool, backends: Sequence[Backend]
 ) -> tuple[Array, Array]:
-    a, b, signed = first.cells, second.cells, first.signed or second.signed
-    host = host or host_backend(options.backend, options.threads)
-    updates = math.prod(product_shape(a.shape, b.shape)) * a.shape[-1]
-    seconds = updates * a.itemsize * RATES[host.name].update / host.workers
-    worth_it = resident or (seconds > backends.start_seconds() and has_cupy())
-    if options.on_gpu or (options.backend == "auto" and worth_it):
-        try:
-            gpu = backends.gpu_backends(options, host)[0]
-            if not options.on_gpu:
-                backends.require_trust(gpu, checks.product, a.dtype)
-                if max(a.ndim, b.ndim) > 2:
-                    backends.require_trust(gpu, checks.stack_product, a.dtype)
+    """Each backend takes some of the matrices of a stack, or some of the rows of one."""
+    shape, resident = product_shape(a.shape, b.shape), on_device(a) or on_device(b)
+    lying = [gpu for gpu in backends if gpu.owns(a if on_device(a) else b)] if resident else []
+    backends = lying[:1] or backends  # moving the operands would cost more than sharing gains
+    if not lying:
+        a, b = to_host(a), to_host(b)
+    axis = -2 if math.prod(shape[:-2]) == 1 else int(np.argmax(shape[:-2])) - len(shape)
 
-            def on_gpu() -> tuple[Array, Array]:
-                left, right = (usable_on_device(gpu.upload(operand)) for operand in (a, b))
-                product, argmin = _multiply(gpu, left, right, witnesses, signed)
-                return (product, argmin) if resident else (to_host(product), to_host(argmin))
+    def part(operand: Array, own: slice) -> Array:
+        has_axis = operand.ndim >= -axis and operand.shape[axis] == shape[axis]
+        return operand[..., own, *[slice(None)] * (-axis - 1)] if has_axis else operand
 
-            found = gpu.run(on_gpu)
-            logged(Plan("product", gpu.name, a.dtype, "a GPU is asked for, or repays its start"))
-            return found
-        except DeviceError:
-            if options.on_gpu:
-                raise
-    logged(Plan("product", host.name, a.dtype, "no GPU is asked for, or would gain"))
-    return _multiply(host, to_host(a), to_host(b), witnesses, signed)
+    def work(backend: Backend, own: slice) -> tuple[Array, Array]:
+        parts = (a, b) if len(backends) == 1 else (part(a, own), b if axis == -2 else part(b, own))
+        left, right, surveys = _checked(backend, *parts, dtype, (a, b))
+        found = _multiply(backend, left, right, witnesses, any(s.signed for s in surveys))
+        return found if lying else (to_host(found[0]), to_host(found[1]))
+
+    (product, argmin), *others = found = share_out(backends, shape[axis], work)
+    on_host = backends[0] is backends[0].host
+    reason = (
+        "no GPU is asked for, or would gain" if on_host else "a GPU is asked for, or would gain"
+    )
+    logged(Plan("product", backends[0].name, dtype, reason))
+    if others:
+        product = np.concatenate([cells for cells, _ in found], axis)
+        argmin = np.concatenate([cells for _, cells in found], axis) if witnesses else None
+    return product, argmin
+
+
+def _checked(
+    backend: Backend, a: Array, b: Array, dtype: np.dtype, wholes: tuple[Array, Array]
+) -> tuple[Array, Array, list[Survey]]:
+    """Parts of the whole operands as the backend's own, in the type that it must work in."""
+    integers = "f" not in (a.dtype.kind, b.dtype.kind)
+    cells = [backend.upload(operand.astype(dtype, copy=False)) for operand in (a, b)]
+    cells = [own if on_device(own) or own.flags.aligned else own.copy() for own in cells]
+    surveys = [*map(backend.survey, cells)]
+    for survey, whole, name in zip(surveys, wholes, "ab", strict=True):
+        if survey.invalid:
+            require_entries(whole, name)
+    _check_range(sum(survey.largest for survey in surveys), dtype, integers)
+    if any(survey.flushed for survey in surveys):
+        cells = [backend.upload(to_host(own).astype(FLOAT64)) for own in cells]
+    return cells[0], cells[1], surveys
 
 
 def _multiply(
     backend: Backend, a: Array, b: Array, witnesses: bool, signed: bool
 ) -> tuple[Array, Array]:
-    if a.dtype != b.dtype:  # one was widened to keep its tiny values
-        a, b = a.astype(FLOAT64), b.astype(FLOAT64)
     shape, xp = product_shape(a.shape, b.shape), namespace(a)
     product = backend.empty(shape, a.dtype)
     argmin = backend.empty(shape, np.dtype(np.int64)) if witnesses else None
@@ -178,29 +191,10 @@ def _matrix(value: Any, name: str) -> Array:
     return value
 
 
-def _operand(matrix: Array, name: str, dtype: np.dtype) -> Operand:
-    xp, largest, signed = namespace(matrix), 0.0, False
-    if on_device(matrix) and usable_on_device(matrix) is not matrix:
-        matrix, xp = matrix.get(), np
-    cells = matrix.astype(dtype, copy=False)
-    if xp is np and not cells.flags.aligned:
-        cells = cells.copy()
-    for rows in row_spans(cells) if cells.size else ():
-        block = cells[rows]
-        lowest, highest = float(block.min()), float(block.max())
-        if not lowest > -math.inf:
-            require_entries(cells, name)
-        if highest == math.inf:
-            highest = float(xp.where(block < math.inf, block, dtype.type(0)).max())
-        largest = max(largest, highest, -lowest)
-        signed |= lowest < 0
-    return Operand(cells, largest, signed)
-
-
 def require_entries(cells: Array, name: str) -> None:
     """Names the first entry that is NaN or -inf."""
+    cells = to_host(cells)
     if cells.size and not float(cells.min()) > -math.inf:
-        cells = to_host(cells)
         index = np.argwhere(~(cells > -math.inf))[0].tolist()
         raise GraphError(
             f"{name}{index} is {cells[*index]}; an entry is a finite number, or inf if it is absent"

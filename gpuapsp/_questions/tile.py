@@ -19,7 +19,7 @@ from gpuapsp._planning.backends import host_backend
 
 _MOST_VERTICES = 2 * TILE
 # The sum of so many weights up to here is never a rounded integer.
-HEAVIEST = EXACT_FLOAT64 // _MOST_VERTICES
+_HEAVIEST = EXACT_FLOAT64 // _MOST_VERTICES
 
 
 def solve_tile(selection: Selection, options: Options) -> tuple[Header, Cells] | None:
@@ -31,12 +31,12 @@ def solve_tile(selection: Selection, options: Options) -> tuple[Header, Cells] |
     if n > _MOST_VERTICES or special or not (adjacency.size and plain):
         return None
     lowest, highest = adjacency.lowest, adjacency.highest
-    if lowest < 0 or highest > HEAVIEST:
+    if lowest < 0 or highest > _HEAVIEST:
         return None
     backend = host_backend(options.backend, 1)
     given = adjacency.matrix if isinstance(adjacency, Dense) else adjacency.weights
     encoding = choose_encoding(given, lowest, highest, n, False, graph.may_round)
-    if encoding.divisor != 1 and encoding.code(highest) > HEAVIEST:
+    if encoding.divisor != 1 and encoding.code(highest) > _HEAVIEST:
         return None
     if isinstance(adjacency, Dense):
         codes = np.array(encoding.codes(adjacency.matrix[:]), FLOAT64)

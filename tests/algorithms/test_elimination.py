@@ -22,7 +22,7 @@ def forced(request, monkeypatch):
         contraction = Contraction.start(workload.encoded)
         while len(contraction.core) and len(contraction.levels) < rounds:
             contraction = contraction.advanced(workload.backend.host, workload.limit)
-        return Candidate(contraction, dense_core, 0, 0, 0)
+        return Candidate(contraction, dense_core, 0, 0)
 
     monkeypatch.setattr(estimates, "best_candidate", stop_there)
 

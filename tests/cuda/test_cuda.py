@@ -301,7 +301,7 @@ def test_auto_sends_only_big_jobs_to_a_gpu_and_counts_the_compiler(emulate, deci
 @emulated
 def test_doctor_saves_rates_that_the_planner_uses(emulate, deciding, monkeypatch):
     emulate(**A100)
-    monkeypatch.setattr(checks, "everything", lambda: [("batch", checks.batch)])
+    monkeypatch.setattr(checks, "everything", lambda: [("warshall", checks.warshall)])
     assert planned("floyd-warshall", 6000).backend == "cuda"
     done = CliRunner().invoke(main, ["doctor", "--save", "--json"])
     measured = json.loads(done.output)["backends"][-1]["rates"]

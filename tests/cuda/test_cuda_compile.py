@@ -114,6 +114,23 @@ def test_instructions_an_update(kind, architecture, most, tmp_path):
     assert any("VIADDMNMX" in opcode for opcode in loop) == (architecture >= 90 and kind != "float")
 
 
+def test_a_witness_costs_little(tmp_path):
+    loop = Counter(max(disassembled("witness_product<float>", 80, tmp_path)[1], key=len))
+    assert not [opcode for opcode in loop if opcode.startswith(("LDL", "STL"))], "spills"
+    assert loop.total() / (8 * 8 * 8) <= 2.4
+
+
+@pytest.mark.parametrize("architecture", [75, pytest.param(90, marks=pytest.mark.thorough)])
+@pytest.mark.parametrize(
+    "stem", ["bfs", "relax", "sweep", "customize", "legs", "route_sweep", "betweenness", "tally"]
+)
+def test_sparse_kernels_do_not_spill(stem, architecture, tmp_path):
+    path = tmp_path / "kernels.cubin"
+    path.write_bytes(compiled(stem, architecture, loader.expressions(stem))[0])
+    listing = subprocess.run([nvdisasm(), "-c", path], capture_output=True, text=True, check=True)
+    assert "LDG" in listing.stdout and not re.findall(r"\b(?:LDL|STL)\b", listing.stdout)
+
+
 @pytest.mark.parametrize(("architecture", "on_float64_units"), [(75, 1), (80, 1), (86, 1), (90, 2)])
 def test_the_float64_minimum_leaves_scarce_units_to_the_additions(
     architecture, on_float64_units, tmp_path

@@ -8,6 +8,7 @@ import pytest
 import gpuapsp
 from gpuapsp._algorithms import floyd_warshall
 from gpuapsp._backends.cuda import transfers
+from gpuapsp._hierarchy.contraction import Contraction
 from tests.cuda.test_cuda import new_backend
 from tests.oracle import Case, assert_distances, assert_trees, grid_case, random_case
 
@@ -20,6 +21,95 @@ def social_case(n, kind="unit"):
     tails, heads = np.arange(1, n).repeat(2), np.arange(1, n).repeat(2) * rng.random(2 * n - 2) ** 3
     weights = np.ones(len(tails)) if kind == "unit" else rng.integers(1, 99, len(tails)) + 0.0
     return Case(n, tails, heads.astype(int), weights, directed=False)
+
+
+def roads(side):
+    """Streets in both directions, with a crossing at every third vertex."""
+    at = np.arange(side * side).reshape(side, side)
+    starts = np.r_[at[:-1, ::3].ravel(), at[:, :-1].ravel()]
+    ends = np.r_[at[1:, ::3].ravel(), at[:, 1:].ravel()]
+    weights = np.random.default_rng(0).integers(1000, 9000, 2 * len(starts))
+    return gpuapsp.Graph.from_edges(np.r_[starts, ends], np.r_[ends, starts], weights)
+
+
+def waits(machine):
+    return machine.waits + machine.blocking_copies
+
+
+def assert_same_summary(found, expected):
+    for name in ("eccentricity", "closeness", "harmonic", "reachable_pairs"):
+        np.testing.assert_allclose(getattr(found, name), getattr(expected, name), rtol=1e-12)
+    np.testing.assert_array_equal(found.histogram.counts, expected.histogram.counts)
+
+
+def test_a_pair_is_reduced_in_few_instructions_after_a_search(emulate):
+    machine, graph = emulate(), social_case(4000).graph
+    found = gpuapsp.summarize(graph, method="bfs", backend="cuda", sources=range(1024))
+    assert_same_summary(found, gpuapsp.summarize(graph, sources=range(1024)))
+    reducing = machine.instructions["count_reached"] + machine.instructions["reduce_levels"]
+    assert not machine.launches["bfs_hops"] and 0 < reducing <= 5 * 1024 * 4000
+
+
+def test_a_deep_search_is_reduced_from_its_hops(emulate):
+    emulate()
+    path = gpuapsp.Graph.from_edges(np.arange(199), np.arange(1, 200))
+    asked = {"targets": [5, *range(0, 200, 3), 5], "method": "bfs"}
+    for cutoff in (None, 30, 100):
+        found = gpuapsp.summarize(path, backend="cuda", cutoff=cutoff, **asked)
+        assert_same_summary(found, gpuapsp.summarize(path, cutoff=cutoff, **asked))
+
+
+def test_a_pair_is_reduced_in_few_bytes_after_a_sweep(emulate):
+    machine, graph = emulate(traced=True), roads(44)
+    found = gpuapsp.summarize(graph, method="elimination", backend="cuda", sources=range(128))
+    assert_same_summary(found, gpuapsp.summarize(graph, sources=range(128)))
+    kernels, passes = ("reduce_tile", "merge_parts"), machine.launches["reduce_tile"]
+    sectors = sum(machine.total(kind, *kernels)["sectors"] for kind in ("load", "store"))
+    assert not machine.launches["gather"] and 32 * sectors <= 5.1 * passes * 128 * graph.n
+
+
+def test_a_summary_takes_few_passes(emulate):
+    machine, graph = emulate(executes=False, processors=108), roads(200)
+    assert gpuapsp.summarize(graph, backend="cuda").plan.method == "elimination"
+    assert len(machine.log) <= 1300 and waits(machine) <= 50
+
+
+def test_work_that_follows_its_output_stays_on_the_host(emulate, compiled):
+    machine, graph = emulate(), roads(60)
+    solver = gpuapsp.prepare(graph, backend="cuda")
+    machine.reset_counts()
+    near = gpuapsp.solve_within(graph, 12_000, backend="cuda")
+    assert (near != gpuapsp.solve_within(graph, 12_000)).nnz == 0
+    for found in (
+        gpuapsp.summarize(graph, cutoff=12_000, backend="cuda"),
+        gpuapsp.solve(graph, sources=[3], backend="cuda"),
+        gpuapsp.transitive_closure(graph, backend="cuda"),
+        solver.solve(sources=[3], targets=[4]),
+        solver.solve(sources=range(100), targets=range(100)),
+    ):
+        assert "on the host" in found.plan.reason
+    assert not machine.log
+
+
+def test_a_job_is_contracted_once_for_both_planners(emulate, monkeypatch, compiled):
+    emulate(executes=False)
+    sizes, advanced = [], Contraction.advanced
+    monkeypatch.setattr(
+        Contraction,
+        "advanced",
+        lambda self, *rest: sizes.append(len(self.core)) or advanced(self, *rest),
+    )
+    gpuapsp.summarize(roads(60), backend="cuda")
+    assert sizes.count(3600) == 1
+
+
+def test_sweeps_take_16_bits_on_every_card(emulate):
+    emulate(capability=75)
+    case = grid_case(1, 12, "integers")
+    for method, work in (("elimination", "uint16"), ("floyd-warshall", "uint32")):
+        found = gpuapsp.solve(case.graph, method=method, backend="cuda")
+        assert found.plan.dtype == work
+        assert_distances(found, case.distances)
 
 
 @pytest.mark.parametrize("kind", ["unit", "reals"])

@@ -3,6 +3,7 @@
 import os
 import subprocess
 import sys
+from functools import partial
 from importlib import metadata
 
 import numpy as np
@@ -78,6 +79,15 @@ def test_sectors_are_counted_by_request(emulate):
     assert machine.total("store") == {"requests": 1, "sectors": 4, "bytes": 128}
 
 
+def test_the_instructions_of_every_thread_are_counted(emulate):
+    counts = []
+    for rounds in (10, 20, 30):
+        machine = emulate()
+        launch(f'_Pragma("unroll 1") for (int i = 0; i < {rounds}; ++i) atomicAdd(out, i);')
+        counts.append(machine.instructions["probe"])
+    assert 10 * 32 * 3 <= counts[1] - counts[0] == counts[2] - counts[1] <= 10 * 32 * 6
+
+
 def test_bad_launches_are_refused(emulate):
     emulate(devices=2)
     device, work = new_backend().device, np.dtype("f4")
@@ -125,7 +135,30 @@ MUTANTS = [
     ),
     ("bfs_level", "no barriers", in_uint32(checks.method, "bfs")),
     ("take_nearer", "no barriers", in_uint32(checks.predecessors)),
-    ("close_many", "no barriers", checks.batch),
+    *(
+        (name, "no barriers", partial(check, np.dtype("f4")))
+        for name, check in [
+            ("close_many", checks.batch),
+            ("inspect_stack", checks.batch),
+            ("find_witnesses", checks.product),
+            ("min_max_product", checks.bottlenecks),
+            ("close_min_max_tile", checks.bottlenecks),
+        ]
+    ),
+    *(
+        (name, "no barriers", in_uint32(checks.routes))
+        for name in ("choose_arcs", "carry_sums", "carry_flows", "carry_in_core")
+    ),
+    *(
+        (name, "no barriers", in_uint32(checks.dependencies))
+        for name in ("find_tight_arcs", "count_paths", "share_paths")
+    ),
+    *((name, "no barriers", in_uint32(checks.tally)) for name in ("reduce_tile", "reduce_levels")),
+    *(
+        (name, "racy atomics", in_uint32(checks.routes))
+        for name in ("customize_level", "push_to_legs", "carry_in_core")
+    ),
+    ("reduce_tile", "racy atomics", in_uint32(checks.tally)),
     ("close_bit_tile", "no barriers", checks.warshall),
     ("count_cells", "racy atomics", in_uint32(checks.reduction)),
     ("pst_claim", "racy atomics", by_pst),

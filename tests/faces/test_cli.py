@@ -4,6 +4,7 @@ import pty
 import signal
 import subprocess
 import sys
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -200,7 +201,7 @@ def test_doctor(run, compiled, monkeypatch):
 @pytest.mark.cuda_emulated
 def test_doctor_reports_a_device_that_is_wrong(run, emulate, monkeypatch, tmp_path):
     emulate(mutations={"close_many": "no barriers"})
-    few = [("batch", checks.batch), ("warshall", checks.warshall)]
+    few = [("batch", partial(checks.batch, np.dtype("f8"))), ("warshall", checks.warshall)]
     monkeypatch.setattr(checks, "everything", lambda: few)
     monkeypatch.setenv("GPUAPSP_RATES", str(tmp_path / "rates.json"))
     done = CliRunner().invoke(main, ["doctor", "--save"])

@@ -12,6 +12,7 @@ import pytest
 
 import gpuapsp
 from gpuapsp._algorithms.workload import Workload
+from gpuapsp._backends.cuda import peers
 from gpuapsp._backends.cuda.backend import CudaBackend
 from gpuapsp._core.progress import SILENT
 from gpuapsp._metric.encoded import EncodedGraph
@@ -81,7 +82,8 @@ def test_a_missing_event_would_be_noticed(emulate, short_panels, monkeypatch, fo
 
 
 @emulated
-def test_no_device_holds_much_more_than_its_share(emulate):
+def test_no_device_holds_much_more_than_its_share(emulate, monkeypatch):
+    monkeypatch.setattr(peers, "copies_arrive", lambda *_: True)  # here no copy really happens
     machine, n = emulate(devices=4, memory=1 << 34), 12_000
     machine.executes = False
     graph = gpuapsp.Graph.from_edges([0, 1], [1, 2], [0.5, np.pi], n=n)

@@ -6,7 +6,15 @@ import numpy as np
 
 from gpuapsp._backends.cpu.compiled import Compiled, vector_kernel
 from gpuapsp._backends.hierarchy import Hierarchy
-from gpuapsp._backends.routes import PairRoutes, RouteHierarchy
+from gpuapsp._backends.routes import (
+    ArcValues,
+    Loads,
+    PairRoutes,
+    RouteHierarchy,
+    Router,
+    RouteSelection,
+    Sums,
+)
 from gpuapsp._graph.csr import CSR
 
 
@@ -45,12 +53,41 @@ class CpuRouteKernels(Compiled):
     ) -> PairRoutes:
         return PairRoutes(*self._graph.find_routes(self._pool, routes, sources, targets, False))
 
-    def sum_over_legs(self, routes: RouteHierarchy, values: np.ndarray) -> np.ndarray:
-        sums = np.empty((routes.size, values.shape[1]))
-        self._graph.sum_over_legs(routes, values, sums)
-        return sums
+    def sum_over_legs(self, routes: RouteHierarchy, values: ArcValues) -> np.ndarray:
+        if values.by_shortcut is None:
+            sums = np.empty((routes.size, values.by_arc.shape[1]))
+            self._graph.sum_over_legs(routes, values.by_arc, sums)
+            values.by_shortcut = sums
+        return values.by_shortcut
 
     def push_to_legs(self, routes: RouteHierarchy, on_shortcuts: np.ndarray) -> np.ndarray:
+        """From loads by numbered arc, which it overwrites, those by arc of the graph."""
         loads = np.zeros(routes.graph.size)
         self._graph.push_to_legs(routes, on_shortcuts, loads)
         return loads
+
+    def router(self, routes: RouteHierarchy, starts: np.ndarray, targets: np.ndarray) -> Router:
+        return _Router(self, routes.between(starts, targets), targets)
+
+
+class _Router(Router):
+    def __init__(self, kernels: CpuRouteKernels, part: RouteSelection, targets: np.ndarray) -> None:
+        self._kernels, self._part, self._ends = kernels, part, part.number(targets)
+        self._loads, self._unrouted = np.zeros(len(part.arcs)), 0.0
+
+    def write_sums(self, starts: np.ndarray, values: ArcValues, out: list[np.ndarray]) -> None:
+        part, rows = self._part, np.arange(len(starts))
+        own = self._kernels.sum_over_legs(part.whole, values)[part.arcs]
+        self._kernels.follow_hierarchy(part, Sums(part.number(starts), rows, self._ends, own, out))
+
+    def add_loads(self, starts: np.ndarray, demand: CSR) -> None:
+        part, unrouted = self._part, np.zeros(len(starts))
+        task = Loads(part.number(starts), self._ends, demand, self._loads, unrouted)
+        self._kernels.follow_hierarchy(part, task)
+        self._unrouted += unrouted.sum()
+
+    def loads(self) -> tuple[np.ndarray, float]:
+        routes = self._part.whole
+        on_shortcuts = np.zeros(routes.size)
+        on_shortcuts[self._part.arcs] = self._loads
+        return self._kernels.push_to_legs(routes, on_shortcuts), self._unrouted

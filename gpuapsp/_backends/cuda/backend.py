@@ -1,5 +1,6 @@
 """The backend interface on one GPU. Its operations must be called inside `run`."""
 
+from gpuapsp._backends.cuda.batch import CudaBatchKernels
 from gpuapsp._backends.cuda.bits import CudaBitKernels
 from gpuapsp._backends.cuda.dense import CudaDenseKernels
 from gpuapsp._backends.cuda.hierarchy import CudaHierarchyKernels
@@ -10,6 +11,7 @@ from gpuapsp._backends.cuda.search import CudaSearchKernels
 
 class CudaBackend(
     CudaDenseKernels,
+    CudaBatchKernels,
     CudaSearchKernels,
     CudaHierarchyKernels,
     CudaRouteKernels,
@@ -17,3 +19,4 @@ class CudaBackend(
     CudaBitKernels,
 ):
     name = "cuda"
+    tallies = True

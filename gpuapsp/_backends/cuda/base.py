@@ -32,9 +32,10 @@ class OnDevice(Backend):
     def free_bytes(self) -> float:
         return self.device.free_bytes()
 
-    def work_type(self, narrowest: np.dtype) -> np.dtype:
-        # Without DPX a packed 16-bit update takes more instructions than a 32-bit one.
-        least = UNSIGNED[1 if self.device.capability >= 90 else 2]
+    def work_type(self, narrowest: np.dtype, dense: bool) -> np.dtype:
+        # Without DPX a packed 16-bit product takes more instructions than a 32-bit one. The sparse
+        # kernels are bound by memory, so they gain all the same.
+        least = UNSIGNED[2 if dense and self.device.capability < 90 else 1]
         return least if narrowest.itemsize < least.itemsize else narrowest
 
     def pass_size(self, work: np.dtype | None) -> int:
@@ -76,4 +77,4 @@ class OnDevice(Backend):
     def write_rows(self, matrix: Array, rows: np.ndarray, block: Block) -> None:
         columns = None if block.columns is None else self.upload(block.columns)
         with StagingBuffer(self.device, self.host, block, matrix.dtype) as staging:
-            staging.send(slice(0, len(rows)), matrix, rows, columns)
+            staging.send(slice(0, len(rows)), matrix, columns, rows=rows)

@@ -192,15 +192,21 @@ class Device:
     def upload(self, array: Array) -> Array:
         return array if self.owns(array) else to_namespace(self.cupy, to_host(array))
 
-    def constant(self, array: np.ndarray) -> Array:
-        """Uploads an array that never changes, once for as long as it lives."""
-        key, resident = (self.number, id(array)), self._resident
+    def kept(self, owner: object, purpose: str, make: Callable[[], Value]) -> Value:
+        """What `make` puts on the device, once for as long as the owner lives.
+
+        That must never change, nor refer to the owner.
+        """
+        key, resident = (self.number, id(owner), purpose), self._resident
         if (found := resident.get(key)) is None:
-            uploaded = self.upload(array)
+            made = make()
             self.cupy.cuda.get_current_stream().synchronize()  # another stream may use it next
-            forget = weakref.ref(array, partial(_forget, weakref.ref(resident), key))
-            found = resident.setdefault(key, (forget, uploaded))
+            forget = weakref.ref(owner, partial(_forget, weakref.ref(resident), key))
+            found = resident.setdefault(key, (forget, made))
         return found[1]
+
+    def constant(self, array: np.ndarray) -> Array:
+        return self.kept(array, "copy", partial(self.upload, array))
 
     def pattern(self, arcs: CSR) -> tuple[Array, Array]:
         return self.constant(arcs.offsets), self.constant(arcs.heads)
@@ -208,22 +214,23 @@ class Device:
     def arcs(self, arcs: CSR) -> tuple[Array, Array, Array]:
         return *self.pattern(arcs), self.constant(arcs.weights)
 
-    def strided(self, matrix: Array) -> tuple[Array, int, int]:
+    def strided(self, view: Array) -> tuple[Any, ...]:
         """The memory that a view spans and its strides, since a kernel takes only an address."""
-        if min(matrix.strides) < 0:
-            matrix = matrix.copy()
-        strides = [stride // matrix.itemsize for stride in matrix.strides]
-        span = 1 + sum((size - 1) * step for size, step in zip(matrix.shape, strides, strict=True))
-        return self.cupy.ndarray((span,), matrix.dtype, matrix.data), strides[0], strides[1]
+        if min(view.strides) < 0:
+            view = view.copy()
+        strides = [stride // view.itemsize for stride in view.strides]
+        span = 1 + sum((size - 1) * step for size, step in zip(view.shape, strides, strict=True))
+        return self.cupy.ndarray((span,), view.dtype, view.data), *strides
 
-    def rows(self, matrix: Array) -> tuple[Array, int]:
-        """Likewise for a view whose rows are contiguous."""
-        assert matrix.shape[1] == 1 or matrix.strides[1] == matrix.itemsize
-        assert matrix.strides[0] >= 0
-        return self.strided(matrix)[:2]
+    def rows(self, view: Array) -> tuple[Array, int]:
+        """Likewise for a view whose rows are contiguous, with only the stride between rows."""
+        assert view.shape[-1] == 1 or view.strides[-1] == view.itemsize
+        assert min(view.strides) >= 0
+        memory, *strides = self.strided(view)
+        return memory, strides[-2]
 
     def launch(
-        self, name: str, types: tuple[np.dtype, ...], grid: tuple[int, ...], *arguments: Any
+        self, name: str, types: loader.Types, grid: tuple[int, ...], *arguments: Any
     ) -> None:
         if self._interrupted:
             raise KeyboardInterrupt
@@ -233,7 +240,7 @@ class Device:
             self._kernels[name, types] = self._compile(name, types)
         self._kernels[name, types](grid, (THREADS,), arguments)
 
-    def each(self, name: str, types: tuple[np.dtype, ...], items: int, *arguments: Any) -> None:
+    def each(self, name: str, types: loader.Types, items: int, *arguments: Any) -> None:
         """Launches a kernel that strides over its items."""
         self.launch(name, types, (self.blocks(items),), *arguments)
 
@@ -245,7 +252,7 @@ class Device:
     def full_grid(self) -> int:
         return _BLOCKS_PER_PROCESSOR * self.processors
 
-    def _compile(self, name: str, types: tuple[np.dtype, ...]) -> Any:
+    def _compile(self, name: str, types: loader.Types) -> Any:
         try:
             return loader.load(self.cupy, self.capability, name, types)
         except (self.cupy.cuda.compiler.CompileException, OSError, RuntimeError) as error:
@@ -261,12 +268,34 @@ class Device:
         self.cupy.cuda.get_current_stream().wait_event(event)
 
 
+class Latest:
+    """What was last made on a device from some arrays, for a loop that passes equal ones again."""
+
+    def __init__(self) -> None:
+        self._entry: tuple[list[np.ndarray], Any, Any] | None = None
+
+    def of(self, device: Device, arrays: list[np.ndarray], make: Callable[[], Value]) -> Value:
+        entry = self._entry
+        if entry is None or not all(map(np.array_equal, arrays, entry[0])):
+            made = make()
+            entry = self._entry = [array.copy() for array in arrays], made, device.record_event()
+        device.wait_event(entry[2])
+        return entry[1]
+
+
 def transpose(device: Device, out: Array, matrix: Array, mirror: bool = False) -> None:
     if matrix.size:
         # A block for each tile of 32 x 32, along the one axis of a grid that is long enough.
         grid = (-(-matrix.shape[0] // 32) * -(-matrix.shape[1] // 32),)
         views = *device.rows(matrix), *matrix.shape, *device.rows(out)
         device.launch("transpose", (out.dtype,), grid, *views, int(mirror))
+
+
+def fill_with_ones(device: Device, array: Array) -> Array:
+    """Sets every bit, which makes an integer -1 and needs no kernel."""
+    if array.size:
+        array.data.memset_async(0xFF, array.nbytes, device.cupy.cuda.get_current_stream())
+    return array
 
 
 def bits_of(value: float, dtype: np.dtype) -> int:

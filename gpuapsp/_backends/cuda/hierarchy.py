@@ -1,7 +1,5 @@
 """Launches of kernels/cuda/hierarchy/sweep.cu."""
 
-from itertools import pairwise
-
 import numpy as np
 
 from gpuapsp._backends.block import Block
@@ -9,7 +7,7 @@ from gpuapsp._backends.cuda import tiles
 from gpuapsp._backends.cuda.base import OnDevice
 from gpuapsp._backends.cuda.device import Device
 from gpuapsp._backends.cuda.search import settle, start
-from gpuapsp._backends.cuda.staging import StagingBuffer
+from gpuapsp._backends.cuda.tally import sink
 from gpuapsp._backends.cuda.tiles import GROUP_BYTES
 from gpuapsp._backends.hierarchy import Hierarchy
 from gpuapsp._core.numbers import Array
@@ -20,39 +18,32 @@ class CudaHierarchyKernels(OnDevice):
         return hierarchy  # a sweep finds what its columns need on the device
 
     def sweep(self, hierarchy: Hierarchy, block: Block) -> None:
-        work, up, core = hierarchy.work, hierarchy.up, hierarchy.core
-        climbing, descending = self.device.arcs(up.reversed), self.device.arcs(hierarchy.down)
-        levels = [slice(*bounds) for bounds in pairwise([0, *hierarchy.levels.tolist()])]
+        device, work, up, core = self.device, hierarchy.work, hierarchy.up, hierarchy.core
+        levels, closed = tiles.level_rows(hierarchy.levels), hierarchy.closed_core
         if block.columns is None:
-            columns = self.device.constant(hierarchy.order)[: block.width]
+            columns = device.constant(hierarchy.order)[: block.width]
         else:
-            columns = self.device.upload(hierarchy.order[block.columns])
-        needed = (
-            _needed(self.device, hierarchy, columns, levels[1:]) if 2 * block.width < up.n else None
-        )
-        closed = hierarchy.closed_core
+            columns = device.upload(hierarchy.order[block.columns])
+        needed = _needed(device, hierarchy, columns, levels[1:]) if 2 * block.width < up.n else None
+        climbing, descending = device.arcs(up.reversed), (*device.arcs(hierarchy.down), needed)
         if isinstance(closed, np.ndarray):  # a prepared graph keeps it on the host
-            closed = self.device.constant(closed)
+            closed = device.constant(closed)
 
         group, source_bytes = GROUP_BYTES // work.itemsize, (up.n + core.n) * work.itemsize
-        with StagingBuffer(self.device, self.host, block, work) as staging:
-            for slots in tiles.passes(self.device, len(block.sources), group, source_bytes):
+        with sink(device, self.host, block, work) as out:
+            for slots in tiles.passes(device, len(block.sources), group, source_bytes):
                 sources = hierarchy.order[block.sources[slots]]
-                tile, marks = start(self.device, up, sources, block.decoding.limit)
+                tile, marks = start(device, up, sources, block.decoding.limit)
                 for level in reversed(levels):
                     due = marks.in_place(up)
-                    tiles.visit(
-                        self.device, "relax_wave", (work,), tile, level, tile, *climbing, *due
-                    )
+                    tiles.visit(device, "relax_wave", (work,), tile, level, tile, *climbing, *due)
                 if closed is None:
-                    settle(self.device, tile, core, marks, all_due=True)
+                    settle(device, tile, core, device.arcs(core.reversed), marks, all_due=True)
                 else:
                     self.accumulate(tile[: core.n], closed.T, tile[: core.n])
                 for level in levels[1:]:
-                    tiles.visit(
-                        self.device, "sweep_level", (work,), tile, level, tile, *descending, needed
-                    )
-                staging.send(slots, tile.T, columns=columns)
+                    tiles.visit(device, "sweep_level", (work,), tile, level, tile, *descending)
+                out.send(slots, tile.T, columns)
                 del tile
 
 

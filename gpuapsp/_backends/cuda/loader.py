@@ -10,8 +10,7 @@ from itertools import product
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
+Types = tuple[Any, ...]  # a kernel's template arguments: dtypes, and the names of reducers
 # CuPy adds -ftz=true and its own include folders.
 OPTIONS = ("--std=c++17",)
 C_TYPES = {
@@ -29,21 +28,27 @@ C_TYPES = {
 _RESULT, _REAL = tuple(C_TYPES), ("float32", "float64")
 _INTEGER = ("uint16", "uint32", "uint64")
 _WORK, _HOPS, _WIDE = _INTEGER + _REAL, _INTEGER[:2], _INTEGER[1:] + _REAL
+_KEYS, _EXACT = ("uint32", *_REAL), _INTEGER[1:]
+_REDUCERS = ("Totals",)  # the classes of reducers.cuh
 
 # For each file, its kernels and the types that each template parameter can take.
 CATALOGUE: dict[str, dict[str, tuple[tuple[str, ...], ...]]] = {
     "minplus": {
         "pack": (_WORK,),
         "product": (_WORK,),
+        "min_max_product": (_KEYS,),
         "signed_product": (("float64",),),
         "witness_product": (_REAL,),
+        "find_witnesses": (_REAL,),
+        "survey": (_REAL,),
         "stack_product": (_REAL,),
     },
     "floyd_warshall": {
         "close_tile": (_WORK,),
-        "close_many": (("float64",),),
+        "close_min_max_tile": (_KEYS,),
         "transpose": (_WORK,),
     },
+    "batch": {"inspect_stack": (_REAL,), "close_many": (_REAL,), "grow_trees": (_REAL,)},
     "convert": {
         "encode": (_WORK, _REAL),
         "scatter": (_WORK,),
@@ -56,6 +61,29 @@ CATALOGUE: dict[str, dict[str, tuple[tuple[str, ...], ...]]] = {
     "relax": {"start_tile": (_WORK,), "mark_successors": (), "relax_wave": (_WORK,)},
     "sweep": {"sweep_level": (_WORK,), "mark_targets": (), "mark_needed": ()},
     "predecessors": {"take_nearer": (_WIDE,)},
+    "customize": {"place_arcs": (_EXACT,), "customize_level": (_EXACT,), "prune_core": (_EXACT,)},
+    "legs": {"sum_over_legs": (), "push_to_legs": ()},
+    "route_sweep": {
+        "choose_arcs": (_EXACT,),
+        "carry_sums": (),
+        "carry_flows": (),
+        "carry_in_core": (),
+        "place_demand": (),
+        "load_arcs": (),
+    },
+    "betweenness": {
+        "find_tight_arcs": ((*_EXACT, "float64"),),
+        "count_paths": (),
+        "share_paths": (),
+        "score_arcs": (),
+        "score_vertices": (),
+    },
+    "tally": {
+        "reduce_tile": ((*_INTEGER, "float64"), _REDUCERS),
+        "merge_parts": (_REDUCERS,),
+        "count_reached": (),
+        "reduce_levels": (_REDUCERS,),
+    },
     "summary": {"total_rows": (_RESULT,), "count_cells": (_RESULT,), "pack_reachable": (_RESULT,)},
     "pst": {"pst_start": (), "pst_claim": (_HOPS,), "pst_settle": (_HOPS,)},
     "warshall": {"close_bit_tile": (), "bit_product": ()},
@@ -64,8 +92,8 @@ FILES = {name: stem for stem, kernels in CATALOGUE.items() for name in kernels}
 _loaded: set[Path] = set()
 
 
-def _expression(name: str, types: tuple[Any, ...]) -> str:
-    listed = ", ".join(C_TYPES[np.dtype(kind).name] for kind in types)
+def _expression(name: str, types: Types) -> str:
+    listed = ", ".join(C_TYPES.get(str(kind), kind) for kind in types)
     return f"{name}<{listed}>" if types else name
 
 
@@ -100,7 +128,7 @@ def _module(cupy: Any, stem: str, expression: str) -> Any:
     return cupy.RawModule(code=source(stem), options=OPTIONS, name_expressions=[expression])
 
 
-def load(cupy: Any, capability: int, name: str, types: tuple[np.dtype, ...]) -> Any:
+def load(cupy: Any, capability: int, name: str, types: Types) -> Any:
     """Returns a kernel, which is compiled for the current device on first use."""
     expression = _expression(name, types)
     function = _module(cupy, FILES[name], expression).get_function(expression)
@@ -112,13 +140,13 @@ def load(cupy: Any, capability: int, name: str, types: tuple[np.dtype, ...]) -> 
     return function
 
 
-def is_cached(cupy: Any, capability: int, name: str, types: tuple[np.dtype, ...]) -> bool:
+def is_cached(cupy: Any, capability: int, name: str, types: Types) -> bool:
     """Whether the kernel can be loaded without compiling it."""
     marker = _marker(cupy, capability, name, types)
     return marker in _loaded or os.path.exists(marker)
 
 
-def _marker(cupy: Any, capability: int, name: str, types: tuple[np.dtype, ...]) -> Path:
+def _marker(cupy: Any, capability: int, name: str, types: Types) -> Path:
     """CuPy cannot be asked what it has cached, so this empty file in its cache says so."""
     key = source(FILES[name]), _expression(name, types), capability, cupy.__version__
     cache_folder = os.environ.get("CUPY_CACHE_DIR", os.path.expanduser("~/.cupy/kernel_cache"))

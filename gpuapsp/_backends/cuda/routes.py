@@ -7,9 +7,12 @@ import numpy as np
 from gpuapsp._backends.block import PARENTS, Block
 from gpuapsp._backends.cuda import tiles
 from gpuapsp._backends.cuda.base import OnDevice
+from gpuapsp._backends.cuda.betweenness import add_dependencies
 from gpuapsp._backends.cuda.device import Device, transpose
+from gpuapsp._backends.cuda.router import CudaRouter
 from gpuapsp._backends.cuda.staging import StagingBuffer
 from gpuapsp._backends.interface import Host
+from gpuapsp._backends.routes import Dependencies, RouteHierarchy, Router
 from gpuapsp._core.numbers import Array, infinity, spans
 from gpuapsp._graph.csr import CSR
 
@@ -27,7 +30,7 @@ def _parents(
     transpose(device, tile[:, :count], distances)
     open_lanes = device.cupy.zeros(count, np.uint8)
     arguments = (work,), tile, slice(0, n), tile, parents, *device.arcs(backward), open_lanes
-    tiles.visit(device, "take_nearer", *arguments, tiles.padded_sources(device, tile, sources))
+    tiles.visit(device, "take_nearer", *arguments, tiles.by_lane(device, tile, sources))
     # Ties on weightless arcs are settled one vertex after another, which only the host can do.
     lanes = np.flatnonzero(open_lanes.get())
     for few in spans(len(lanes), _HOST_CELLS // n):
@@ -58,3 +61,9 @@ class CudaRouteKernels(OnDevice):
                 )
                 staging.send(slots, parents.T, columns=columns)
                 del parents
+
+    def add_dependencies(self, backward: CSR, distances: Array, task: Dependencies) -> None:
+        add_dependencies(self.device, self.host, backward, distances, task)
+
+    def router(self, routes: RouteHierarchy, starts: np.ndarray, targets: np.ndarray) -> Router:
+        return CudaRouter(self, routes, starts, targets)

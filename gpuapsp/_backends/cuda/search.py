@@ -9,7 +9,7 @@ from gpuapsp._backends.block import Block
 from gpuapsp._backends.cuda import tiles
 from gpuapsp._backends.cuda.base import OnDevice
 from gpuapsp._backends.cuda.device import Device
-from gpuapsp._backends.cuda.staging import StagingBuffer
+from gpuapsp._backends.cuda.tally import COUNTED_LEVELS, TallyBuffer, sink
 from gpuapsp._backends.cuda.tiles import GROUP_BYTES, Marks
 from gpuapsp._backends.search import Forest, Growth
 from gpuapsp._core.numbers import UNSIGNED, Array, infinity
@@ -24,19 +24,28 @@ def _columns(device: Device, block: Block) -> Array | None:
 
 
 def _search(
-    device: Device, forward: CSR, backward: CSR, sources: np.ndarray, last_level: int
+    device: Device,
+    arcs: tuple[CSR, CSR],
+    sources: np.ndarray,
+    last_level: int,
+    counting: TallyBuffer | None,
 ) -> tuple[Array, Array, int]:
     """The bits of what was reached, the bit planes of the levels, and the deepest level."""
-    n, words, starts = forward.n, -(-len(sources) // 32), device.upload(sources)
+    (forward, backward), words, starts = arcs, -(-len(sources) // 32), device.upload(sources)
+    n = forward.n
     seen, *frontiers = (tiles.new_tile(device, n, words, _WORD, zeroed=True) for _ in range(3))
     planes = tiles.new_tile(device, n * max(last_level.bit_length(), 1), words, _WORD, zeroed=True)
     device.each("bfs_start", (), words, starts, len(starts), seen.shape[1], seen, frontiers[0])
     marks, incoming = Marks(device, seen), device.pattern(backward)
     marks.mark_successors(starts, _GROUP_BITS, forward)
+    if counting:
+        counting.count_level(seen, 0, marks.last_change)
 
     def expand(level: int, due: tuple[Any, ...]) -> None:
         state = frontiers[1 - level % 2], frontiers[level % 2], seen, planes
         tiles.visit(device, "bfs_level", (), seen, slice(0, n), *state, *incoming, *due)
+        if counting:
+            counting.count_level(seen, level, marks.last_change)
 
     return seen, planes, marks.run_waves(forward, expand, last_level)
 
@@ -44,51 +53,57 @@ def _search(
 def start(device: Device, arcs: CSR, sources: np.ndarray, limit: Any) -> tuple[Array, Marks]:
     work = arcs.weights.dtype
     tile = tiles.new_tile(device, arcs.n, len(sources), work)
-    starts = tiles.padded_sources(device, tile, sources)
+    starts = tiles.by_lane(device, tile, sources)
     tiles.each_row(device, "start_tile", tile, starts, work.type(limit))
     marks = Marks(device, tile)
     marks.mark_successors(starts[: len(sources)], GROUP_BYTES // work.itemsize, arcs)
     return tile, marks
 
 
-def settle(device: Device, tile: Array, arcs: CSR, marks: Marks, all_due: bool) -> None:
-    """Relaxes the first arcs.n rows of the tile to their fixed point."""
-    if not arcs.size:
-        return
-    incoming, rows = device.arcs(arcs.reversed), slice(0, arcs.n)
+def settle(
+    device: Device, tile: Array, arcs: CSR, incoming: tuple[Array, ...], marks: Marks, all_due: bool
+) -> None:
+    """Relaxes the first arcs.n rows of the tile to their fixed point, by `incoming` weights."""
 
     def relax(wave: int, due: tuple[Any, ...]) -> None:
+        rows = slice(0, arcs.n)
         tiles.visit(device, "relax_wave", (tile.dtype,), tile, rows, tile, *incoming, *due)
 
-    marks.run_waves(arcs, relax, math.inf, all_due)
+    if arcs.size:
+        marks.run_waves(arcs, relax, math.inf, all_due)
 
 
 class CudaSearchKernels(OnDevice):
     def bfs(self, forward: CSR, backward: CSR, work: np.dtype, block: Block) -> None:
-        n, columns = forward.n, _columns(self.device, block)
+        device, n, columns = self.device, forward.n, _columns(self.device, block)
         last_level = int(min(block.decoding.limit, n)) - 1
         source_bytes = n * (3 + last_level.bit_length()) / 8 + block.width * work.itemsize
-        with StagingBuffer(self.device, self.host, block, work) as staging:
-            for slots in tiles.passes(self.device, len(block.sources), _GROUP_BITS, source_bytes):
-                sources = block.sources[slots]
-                seen, planes, depth = _search(self.device, forward, backward, sources, last_level)
-                dtype = UNSIGNED[0] if depth < infinity(UNSIGNED[0]) else work
-                hops = tiles.new_tile(self.device, block.width, len(sources), dtype)
-                found = seen, planes, depth.bit_length(), n, seen.shape[1]
-                tiles.each_row(self.device, "bfs_hops", hops, columns, *found)
-                staging.send(slots, hops.T, highest=depth)
-                del seen, planes, found, hops  # before the next pass allocates
+        with sink(device, self.host, block, work) as out:
+            counting = out if isinstance(out, TallyBuffer) else None
+            for slots in tiles.passes(device, len(block.sources), _GROUP_BITS, source_bytes):
+                sources, arcs = block.sources[slots], (forward, backward)
+                seen, planes, depth = _search(device, arcs, sources, last_level, counting)
+                counting = counting if depth <= COUNTED_LEVELS else None
+                if counting:
+                    counting.send_levels(slots, depth)
+                else:
+                    fits_a_byte = depth < infinity(UNSIGNED[0]) and not block.is_tally
+                    dtype = UNSIGNED[0] if fits_a_byte else work
+                    hops = tiles.new_tile(device, block.width, len(sources), dtype)
+                    found = planes, depth.bit_length(), n, seen.shape[1]
+                    tiles.each_row(device, "bfs_hops", hops, columns, seen, *found)
+                    out.send(slots, hops.T, highest=depth)
+                    del found, hops
+                del seen, planes  # before the next pass allocates
 
     def relax(self, arcs: CSR, block: Block) -> None:
-        work, columns = arcs.weights.dtype, _columns(self.device, block)
-        group = GROUP_BYTES // work.itemsize
-        with StagingBuffer(self.device, self.host, block, work) as staging:
-            for slots in tiles.passes(
-                self.device, len(block.sources), group, arcs.n * work.itemsize
-            ):
-                tile, marks = start(self.device, arcs, block.sources[slots], block.decoding.limit)
-                settle(self.device, tile, arcs, marks, all_due=False)
-                staging.send(slots, tile.T, columns=columns)
+        device, work, columns = self.device, arcs.weights.dtype, _columns(self.device, block)
+        group, incoming = GROUP_BYTES // work.itemsize, device.arcs(arcs.reversed)
+        with sink(device, self.host, block, work) as out:
+            for slots in tiles.passes(device, len(block.sources), group, arcs.n * work.itemsize):
+                tile, marks = start(device, arcs, block.sources[slots], block.decoding.limit)
+                settle(device, tile, arcs, incoming, marks, all_due=False)
+                out.send(slots, tile.T, columns)
                 del tile
 
     def forest(self, arcs: CSR, distances: Array, parents: Array) -> Forest:

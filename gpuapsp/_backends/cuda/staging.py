@@ -53,9 +53,9 @@ class StagingBuffer:
         self,
         slots: slice,
         matrix: Array,
-        rows: np.ndarray | None = None,
         columns: Array | None = None,
         highest: float = math.inf,
+        rows: np.ndarray | None = None,
     ) -> None:
         """Sends matrix[rows][:, columns] to these slots. None stands for the first rows or columns.
 

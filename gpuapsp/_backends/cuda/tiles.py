@@ -1,6 +1,7 @@
 """Tiles with a row per vertex and a lane per source, and the grids of kernels/cuda/lanes.cuh."""
 
 from collections.abc import Callable, Iterator
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from gpuapsp._graph.csr import CSR
 
 VECTOR_BYTES, WARP = 16, 32
 GROUP_BYTES = WARP * VECTOR_BYTES
-PASS_BYTES = 1 << 30
+PASS_BYTES = 2 << 30
 _SECTOR_BYTES = 32
 # The host asks whether a search has ended only this often, so that launches can queue up.
 _CHECK_EVERY = 8
@@ -26,27 +27,38 @@ def passes(device: Device, sources: int, group: int, source_bytes: float) -> Ite
     return spans(sources, min(whole, MOST_GRID_ROWS * WARP))
 
 
-def new_tile(device: Device, rows: int, lanes: int, dtype: np.dtype, zeroed: bool = False) -> Array:
-    size = max(lanes * dtype.itemsize, _SECTOR_BYTES)
+def padded_lanes(lanes: int, itemsize: int) -> int:
+    """A row of a tile has a power of two of bytes, or whole groups."""
+    size = max(lanes * itemsize, _SECTOR_BYTES)
     size = 1 << (size - 1).bit_length() if size < GROUP_BYTES else size + -size % GROUP_BYTES
+    return size // itemsize
+
+
+def new_tile(device: Device, rows: int, lanes: int, dtype: np.dtype, zeroed: bool = False) -> Array:
     allocate = device.cupy.zeros if zeroed else device.cupy.empty
-    return allocate((rows, size // dtype.itemsize), dtype)
+    return allocate((rows, padded_lanes(lanes, dtype.itemsize)), dtype)
 
 
-def padded_sources(device: Device, tile: Array, sources: np.ndarray) -> Array:
-    """One for each lane of the tile, and -1 for the lanes that only pad it."""
-    padding = np.full(tile.shape[1] - len(sources), -1, np.int32)
-    return device.upload(np.concatenate([sources, padding], dtype=np.int32))
+def by_lane(device: Device, tile: Array, values: np.ndarray) -> Array:
+    """One value for each lane of the tile, and -1 for the lanes that only pad it."""
+    padded = np.full(tile.shape[1], -1, np.float64 if values.dtype.kind == "f" else np.int32)
+    padded[: len(values)] = values
+    return device.upload(padded)
 
 
-def _shape(tile: Array) -> tuple[int, int, int]:
+def level_rows(bounds: np.ndarray) -> list[slice]:
+    """The rows of a hierarchy's core, and of each level below it."""
+    return [slice(*ends) for ends in pairwise([0, *bounds.tolist()])]
+
+
+def shape_of(tile: Array) -> tuple[int, int, int]:
     """The vectors of a row, the groups, and the teams of a block."""
     vectors = tile.shape[1] * tile.itemsize // VECTOR_BYTES
     return vectors, -(-vectors // WARP), THREADS // min(vectors, WARP)
 
 
 def each_row(device: Device, name: str, tile: Array, *arguments: Any) -> None:
-    vectors, groups, teams = _shape(tile)
+    vectors, groups, teams = shape_of(tile)
     blocks = min(-(-len(tile) // teams), -(-device.full_grid // groups))
     device.launch(name, (tile.dtype,), (blocks, groups), tile, len(tile), vectors, *arguments)
 
@@ -63,7 +75,7 @@ def visit(
 
     A block takes many of them, unless that would leave the device short of blocks.
     """
-    (vectors, groups, teams), count = _shape(tile), rows.stop - rows.start
+    (vectors, groups, teams), count = shape_of(tile), rows.stop - rows.start
     chunk = min(max(count * groups // device.full_grid, teams, WARP * (count > THREADS)), THREADS)
     chunk -= chunk % teams
     grid = -(-count // chunk), groups
@@ -74,9 +86,9 @@ class Marks:
     """For each group of a tile, the vertices that are due in this wave and in the next."""
 
     def __init__(self, device: Device, tile: Array) -> None:
-        self._device, self._n, self._groups = device, len(tile), _shape(tile)[1]
+        self._device, self._n, self._groups = device, len(tile), shape_of(tile)[1]
         self._now = self._new()
-        self._last_change = device.cupy.zeros(1, np.int64)
+        self.last_change = device.cupy.zeros(1, np.int64)
 
     def _new(self) -> Array:
         return self._device.cupy.zeros(self._groups * self._n, np.uint8)
@@ -87,7 +99,7 @@ class Marks:
 
     def in_place(self, arcs: CSR) -> tuple[Any, ...]:
         """The arguments of a wave whose arcs lead only to vertices of later waves."""
-        return self._now, self._now, self._n, *self._device.pattern(arcs), 0, self._last_change
+        return self._now, self._now, self._n, *self._device.pattern(arcs), 0, self.last_change
 
     def run_waves(
         self,
@@ -102,8 +114,8 @@ class Marks:
         while wave < most:
             wave += 1
             due = None if all_due and wave == 1 else now
-            launch(wave, (due, following, *graph, wave, self._last_change))
+            launch(wave, (due, following, *graph, wave, self.last_change))
             now, following = following, now
-            if wave % _CHECK_EVERY == 0 and (last := int(self._last_change.get()[0])) < wave:
+            if wave % _CHECK_EVERY == 0 and (last := int(self.last_change.get()[0])) < wave:
                 return last
-        return int(self._last_change.get()[0])
+        return int(self.last_change.get()[0])
