@@ -177,7 +177,7 @@ def test_lanes_use_what_they_fetch(emulate, method):
     found = gpuapsp.solve(case.graph, method=method, backend="cuda", predecessors=True)
     assert_distances(found, case.distances)
     assert_trees(case, found)
-    for kernel in ("relax_wave", "take_nearer", *["sweep_level"] * (method == "elimination")):
+    for kernel in ("take_nearer", "sweep_level" if method == "elimination" else "relax_wave"):
         assert machine.share_used(kernel) > 0.8, kernel
 
 

@@ -127,7 +127,7 @@ MUTANTS = [
     ),
     *(
         (name, "no barriers", in_uint32(checks.method, "elimination"))
-        for name in ("gather", "scatter", "relax_wave", "sweep_level")
+        for name in ("gather", "scatter", "relax_wave", "climb_level", "sweep_level")
     ),
     *(
         (name, "no barriers", in_uint32(checks.reduction))

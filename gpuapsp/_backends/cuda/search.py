@@ -50,7 +50,7 @@ def _search(
     return seen, planes, marks.run_waves(forward, expand, last_level)
 
 
-def start(device: Device, arcs: CSR, sources: np.ndarray, limit: Any) -> tuple[Array, Marks]:
+def _start(device: Device, arcs: CSR, sources: np.ndarray, limit: Any) -> tuple[Array, Marks]:
     work = arcs.weights.dtype
     tile = tiles.new_tile(device, arcs.n, len(sources), work)
     starts = tiles.by_lane(device, tile, sources)
@@ -101,7 +101,7 @@ class CudaSearchKernels(OnDevice):
         group, incoming = GROUP_BYTES // work.itemsize, device.arcs(arcs.reversed)
         with sink(device, self.host, block, work) as out:
             for slots in tiles.passes(device, len(block.sources), group, arcs.n * work.itemsize):
-                tile, marks = start(device, arcs, block.sources[slots], block.decoding.limit)
+                tile, marks = _start(device, arcs, block.sources[slots], block.decoding.limit)
                 settle(device, tile, arcs, incoming, marks, all_due=False)
                 out.send(slots, tile.T, columns)
                 del tile

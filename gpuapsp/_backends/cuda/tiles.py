@@ -12,7 +12,7 @@ from gpuapsp._graph.csr import CSR
 
 VECTOR_BYTES, WARP = 16, 32
 GROUP_BYTES = WARP * VECTOR_BYTES
-PASS_BYTES = 2 << 30
+PASS_BYTES = 3 << 30
 _SECTOR_BYTES = 32
 # The host asks whether a search has ended only this often, so that launches can queue up.
 _CHECK_EVERY = 8
@@ -96,10 +96,6 @@ class Marks:
     def mark_successors(self, sources: Array, group_size: int, arcs: CSR) -> None:
         place = group_size.bit_length() - 1, *self._device.pattern(arcs), self._now, self._n
         self._device.each("mark_successors", (), WARP * len(sources), sources, len(sources), *place)
-
-    def in_place(self, arcs: CSR) -> tuple[Any, ...]:
-        """The arguments of a wave whose arcs lead only to vertices of later waves."""
-        return self._now, self._now, self._n, *self._device.pattern(arcs), 0, self.last_change
 
     def run_waves(
         self,

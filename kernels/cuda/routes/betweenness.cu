@@ -152,17 +152,17 @@ __global__ void count_paths(Index first, Index count, Index chunk, Index vectors
 struct Share : TightSum<kUnshared> {
     const TwoValues* counts;
     const double* target_counts;
-    TwoValues source_counts;
-    Cells<int, 2> origins;
+    const TwoValues* source_counts;
+    const Cells<int, 2>* origins;
     __device__ bool finish(int v, const State& state) const {
         const double sum = state.sum.word[0], other = state.sum.word[1];
         const unsigned complete = unsigned(sum == sum) | unsigned(other == other) << 1;
         if (!(state.flags >> kUnshared & complete)) return false;
-        const TwoValues paths = counts[lane.at(v)];
+        const TwoValues paths = counts[lane.at(v)], sources = source_counts[lane.column()];
+        const Cells<int, 2> own = origins[lane.column()];
         const double targets = target_counts[v];
         return settle(v, state, [&](int i, double beyond) {
-            return origins.of[i] == v ? beyond
-                                      : beyond + source_counts.word[i] * targets / paths.word[i];
+            return own.of[i] == v ? beyond : beyond + sources.word[i] * targets / paths.word[i];
         });
     }
 };
@@ -181,8 +181,8 @@ __global__ void share_paths(Index first, Index count, Index chunk, Index vectors
     const Share visitor = {{shares, tight, flags, heads, arcs, lane, marks},
                            counts,
                            target_counts,
-                           source_counts[lane.column()],
-                           origins[lane.column()]};
+                           source_counts,
+                           origins};
     visit(first, count, chunk, out_offsets, lane, visitor);
 }
 

@@ -1,8 +1,7 @@
 // Label-correcting shortest paths from many sources, split among teams as lanes.cuh describes.
 //
 // A wave relaxes the marked vertices. A team may read a neighbour's old values or its new ones; if
-// they changed, the neighbour marks it for the next wave anyway. The same kernel climbs a
-// hierarchy, one level per launch, where a search touches few vertices.
+// they changed, the neighbour marks it for the next wave anyway.
 #include "base/common.cuh"
 #include "base/lanes.cuh"
 
