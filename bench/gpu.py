@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 
 import gpuapsp
-from bench import gpu_counts, graphs
+from bench import gpu_counts, gpu_estimates, gpu_jobs, graphs
 from bench.harness import Table, seconds, side_by_side, verify
 from bench.sparse import checked, chosen
 from gpuapsp._algorithms import floyd_warshall
 from gpuapsp._backends.cuda.backend import CudaBackend
+from gpuapsp._backends.cuda.device import import_cupy
 from gpuapsp._planning.backends import host_backend
 
 # A multiprocessor makes at most this many 32-bit minima a clock, and so this many updates.
@@ -61,11 +62,22 @@ def kernels(n: int) -> None:
         table.row(name, *map(seconds, (inward, time, outward)), f"{n**3 / time / 1e12:.2f}", share)
 
 
+def whole_jobs(only: str) -> None:
+    table = Table("Whole jobs, with their transfers", "Job", "cuda", "cpu", "Ratio")
+    for job in gpu_jobs.jobs(import_cupy(), only):
+        verify(job.answer("cuda"), job.answer("cpu"))
+        ours, host = side_by_side([partial(job.call, kind) for kind in ("cuda", "cpu")])
+        table.row(job.title, seconds(ours), seconds(host), f"{host / ours:.2f}x")
+
+
 def run(only: str) -> None:
     """Times on a physical GPU, and counts on a virtual one where there is none."""
     if not import_module("tests.virtual_gpu.session").has_gpu():
-        return gpu_counts.run()
+        if not only:
+            gpu_counts.run()
+        return gpu_estimates.run(only)
     kernels(8192)
+    whole_jobs(only)
     table = Table("Whole calls, with their transfers", "Graph", "Method", "cuda", "cpu", "Ratio")
     for name, work in chosen(graphs.SUITE, only):
         method = checked(work, backend="cuda").plan.method

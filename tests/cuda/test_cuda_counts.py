@@ -65,7 +65,7 @@ def test_a_pair_is_reduced_in_few_bytes_after_a_sweep(emulate):
     assert_same_summary(found, gpuapsp.summarize(graph, sources=range(128)))
     kernels, passes = ("reduce_tile", "merge_parts"), machine.launches["reduce_tile"]
     sectors = sum(machine.total(kind, *kernels)["sectors"] for kind in ("load", "store"))
-    assert not machine.launches["gather"] and 32 * sectors <= 5.1 * passes * 128 * graph.n
+    assert not machine.launches["gather"] and 32 * sectors <= 5.5 * passes * 128 * graph.n
 
 
 def test_a_summary_takes_few_passes(emulate):

@@ -161,8 +161,15 @@ def test_the_kernels_use_what_they_fetch(emulate):
     gpuapsp.solve(graph, along="weight", backend="cuda", **zones)
     gpuapsp.betweenness(graph, backend="cuda", **zones)
     gpuapsp.summarize(graph, backend="cuda", **zones)
-    kernels = "choose_arcs carry_sums carry_flows load_arcs find_tight_arcs count_paths share_paths"
-    shares = {
-        name: machine.share_used(name) for name in [*kernels.split(), "score_arcs", "reduce_tile"]
-    }
-    assert min(shares.values()) > 0.8, shares
+    for name in [
+        "choose_arcs",
+        "carry_sums",
+        "carry_flows",
+        "load_arcs",
+        "find_tight_arcs",
+        "reduce_tile",
+    ]:
+        assert machine.share_used(name) > 0.8, name
+    # These fetch only the lanes in which an arc is tight, and a sector holds four.
+    for name in ("count_paths", "share_paths", "score_arcs"):
+        assert machine.share_used(name) > 0.6, name

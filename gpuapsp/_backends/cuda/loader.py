@@ -99,7 +99,7 @@ _loaded: set[Path] = set()
 
 
 def _expression(name: str, types: Types) -> str:
-    listed = ", ".join(C_TYPES.get(str(kind), kind) for kind in types)
+    listed = ", ".join(C_TYPES.get(kind, kind) for kind in map(str, types))
     return f"{name}<{listed}>" if types else name
 
 

@@ -101,7 +101,7 @@ struct BitCounters {
 };
 
 // Adds to reached[bit][vector] the targets that each search has seen. A team takes at most 240.
-__global__ void __launch_bounds__(kThreads)
+__global__ void __launch_bounds__(kThreads, 2)
     count_reached(const Vector<unsigned>* seen, Index vectors, Index width, const int* vertices,
                   Index level, const Index* last_change, unsigned* reached) {
     if (*last_change < level) return;
