@@ -90,7 +90,7 @@ class _Summary(Question[_Part, Totals]):
         blocks = [rows[:first], *(rows[first:][few] for few in spans(len(rows[first:]), size))]
         pieces = []
         for block in filter(len, blocks):
-            while not (found := _tallied(execution, block, bins)):
+            while (found := _tallied(execution, block, bins)) is None:
                 pass
             pieces += found
             progress.advance(len(block) / len(tallied))
