@@ -15,7 +15,7 @@ from bench import files, graphs
 from bench.graphs import Workload
 from bench.harness import Table, race, seconds, side_by_side, verify
 from gpuapsp._graph import generators
-from gpuapsp._graph.zones import Zones
+from gpuapsp._graph.junctions import Junctions
 
 _ROADS = "luxembourg-car.npz"
 
@@ -87,7 +87,8 @@ def _pairs(roads: Workload) -> Iterator[tuple[str, str, Callable[[], Any], Calla
     yield "`diameter` with a cutoff that cuts nothing, over none", "2", far, diameter
     data = _graph(graphs.regional_roads())._data
     zoned, through = (
-        gpuapsp.Graph(replace(data, zones=Zones(1790, closed))) for closed in (1790, 0)
+        gpuapsp.Graph(replace(data, junctions=Junctions.first(data.n, 1790, closed)))
+        for closed in (1790, 0)
     )
     expected = [gpuapsp.summarize(each).diameter for each in (zoned, through)]
     yield (

@@ -85,7 +85,7 @@ class Bounds(ABC):
         if rows.dtype.kind == "f":
             rows[rows == math.inf] = -1
         # A trip from a zone back to itself is no pair.
-        twins = self._encoded.graph.zones.twins(pivots, self._encoded.graph.n)
+        twins = self._encoded.graph.junctions.twins(pivots)
         rows[twins != pivots, twins[twins != pivots]] = -1
         self.searches += len(pivots)
         return rows

@@ -47,6 +47,8 @@ class Graph(HoldsGraph):
         n: int | None = None,
         directed: bool = True,
         attributes: Mapping[str, Any] | None = None,
+        zones: Any = None,
+        turns: Any = None,
     ) -> "Graph":
         """A graph from the two ends of each edge.
 
@@ -63,6 +65,11 @@ class Graph(HoldsGraph):
             False lets every edge run both ways.
         attributes : mapping, optional
             By name, further numbers for each edge.
+        zones : sequence of labels, optional
+            A route may start or end at a zone, and never passes through one.
+        turns : rows, table or path, optional
+            Rows of (from, via, to, cost), as labels. A cost of inf bans the turn. Other turns are
+            free, U-turns too.
 
         Returns
         -------
@@ -81,7 +88,7 @@ class Graph(HoldsGraph):
         <gpuapsp.Graph of 3 vertices and 2 arcs>
         """
         data = inputs.from_edges(tails, heads, weights, n, attributes)
-        return cls(data.with_direction(directed))
+        return cls(gate.with_listed(data.with_direction(directed), zones, turns))
 
     @classmethod
     def from_table(
@@ -92,6 +99,8 @@ class Graph(HoldsGraph):
         weight: str | int | None = None,
         directed: bool | None = None,
         missing: float | None = None,
+        zones: Any = None,
+        turns: Any = None,
     ) -> "Graph":
         """A graph from a table with one edge per row.
 
@@ -110,6 +119,8 @@ class Graph(HoldsGraph):
             False lets every edge run both ways.
         missing : float, optional
             The weight that means "no edge", such as -1 or NaN.
+        zones, turns
+            As in `from_edges`.
 
         Returns
         -------
@@ -127,12 +138,20 @@ class Graph(HoldsGraph):
         >>> gpuapsp.Graph.from_table({"a": [1], "b": [2], "km": [7]}, ends=("a", "b"))
         <gpuapsp.Graph of 2 vertices and 1 arcs>
         """
-        request = Request(ends=ends, weight=weight, directed=directed, missing=missing)
+        request = Request(
+            ends=ends, weight=weight, directed=directed, missing=missing, zones=zones, turns=turns
+        )
         return cls(gate.from_table(table, request))
 
     @classmethod
     def from_dense(
-        cls, matrix: Any, *, missing: float | None = None, directed: bool = True
+        cls,
+        matrix: Any,
+        *,
+        missing: float | None = None,
+        directed: bool = True,
+        zones: Any = None,
+        turns: Any = None,
     ) -> "Graph":
         """A graph from a square matrix, which is copied.
 
@@ -145,6 +164,8 @@ class Graph(HoldsGraph):
             Takes the place of 0, so `missing=np.inf` makes 0 an edge, as it is in a masked array.
         directed : bool
             False lets every edge run both ways.
+        zones, turns
+            As in `from_edges`.
 
         Returns
         -------
@@ -164,7 +185,8 @@ class Graph(HoldsGraph):
         """
         if gate.is_sparse(matrix):
             raise GraphError("from_dense takes a dense matrix; pass a sparse one to solve as it is")
-        return cls(gate.from_dense(matrix, missing).with_direction(directed))
+        data = gate.from_dense(matrix, missing).with_direction(directed)
+        return cls(gate.with_listed(data, zones, turns))
 
     @property
     def n(self) -> int:
@@ -180,6 +202,11 @@ class Graph(HoldsGraph):
     def directed(self) -> bool:
         """False if every edge runs both ways."""
         return self._data.directed
+
+    @property
+    def zones(self) -> np.ndarray:
+        """The labels of the zones, in the order given, which is also that of `sources="zones"`."""
+        return self._data.labels.take(self._data.junctions.zones)
 
     @property
     def edges(self) -> tuple[np.ndarray, np.ndarray]:
@@ -234,7 +261,7 @@ class Graph(HoldsGraph):
         Returns
         -------
         Graph
-            It keeps the labels, attributes and zones.
+            It keeps the labels, attributes, zones and turns.
 
         Examples
         --------
@@ -252,7 +279,8 @@ class Graph(HoldsGraph):
         Returns
         -------
         Graph
-            The new edges come after the listed ones. It keeps the labels, attributes and zones.
+            The new edges come after the listed ones.
+            It keeps the labels, attributes, zones and turns.
 
         Examples
         --------
@@ -286,6 +314,8 @@ def read_graph(
     header: bool | None = None,
     decimal: str | None = None,
     ends: Sequence[str | int] | None = None,
+    zones: Any = None,
+    turns: Any = None,
 ) -> Graph:
     """Reads a graph file. docs/formats.md lists the formats.
 
@@ -300,7 +330,7 @@ def read_graph(
     weight : str or int, optional
         The column, by name or by number from 1, or the attribute that holds the weights.
     through_zones : bool
-        Lets routes pass through the zones of a TNTP network.
+        Lets routes pass through the zones.
     missing : float, optional
         The weight that means "no edge", such as -1 or NaN.
     encoding : str, optional
@@ -311,6 +341,8 @@ def read_graph(
         A table's decimal mark, where that is not evident.
     ends : pair of str or int, optional
         A table's columns for the tail and the head, by name or by number from 1.
+    zones, turns
+        As in `Graph.from_edges`. The zones replace those that the file marks.
 
     Returns
     -------
@@ -335,7 +367,17 @@ def read_graph(
     {'km': array([60.])}
     """
     request = Request(
-        format, directed, weight, through_zones, missing, encoding, header, decimal, ends
+        format,
+        directed,
+        weight,
+        through_zones,
+        missing,
+        encoding,
+        header,
+        decimal,
+        ends,
+        zones,
+        turns,
     )
     return Graph(gate.from_file(path, request))
 

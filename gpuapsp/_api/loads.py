@@ -64,7 +64,7 @@ def edge_loads(
     """
     with asking(graph, shared, method=method) as job:
         trips = as_trips(demand, job.graph, sources, targets, job.options.memory_limit)
-        found, unrouted = load_trips(trips, job.options, job.prepared)
+        found, unrouted, _ = load_trips(trips, job.options, job.prepared)
     if unrouted:
         warn(f"demand of {unrouted:.12g}, out of {trips.total:.12g}, has no route")
     return found

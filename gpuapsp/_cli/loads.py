@@ -49,7 +49,7 @@ def loads(graph: str, demand: str, output: str | None, as_json: bool, **given: A
         report.graph(graph, data, options.unweighted)
         read, trips, notes = read_trips(demand, data, given, options)
         started = time.perf_counter()
-        found, unrouted = load_trips(trips, options)
+        found, unrouted, _ = load_trips(trips, options)
     seconds, total = time.perf_counter() - started, trips.total
     report.add("demand", f"{demand}: {number(total)} trips", demand=total, demand_notes=notes)
     report.add("amount", read.amount or "none: every row is one trip", amount=read.amount)

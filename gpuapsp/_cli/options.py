@@ -17,6 +17,7 @@ from gpuapsp._core.machine import parse_size
 from gpuapsp._core.options import BACKENDS, Options
 from gpuapsp._graph.data import GraphData
 from gpuapsp._io.gate import file_request
+from gpuapsp._io.junctions import Spelled
 from gpuapsp._io.read.detection import FORMATS
 from gpuapsp._io.read.reading import read_graph_data
 from gpuapsp._io.read.text import Text
@@ -96,16 +97,24 @@ reading_options = together(
     click.option("--format", metavar="NAME", help=f"One of {', '.join(FORMATS)}."),
     click.option("--ends", metavar="A,B", help="A table's columns for the ends of an edge."),
     click.option("--weight", metavar="NAME", help="The column or attribute of the weights."),
-    click.option("--through-zones", is_flag=True, help="Let routes pass through TNTP zones."),
+    click.option("--zones", metavar="LIST", help="Labels or @file. No route passes through these."),
+    click.option("--through-zones", is_flag=True, help="Let routes pass through the zones."),
+    click.option("--turns", metavar="FILE", help="A table of from, via, to and cost; inf bans."),
     click.option("--missing", type=float, metavar="X", help="The value that means no edge."),
     click.option("--encoding", metavar="NAME", help="Of text that is not Unicode, e.g. cp1251."),
     click.option("--header/--no-header", default=None, help="Whether row 1 names the columns."),
     click.option("--decimal", type=click.Choice([".", ","]), help="A table's decimal mark."),
 )
 
-routing_options = together(
+pair_options = together(
     click.option("--sources", metavar="LIST", help="Labels with commas between, @file, or zones."),
     click.option("--targets", metavar="LIST", help="Likewise, for the columns."),
+)
+memory_option = click.option(
+    "--memory-limit", type=_explained(parse_size), metavar="SIZE", help="Such as 2GB."
+)
+routing_options = together(
+    pair_options,
     click.option(
         "--method",
         type=click.Choice(["auto", *METHODS]),
@@ -114,9 +123,7 @@ routing_options = together(
         help=f"One of auto, {', '.join(METHODS)}.",
     ),
     machine_options,
-    click.option(
-        "--memory-limit", type=_explained(parse_size), metavar="SIZE", help="Such as 2GB."
-    ),
+    memory_option,
 )
 solving_options = together(
     click.option("--cutoff", type=_cutoff, metavar="X", help="Longer paths count as none."),
@@ -134,6 +141,8 @@ def read_input(graph: str, given: dict[str, Any], options: Options) -> GraphData
         header=given["header"],
         decimal=given["decimal"],
         ends=given["ends"] and split_cells(given["ends"], ","),
+        zones=given["zones"] and Spelled(name.strip('"') for name in _listed(given["zones"])),
+        turns=given["turns"],
     )
     return read_graph_data(graph, request)
 
@@ -197,11 +206,15 @@ def _labels(data: GraphData, text: str | None) -> Any:
         return text
     if labels.find(text) is not None:  # one label that holds a comma or starts with @
         return [text]
+    names = [name if labels.find(name) is not None else name.strip('"') for name in _listed(text)]
+    return [labels.parse(name) for name in names]
+
+
+def _listed(text: str) -> list[str]:
     if text.startswith("@"):
         names = [line for _, line in Text(Path(text[1:]).read_bytes()).content()]
-        names = [name if labels.find(name) is not None else name.strip('"') for name in names]
     else:
         names = [name for name in split_cells(text, ",") if name]
     if not names:
         raise GraphError(f"{text!r} lists no labels")
-    return [labels.parse(name) for name in names]
+    return names

@@ -12,6 +12,7 @@ class Progress:
 
     update: Callable[[float], object] | None = None
     share: float = 1.0
+    annotate: Callable[[str], object] | None = None
 
     @property
     def steps(self) -> int:
@@ -21,6 +22,11 @@ class Progress:
     def advance(self, fraction: float) -> None:
         if self.update:
             self.update(fraction * self.share)
+
+    def note(self, text: str) -> None:
+        """Shows the text beside the bar."""
+        if self.annotate:
+            self.annotate(text)
 
     def part(self, fraction: float) -> "Progress":
         return Progress(self.update, fraction * self.share) if self.update else self
@@ -36,6 +42,6 @@ def progress_bar(shown: bool, title: str = "solving") -> Iterator[Progress]:
         return
     from tqdm import tqdm
 
-    layout = title + " {percentage:3.0f}%|{bar}| {elapsed}<{remaining}"
+    layout = title + " {percentage:3.0f}%|{bar}| {elapsed}<{remaining}{postfix}"
     with tqdm(total=1.0, bar_format=layout, file=sys.stderr, leave=False) as bar:
-        yield Progress(lambda step: bar.update(min(step, 1.0 - bar.n)))
+        yield Progress(lambda step: bar.update(min(step, 1.0 - bar.n)), 1.0, bar.set_postfix_str)

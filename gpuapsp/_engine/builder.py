@@ -52,7 +52,7 @@ class SharedPattern(Lazy):
         # Two threads may both build the pattern. Their results are equal, so either may be kept.
         if self.pattern is None:
             graph, host = encoded.graph, encoded.host
-            start = customization.shape_of(graph.zones.split(graph.topology.first_edges))
+            start = customization.shape_of(graph.junctions.split(graph.topology.first_edges))
             contraction = contract_to(core_size(encoded.n, False), start, host, budget)
             self.pattern = customization.pattern_of(contraction, host)
         return self.pattern

@@ -8,6 +8,7 @@ import numpy as np
 
 from gpuapsp._algorithms.workload import Locality, Reduction, RowSolver, Workload
 from gpuapsp._backends.interface import Backend, Value
+from gpuapsp._core.advice import option
 from gpuapsp._core.errors import DeviceError
 from gpuapsp._core.numbers import Array, on_device, spans
 from gpuapsp._core.options import Options
@@ -63,6 +64,8 @@ class Query:
 
     @staticmethod
     def of(prepared: PreparedGraph | None, selection: Selection, options: Options) -> "Query":
+        if options.predecessors:  # a route may pass a vertex twice
+            selection.graph.junctions.refuse_turns(option("predecessors", True))
         attributes = [*map(selection.graph.values_along, options.along)]
         Ranks(options.comm).require_same(
             selection.graph,

@@ -97,7 +97,7 @@ class Strategy:
             and self._decoding.is_cast
             and precision.limit == math.inf
             and self._selection.everything
-            and not self._selection.graph.zones
+            and not self._selection.graph.junctions
         )
 
     @property
@@ -262,7 +262,7 @@ class Symmetric(Strategy):
     def wants_triangle(self) -> bool:
         """Whether a method may build each row from the rows before it."""
         graph, work = self._selection.graph, self._precision.work
-        if not self._selection.everything or graph.zones or graph.on_device:
+        if not self._selection.everything or graph.junctions or graph.on_device:
             return False
         if self.prepared.hierarchy or work.itemsize > self._precision.result.itemsize:
             return False

@@ -88,7 +88,7 @@ class RouteSums:
         if self._routes:
             follow = self._trace if self._is_traced else self._sweep
             follow(self._routes, self._encoded.starts(rows.sources), out)
-        for sums in out if rows.graph.zones else ():
+        for sums in out if rows.graph.junctions else ():
             sums[rows.split_cells()] = 0
         for few in row_spans(distances):
             beyond = distances[few] == unreachable(distances.dtype)

@@ -14,8 +14,8 @@ from gpuapsp._core.options import check_direction
 from gpuapsp._graph.csr import CSR
 from gpuapsp._graph.dense import Dense, bad_weight
 from gpuapsp._graph.edges import EdgeList, Topology
+from gpuapsp._graph.junctions import NO_JUNCTIONS, Junctions
 from gpuapsp._graph.labels import Labels
-from gpuapsp._graph.zones import NO_ZONES, Zones
 
 _NO_LOOPS = np.zeros(0, np.int32)
 
@@ -49,7 +49,7 @@ class GraphData(Lazy):
     single: bool = False  # the weights came as float32
     may_round: bool = False  # integer weights may be rounded, as SciPy's are
     results_on_host: bool = False  # even if the matrix lies on a device
-    zones: Zones = NO_ZONES
+    junctions: Junctions = NO_JUNCTIONS
     origin: Origin = field(default_factory=Origin)
 
     @property
@@ -158,7 +158,7 @@ class GraphData(Lazy):
 
     def values_along(self, name: str) -> np.ndarray:
         """One finite number per open edge. "hops" counts edges, and "weight" is the one in use."""
-        edges, alike = self.edges, self._alike(name)
+        edges, alike = self.edges, self.attribute_like(name)
         own = self.weights
         if name == "weight" and self.origin.weight is not None:
             alike = None
@@ -172,7 +172,7 @@ class GraphData(Lazy):
             raise GraphError(f"attribute {name!r} is {value} on the edge {ends}")
         return values
 
-    def _alike(self, name: str) -> str | None:
+    def attribute_like(self, name: str) -> str | None:
         """The attribute with this name, or else the only one that differs from it in case."""
         alike = [known for known in self.attributes if known.casefold() == name.casefold()]
         return name if name in alike else alike[0] if len(alike) == 1 else None
@@ -183,7 +183,7 @@ class GraphData(Lazy):
         """
         if not isinstance(name, str):
             raise GraphError(f"weight must be the name of an attribute, not {name!r}")
-        if (alike := self._alike(name)) is not None:
+        if (alike := self.attribute_like(name)) is not None:
             name = alike
             try:
                 return self.with_weights(self.attributes[name], f"attribute {name!r}")

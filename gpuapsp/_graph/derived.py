@@ -1,4 +1,4 @@
-"""Graphs that are made from another. They keep its labels, its attributes and its zones."""
+"""Graphs that are made from another. They keep its labels, attributes, zones and turns."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -20,9 +20,11 @@ def with_attributes(graph: GraphData, columns: Mapping[str, Any]) -> GraphData:
 def reverse(graph: GraphData) -> GraphData:
     edges = graph.edges
     turned = _with_edges(
-        graph, replace(edges, tails=edges.heads, heads=edges.tails), graph.both_ways
+        graph,
+        replace(edges, tails=edges.heads, heads=edges.tails, ways=-edges.ways_listed()),
+        graph.both_ways,
     )
-    return turned.with_direction(graph.directed)
+    return replace(turned, junctions=graph.junctions.reversed()).with_direction(graph.directed)
 
 
 def to_directed(graph: GraphData) -> GraphData:
@@ -32,11 +34,16 @@ def to_directed(graph: GraphData) -> GraphData:
     tails, heads, listed = edges.directed(graph.both_ways)
     weights = None if edges.weights is None else edges.weights[listed]
     attributes = {name: values[listed] for name, values in edges.attributes.items()}
-    return _with_edges(graph, EdgeList(tails, heads, weights, attributes), False)
+    ways = edges.ways_listed()[listed]
+    ways[len(edges) :] *= -1
+    return _with_edges(graph, EdgeList(tails, heads, weights, attributes, ways), False)
 
 
 def _with_edges(graph: GraphData, edges: EdgeList, both_ways: bool | np.ndarray) -> GraphData:
     made = from_positions(
         graph.labels, edges.tails, edges.heads, edges.weights, edges.attributes, both_ways
     )
-    return replace(made, single=graph.single, zones=graph.zones, origin=graph.origin)
+    given = replace(made.edges, ways=edges.ways)
+    return replace(
+        made, given=given, single=graph.single, junctions=graph.junctions, origin=graph.origin
+    )

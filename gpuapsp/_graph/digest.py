@@ -41,9 +41,10 @@ def labels_digest(labels: Labels) -> str:
 
 def graph_facts(graph: GraphData) -> dict[str, Any]:
     """What must be equal in two graphs that are the same, by the name of each part."""
-    arcs = graph.adjacency
+    arcs, junctions = graph.adjacency, graph.junctions
     parts = [arcs.matrix] if isinstance(arcs, Dense) else [arcs.offsets, arcs.heads, arcs.weights]
     return {
-        "edges or weights": (digest(*parts, graph.loops), graph.directed, graph.zones),
+        "edges or weights": (digest(*parts, graph.loops), graph.directed),
+        "zones or turns": digest(junctions.zones, junctions.closed, *junctions.turns),
         "labels": labels_digest(graph.labels),
     }

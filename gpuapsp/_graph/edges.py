@@ -17,9 +17,13 @@ class EdgeList:
     heads: np.ndarray
     weights: np.ndarray | None  # None if every edge counts 1
     attributes: Mapping[str, np.ndarray] = field(default_factory=dict)
+    ways: np.ndarray | None = None  # -1 for an edge that runs against the row of its table
 
     def __len__(self) -> int:
         return len(self.tails)
+
+    def ways_listed(self) -> np.ndarray:
+        return np.ones(len(self), np.int8) if self.ways is None else self.ways
 
     def directed(self, both_ways: bool | np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """A tail, a head and an edge number for each direction in which an edge runs."""

@@ -4,6 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from gpuapsp._core.advice import option
 from gpuapsp._core.errors import GraphError
 from gpuapsp._graph.csr import ranges
 from gpuapsp._graph.data import GraphData
@@ -30,7 +31,8 @@ class Selection(NamedTuple):
 
     @property
     def symmetric(self) -> bool:
-        return not self.graph.directed and np.array_equal(self.sources, self.targets)
+        one_way = self.graph.directed or self.graph.junctions.has_turns
+        return not one_way and np.array_equal(self.sources, self.targets)
 
     @property
     def everything(self) -> bool:
@@ -52,7 +54,7 @@ class Selection(NamedTuple):
         source reaches it only through the network.
         """
         rows, columns = self.own_cells()
-        split = self.graph.zones.is_split(self.sources[rows])
+        split = self.graph.junctions.is_split(self.sources[rows])
         return rows[split], columns[split]
 
     def rows(self, rows: slice | np.ndarray) -> "Selection":
@@ -76,7 +78,7 @@ def positions_of(graph: GraphData, labels: Any, what: str) -> np.ndarray:
     if labels is None:
         return np.arange(graph.n, dtype=np.int32)
     if isinstance(labels, str) and labels == "zones" and graph.labels.find(labels) is None:
-        if not graph.zones.count:
-            raise GraphError(f"{what} is 'zones', but only a TNTP network has zones")
-        return np.arange(graph.zones.count, dtype=np.int32)
+        if not len(graph.junctions.zones):
+            raise GraphError(f"{what} is 'zones', but the graph has none; see {option('zones')}")
+        return graph.junctions.zones
     return graph.labels.positions(labels, what)

@@ -15,6 +15,7 @@ from gpuapsp._core.tensors import as_array
 from gpuapsp._graph import device_sparse, inputs
 from gpuapsp._graph.data import GraphData, Remark
 from gpuapsp._graph.dense import Dense
+from gpuapsp._io.junctions import with_junctions
 from gpuapsp._io.read.reading import idle_options, read_graph_data, with_closed_edges
 from gpuapsp._io.read.request import Request
 from gpuapsp._io.tables import frames
@@ -66,6 +67,15 @@ def from_table(table: Any, request: Request) -> GraphData:
     return _from_frame(frames.from_table, table, request).with_direction(request.directed)
 
 
+def with_listed(graph: GraphData, zones: Any, turns: Any) -> GraphData:
+    if zones is None and turns is None:
+        return graph
+    notes: list[str] = []
+    graph = with_junctions(graph, zones, turns, notes)
+    warn_of_guesses(notes)
+    return graph
+
+
 def _from_frame(
     convert: Callable[[Any, Request, list[str]], GraphData], table: Any, request: Request
 ) -> GraphData:
@@ -73,6 +83,9 @@ def _from_frame(
     with advising(reads="graph"):
         data = with_closed_edges(lambda request: convert(table, request, notes), request)
         notes += idle_options("table", data, request)
+        if request.zones is not None or request.turns is not None:
+            data = data.with_direction(request.directed)
+            data = with_junctions(data, request.zones, request.turns, notes)
     warn_of_guesses(dict.fromkeys(notes))
     return data
 

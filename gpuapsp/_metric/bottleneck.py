@@ -64,12 +64,12 @@ class BottleneckGraph:
     def keys(self) -> CSR | Dense:
         """On the host, with closed zones split. Those of a CSR are float64."""
         edges = self.graph.adjacency
-        if isinstance(edges, Dense) and not self.graph.zones:
+        if isinstance(edges, Dense) and not self.graph.junctions:
             edges = replace(edges, matrix=to_host(edges.matrix))
             for rows in row_spans(edges.matrix) if edges.matrix.dtype != self.dtype else ():
                 self._require_fit(edges.matrix[rows])
         else:
-            edges = self.graph.zones.split(self.graph.arcs)
+            edges = self.graph.junctions.split(self.graph.arcs)
             self._require_fit(edges.weights)
             edges = edges.with_weights(edges.weights.astype(np.float64, copy=False))
         return _negated(edges) if self.widest else edges
@@ -83,7 +83,7 @@ class BottleneckGraph:
 
     @property
     def symmetric(self) -> bool:
-        if not self.graph.directed and not self.graph.zones:
+        if not self.graph.directed and not self.graph.junctions:
             return True
         return (
             self.keys.symmetric if isinstance(self.keys, Dense) else self.keys.reversed is self.keys

@@ -13,6 +13,7 @@ from gpuapsp._core.errors import GraphError, NegativeCycleError
 from gpuapsp._core.lazy import Lazy, lazy
 from gpuapsp._core.numbers import (
     EXACT_FLOAT64,
+    FLOAT64,
     INT64_MAX,
     Array,
     on_device,
@@ -22,6 +23,7 @@ from gpuapsp._core.numbers import (
 from gpuapsp._graph.csr import CSR
 from gpuapsp._graph.data import GraphData
 from gpuapsp._graph.dense import STORED_BLOCK, Dense, StoredMatrix
+from gpuapsp._graph.labels import Labels
 from gpuapsp._metric import bounds
 from gpuapsp._metric.encoding import HOPS, choose_encoding, smallest_positive
 from gpuapsp._metric.potentials import Potentials, SignedGraph
@@ -55,22 +57,24 @@ def _negative_cycle(cycle: list[Hashable], graph: GraphData) -> NegativeCycleErr
 def stays_dense(graph: GraphData, unweighted: bool) -> bool:
     """Whether a matrix can be encoded without taking its arcs out."""
     matrix = graph.adjacency
-    return isinstance(matrix, Dense) and matrix.size > 0 and (unweighted or matrix.lowest >= 0)
+    whole = isinstance(matrix, Dense) and matrix.size > 0 and not graph.junctions
+    return whole and (unweighted or matrix.lowest >= 0)
 
 
 class EncodedGraph(Lazy):
     """A graph with non-negative weight codes, and what it takes to turn distances back.
 
-    It knows no query, and never changes. Vertices keep their positions, and the split sources of
-    zones come after them.
+    It knows no query, and never changes. Vertices keep their positions, and the further parts
+    of split ones come after them.
     """
 
     def __init__(self, graph: GraphData, unweighted: bool, host: Host) -> None:
         self.graph, self.unweighted, self.host = graph, unweighted, host
-        self.n = graph.zones.split_size(graph.n)
+        self.n = graph.junctions.split_size(graph.n)
         self.single = graph.single and not unweighted
         self.dense: Dense | None = None
         self.potentials: Potentials | None = None
+        self.turn_costs: np.ndarray | None = None  # by arc, whose code includes them
         self.resident = Resident()
         self._in_types: dict[tuple[bool, np.dtype], CSR] = {}  # by whether they run forward
 
@@ -82,11 +86,11 @@ class EncodedGraph(Lazy):
             self._encode(self.dense.matrix, self.dense.lowest, self.dense.highest)
         else:
             try:
-                self.arcs = self._prepare(graph.zones.split(graph.arcs), unweighted)
+                self.arcs = self._prepare(graph.arcs, unweighted)
             except NegativeCycleError as error:
                 raise _negative_cycle(error.cycle, graph) from None
         # Otherwise a distance is only a decoded sum, and a search starts at its own source.
-        self.is_transformed = self.potentials is not None or bool(graph.zones)
+        self.is_transformed = self.potentials is not None or bool(graph.junctions)
 
     def _encode(self, weights: Array, lowest: float, highest: float) -> None:
         self._weights, self._lowest = weights, lowest
@@ -105,27 +109,49 @@ class EncodedGraph(Lazy):
     def _is_wide(self) -> bool:
         return self.encoding.integer and 4 * self.n * self.heaviest > EXACT_FLOAT64
 
+    def cost_of_turns(self, loads: np.ndarray) -> float:
+        """Given the load of each arc."""
+        return 0.0 if self.turn_costs is None else float(loads @ self.turn_costs)
+
     def starts(self, positions: np.ndarray) -> np.ndarray:
         """The vertices at which routes from these positions start."""
-        return self.graph.zones.starts(positions, self.graph.n)
+        return self.graph.junctions.starts(positions)
 
     def pair_starts(self, sources: np.ndarray, targets: np.ndarray) -> np.ndarray:
         """Likewise for pairs. The route from a zone to itself is empty."""
         starts = self.starts(sources)
-        return np.where(sources == targets, sources, starts) if self.graph.zones else starts
+        return np.where(sources == targets, sources, starts) if self.graph.junctions else starts
 
     def _prepare(self, arcs: CSR, unweighted: bool) -> CSR:
+        junctions = self.graph.junctions
+        if junctions.has_turns and not unweighted:
+            costs = junctions.layout(arcs)[1]
+            self.turn_costs = costs if costs.any() else None
+        arcs = junctions.split(arcs)
         if unweighted or not arcs.size:
             self._weights, self._lowest = np.ones(1), 1
             self.encoding, self.unit, self.heaviest = HOPS, True, 1
             codes = np.ones(arcs.size)
-        else:
+        elif self.turn_costs is None:
             self._encode(arcs.weights, arcs.lowest, arcs.highest)
             codes = self._codes(arcs.weights)
+        else:
+            codes = self._with_turns(arcs.weights, self.turn_costs)
         if codes is not arcs.weights:
-            undirected = self.graph.both_ways is True and not self.graph.zones
+            undirected = self.graph.both_ways is True and not self.graph.junctions
             arcs = arcs.with_weights(codes).known_symmetric(undirected)
         return self._reweight(arcs) if self._lowest < 0 else arcs
+
+    def _with_turns(self, weights: np.ndarray, costs: np.ndarray) -> np.ndarray:
+        """Each is encoded before they are added, so that decimals stay exact."""
+        costs = costs.astype(np.float32).astype(FLOAT64) if self.single else costs
+        if weights.dtype.kind == "i" and (costs % 1 == 0).all() and costs.max() < INT64_MAX / 2:
+            costs = costs.astype(np.int64)
+        # The 0 keeps equal weights from passing for a graph whose codes are all 1.
+        both = np.concatenate([weights, costs, [0]])
+        self._encode(both, both.min().item(), both.max().item())
+        self._lowest, self.heaviest = weights.min().item(), 2 * self.heaviest
+        return self._codes(weights.astype(both.dtype)) + self._codes(costs.astype(both.dtype))
 
     def _reweight(self, arcs: CSR) -> CSR:
         integer = self.encoding.integer
@@ -134,7 +160,10 @@ class EncodedGraph(Lazy):
             np.maximum.at(heaviest, arcs.tails, np.abs(arcs.weights.astype(float)))
             if 2 * heaviest.sum() * _BOUND_MARGIN >= INT64_MAX:
                 raise GraphError(TOO_HEAVY)
-        signed = SignedGraph.of(arcs, self.graph.labels, self.host, integer, self.single)
+        labels, junctions = self.graph.labels, self.graph.junctions
+        if junctions.has_turns:
+            labels = Labels(labels.take(junctions.joined(np.arange(self.n))))
+        signed = SignedGraph.of(arcs, labels, self.host, integer, self.single)
         arcs, self.potentials = signed.reweight()
         self.heaviest = arcs.highest
         return arcs
@@ -160,7 +189,7 @@ class EncodedGraph(Lazy):
     @lazy
     def arc_edges(self) -> np.ndarray:
         """For each of `arcs`, the number of the edge that it stands for."""
-        every = self.graph.zones.split(self.graph.arcs.with_weights(self.graph.arc_edges))
+        every = self.graph.junctions.split(self.graph.arcs.with_weights(self.graph.arc_edges))
         if every.size == self.arcs.size:
             return every.weights
         keys = [arcs.tails.astype(np.int64) * self.n + arcs.heads for arcs in (every, self.arcs)]
@@ -263,11 +292,11 @@ class EncodedGraph(Lazy):
         """The same arcs with other positive int64 codes, in which no distance passes `bound`."""
         other = object.__new__(EncodedGraph)
         other.graph, other.unweighted, other.host, other.n = self.graph, False, self.host, self.n
-        other.single, other.dense, other.potentials = False, None, None
+        other.single, other.dense, other.potentials, other.turn_costs = False, None, None, None
         other.resident, other._in_types, other.is_transformed = (
             Resident(),
             {},
-            bool(self.graph.zones),
+            bool(self.graph.junctions),
         )
         other._weights, other._lowest, other.encoding, other.unit = codes, 1, HOPS, False
         other.heaviest = int(codes.max())

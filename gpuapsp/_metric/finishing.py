@@ -1,4 +1,4 @@
-"""What remains to do after a search: for negative weights, the cutoff, and zones."""
+"""What remains to do after a search: for negative weights, the cutoff, and split vertices."""
 
 import math
 from collections.abc import Callable
@@ -66,7 +66,7 @@ def _cancelled(
 
 
 def needs_host(encoded: EncodedGraph, predecessors: bool) -> bool:
-    return encoded.may_cancel or (predecessors and bool(encoded.graph.zones))
+    return encoded.may_cancel or (predecessors and bool(encoded.graph.junctions))
 
 
 def finish_rows(
@@ -90,18 +90,22 @@ def finish_rows(
         none = unreachable(distances.dtype)
         for few in row_spans(parents):
             parents[few] = namespace(parents).where(distances[few] == none, -1, parents[few])
-    if rows.graph.zones:
-        _join_zones(precision, rows, cells, owner)
+    if rows.graph.junctions:
+        _join_split(precision, rows, cells, owner)
 
 
-def _join_zones(precision: Precision, rows: Selection, cells: Cells, owner: Backend) -> None:
-    distances, parents, zones = cells[DISTANCES], cells.get(PREDECESSORS.name), rows.graph.zones
+def _join_split(precision: Precision, rows: Selection, cells: Cells, owner: Backend) -> None:
+    distances, parents, junctions = (
+        cells[DISTANCES],
+        cells.get(PREDECESSORS.name),
+        rows.graph.junctions,
+    )
     own = rows.split_cells()
     to_itself = 0 if precision.ceiling >= 0 else unreachable(distances.dtype)
     owner.run(lambda: owner.set_cells(distances, *own, to_itself))
     if parents is not None:
-        for row in np.flatnonzero(zones.is_split(rows.sources)).tolist():
-            parents[row] = zones.joined(parents[row], rows.graph.n)
+        for row in np.flatnonzero(junctions.is_split(rows.sources)).tolist():
+            parents[row] = junctions.joined(parents[row])
         parents[own] = PREDECESSORS.no_route
 
 

@@ -62,7 +62,7 @@ def for_totals(encoded: EncodedGraph, fits: bool) -> Reduction:
 
 
 def for_sparse_rows(encoded: EncodedGraph) -> Reduction:
-    lanes = encoded.host.fused and not encoded.graph.zones
+    lanes = encoded.host.fused and not encoded.graph.junctions
     localities = _usable(encoded, *(Locality if lanes else [Locality.SEARCHES]))
     return Reduction(24 * NANO, 36, 120 * NANO, localities)
 

@@ -58,6 +58,7 @@ def betweenness(
     selection: Selection, options: Options, prepared: PreparedGraph | None, normalized: bool
 ) -> Scores:
     graph = selection.graph
+    graph.junctions.refuse_turns("betweenness")
     Ranks(options.comm).require_same(graph, sources=selection.sources, targets=selection.targets)
     if not options.unweighted:
         _require_positive(graph)
@@ -65,7 +66,9 @@ def betweenness(
     encoded, sources, targets = prepared.encoded, np.zeros(graph.n), np.zeros(graph.n)
     sources[selection.sources] = targets[selection.targets] = 1
     has_leaves = not encoded.dense and (encoded.arcs.degrees == 1).any()
-    find = _with_trees_folded if has_leaves and encoded.symmetric and not graph.zones else _search
+    find = (
+        _with_trees_folded if has_leaves and encoded.symmetric and not graph.junctions else _search
+    )
     vertices, on_arcs, plan = find(prepared, sources, targets, options)
     edges = _on_edges(encoded, on_arcs)
     # These are NetworkX's scales.

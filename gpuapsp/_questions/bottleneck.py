@@ -40,6 +40,7 @@ def solve(
     selection: Selection, options: Options, widest: bool, out: str | os.PathLike[str] | None
 ) -> tuple[Header, Cells]:
     _check(options)
+    selection.graph.junctions.refuse_turns("bottleneck")
     ranks, graph = Ranks(options.comm), selection.graph
     asked = widest, options.unweighted, options.cutoff, options.predecessors, str(options.dtype)
     ranks.require_same(graph, sources=selection.sources, targets=selection.targets, options=asked)
@@ -94,7 +95,7 @@ class _Rows:
         selection, graph = header.selection, header.selection.graph
         self._problem = BottleneckGraph(graph, header.bottleneck == "widest", header.dtype)
         self._host, self._progress = host_backend(options.backend, options.threads), progress
-        self._starts = graph.zones.starts(selection.sources, graph.n).astype(np.int32)
+        self._starts = graph.junctions.starts(selection.sources).astype(np.int32)
         if header.nbytes:
             plan, self._fill = self._choose(selection, options)
         else:
@@ -187,8 +188,8 @@ class _Rows:
             self._progress.advance((few.stop - few.start) / len(selection.sources))
         diagonal = selection.rows(rows).own_cells()
         cells[DISTANCES][diagonal] = self._problem.to_itself
-        if graph.zones and PREDECESSORS.name in cells:
-            cells[PREDECESSORS.name] = graph.zones.joined(cells[PREDECESSORS.name], graph.n)
+        if graph.junctions and PREDECESSORS.name in cells:
+            cells[PREDECESSORS.name] = graph.junctions.joined(cells[PREDECESSORS.name])
             cells[PREDECESSORS.name][diagonal] = PREDECESSORS.no_route
         for few in row_spans(cells[DISTANCES]) if self.header.cutoff is not None else ():
             beyond = self._problem.beyond(cells[DISTANCES][few], self.header.cutoff)
@@ -214,6 +215,6 @@ class BottleneckRouter:
         cells = problem.cells(problem.arcs.weights)
         usable = problem.arcs.only(cells >= bottleneck if problem.widest else cells <= bottleneck)
         parts = np.ones(usable.size), usable.heads, usable.offsets.astype(np.int32)
-        start = int(graph.zones.starts(np.array(source), graph.n))
+        start = int(graph.junctions.starts(np.array(source)))
         parents = breadth_first_order(sparse.csr_array(parts, (usable.n, usable.n)), start)[1]
-        return graph.zones.joined(np.array(walk_back(parents, start, target)), graph.n).tolist()
+        return graph.junctions.joined(np.array(walk_back(parents, start, target))).tolist()

@@ -46,7 +46,7 @@ def close_graph(
         raise BackendError("components runs whole, contracted and on the host; use warshall")
     contract = bool(stripes or method != "warshall") if contract is None else contract
 
-    arcs = data.zones.split(data.arcs)
+    arcs = data.junctions.split(data.arcs)
     places = np.arange(arcs.n)
     if contract:
         places, arcs = closure.contract(arcs, host)
@@ -70,7 +70,7 @@ def close_graph(
     # The vertices of a component reach each other, which its one bit on the diagonal says.
     shared = places[cyclic & (places >= first) & (places < first + len(bits))]
     closure.set_bits(bits, shared - first, shared)
-    rows, columns = places[data.zones.starts(np.arange(n), n)] - first, places[:n]
+    rows, columns = places[data.junctions.starts(np.arange(n))] - first, places[:n]
     diagonal = np.full(n, bool(reflexive))
     diagonal[data.loops] = True
     plan = logged(Plan(method, backends[0].name, np.dtype(np.uint64), reason))

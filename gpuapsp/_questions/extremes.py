@@ -41,9 +41,9 @@ def extreme_eccentricity(
         bounds, refusal = _bounded(encoded, options, greatest)
     if not refusal:
         if bounds.witness >= 0:
-            witness = graph.zones.joined(np.array(bounds.witness), graph.n)
+            witness = graph.junctions.joined(np.array(bounds.witness))
             found.append((float(encoded.encoding.weight(bounds.best)), int(witness)))
-        selection = selection.rows(np.sort(graph.zones.joined(bounds.open, graph.n)))
+        selection = selection.rows(np.sort(graph.junctions.joined(bounds.open)))
         searches = bounds.searches
         reason = f"bounds from {searches:,} searches leave {len(bounds.open):,} rows to make{note}"
         logged(Plan("dijkstra", encoded.host.name, FLOAT64, reason))
@@ -64,6 +64,8 @@ def _refusal(encoded: EncodedGraph, selection: Selection, options: Options) -> s
         return "only some pairs count"
     if options.method != "auto":
         return f"{options.method} is asked for"
+    if selection.graph.junctions.has_turns:
+        return "turns break the triangle inequality"
     if encoded.potentials:
         return "some weights are negative"
     if encoded.dense or not encoded.size:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -25,10 +25,13 @@ from gpuapsp._planning.stages import route_stage
 _Part: TypeAlias = list[np.ndarray]  # the loads of the arcs, and the demand that has no route
 
 
-def load_trips(
-    trips: Trips, options: Options, prepared: PreparedGraph | None = None
-) -> tuple[np.ndarray, float]:
-    """The load of each edge, and the total demand that has no route."""
+class Loaded(NamedTuple):
+    on_edges: np.ndarray
+    unrouted: float  # the demand that has no route
+    at_turns: float  # what its turns cost in all
+
+
+def load_trips(trips: Trips, options: Options, prepared: PreparedGraph | None = None) -> Loaded:
     ranks, selection = Ranks(options.comm), trips.selection
     ranks.require_same(
         selection.graph,
@@ -46,7 +49,7 @@ def load_trips(
     return answer(_Loads(query, prepared, trips, routing))
 
 
-class _Loads(Question[_Part, tuple[np.ndarray, float]]):
+class _Loads(Question[_Part, Loaded]):
     needs, additive = Need.TREES, True
 
     def __init__(
@@ -58,7 +61,7 @@ class _Loads(Question[_Part, tuple[np.ndarray, float]]):
     def _demand(self, rows: np.ndarray | slice) -> CSR:
         """The trips of these rows, but for those within a zone, which use no link."""
         demand, selection = self._trips.of(rows), self._trips.selection
-        if not selection.graph.zones:
+        if not selection.graph.junctions:
             return demand
         return demand.only(selection.targets[demand.heads] != selection.sources[rows][demand.tails])
 
@@ -75,9 +78,10 @@ class _Loads(Question[_Part, tuple[np.ndarray, float]]):
     def merge(self, parts: Iterable[_Part]) -> _Part:
         return added(parts, self._encoded.arcs.size, 1)
 
-    def finish(self, total: _Part, plan: Plan) -> tuple[np.ndarray, float]:
+    def finish(self, total: _Part, plan: Plan) -> Loaded:
         loads = np.bincount(self._encoded.arc_edges, total[0], len(self._encoded.graph.edges))
-        return loads.astype(FLOAT64, copy=False), float(total[1][0])
+        at_turns = self._encoded.cost_of_turns(total[0])
+        return Loaded(loads.astype(FLOAT64, copy=False), float(total[1][0]), at_turns)
 
     def own_method(self) -> OwnMethod | None:
         reason, routes = self._routing.reason, self._routing.routes

@@ -82,7 +82,7 @@ class _NearestTargets(Question[_Part, _Nearest]):
         precision, host = choose_precision(encoded, self.query.options, 0), encoded.host
         # A zone is at no distance from itself, so its split source is a seed too.
         targets, numbers = selection.targets, np.arange(len(selection.targets), dtype=np.int32)
-        split = selection.graph.zones.is_split(targets)
+        split = selection.graph.junctions.is_split(targets)
         codes, found = host.nearest_targets(
             host.reverse(encoded.arcs),
             np.append(targets, encoded.starts(targets[split])),

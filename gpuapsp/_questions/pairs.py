@@ -90,9 +90,9 @@ class Routes:
 
     def paths(self) -> list[list[Any]]:
         """The labels on each route; [] where there is none."""
-        labels = self._encoded.graph.labels
+        labels, junctions = self._encoded.graph.labels, self._encoded.graph.junctions
         heads, firsts = (
-            labels.take(self._encoded.arcs.heads[self._arcs]),
+            labels.take(junctions.joined(self._encoded.arcs.heads[self._arcs])),
             labels.take(self._sources),
         )
         return [

@@ -26,7 +26,7 @@ def solve_tile(selection: Selection, options: Options) -> tuple[Header, Cells] |
     """None if the query needs the general path."""
     graph = selection.graph
     adjacency, n = graph.adjacency, graph.n
-    special = graph.single or graph.zones or len(graph.loops) or graph.on_device
+    special = graph.single or graph.junctions or len(graph.loops) or graph.on_device
     plain = options.plain and selection.everything
     if n > _MOST_VERTICES or special or not (adjacency.size and plain):
         return None

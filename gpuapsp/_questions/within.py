@@ -131,7 +131,7 @@ def _searched(query: Query, rows: np.ndarray, progress: Progress) -> Iterator[_P
         order = np.argsort(clusters[sources[few]])
         found = encoded.host.reach_within(arcs, precision.limit, sources[few][order], columns)
         found = found.rows(np.argsort(order))
-        if selection.graph.zones:  # a search from a split source does not find its zone
+        if selection.graph.junctions:  # a search from a split source does not find its zone
             found = _with_diagonal(found, columns.rows(selection.sources[few]), query.width)
         cells = encoded.host.decode(found.weights, precision.rule, query.dtype)
         yield [(rows[few], found.with_weights(cells))]

@@ -104,7 +104,7 @@ def test_solve_streams_by_itself_when_memory_is_short(run, monkeypatch):
         (["solve", "towns.csv", "-o", "towns.csv"], 1, "is the input"),
         (["solve", "towns.csv", "-o", "no/d.npz"], 1, "No such folder"),
         (["solve", "towns.csv", "--sources", "Leds"], 1, "did you mean 'Leeds'"),
-        (["solve", "towns.csv", "--sources", "zones"], 1, "TNTP"),
+        (["solve", "towns.csv", "--sources", "zones"], 1, "has none; see --zones"),
         (["solve", "towns.csv", "--weight", "km"], 1, "'minutes'"),
         (["solve", "towns.csv", "--method", "bfs"], 1, "suits"),
         (["solve", "towns.csv", "--method", "magic"], 2, "magic"),

@@ -94,6 +94,11 @@ class TestStoredResults:
             -INF,
         )
 
+    def test_turns_and_zones_that_do_not_come_first(self, folder, suffix):
+        result = gpuapsp.load(folder / f"junctions{suffix}")
+        assert (result.distance("a", "c"), result.path("a", "c")) == (5.5, ["a", "b", "d", "c"])
+        assert (result.distance("z", "c"), result.path("a", "z")) == (1, ["a", "z"])
+
 
 def test_a_stored_closure(folder):
     reach = gpuapsp.load(folder / "closure.npz")

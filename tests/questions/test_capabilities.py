@@ -9,7 +9,6 @@ import math
 import pickle
 import re
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -18,7 +17,6 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 import gpuapsp
-from gpuapsp._graph.zones import Zones
 
 SIDE, ZONES = 24, 30
 N, ENDS = SIDE * SIDE, np.arange(0, 360, 9)
@@ -35,12 +33,12 @@ def network(zones=False, negative=False):
     tails, heads = np.r_[starts, ends], np.r_[ends, starts]
     heights = rng.integers(0, 3000, N) * negative
     weights = rng.integers(1000, 9000, len(tails)) + heights[tails] - heights[heads]
-    graph = gpuapsp.Graph.from_edges(tails, heads, weights, n=N)
+    graph = gpuapsp.Graph.from_edges(tails, heads, weights, n=N, zones=range(ZONES * zones))
     closed = ZONES * zones
     split = sparse.csr_array((weights, (tails + N * (tails < closed), heads)), (N + closed,) * 2)
     distances = csgraph.johnson(split, indices=np.arange(N) + N * (np.arange(N) < closed))[:, :N]
     np.fill_diagonal(distances, 0)
-    return gpuapsp.Graph(replace(graph._data, zones=Zones(ZONES, closed))), distances
+    return graph, distances
 
 
 def as_solver(asked, options):
@@ -80,7 +78,7 @@ def minimax(asked):
     graph = getattr(asked, "graph", asked)
     cells = np.full((N, N), math.inf)
     cells[graph.edges] = graph.weights
-    for k in range(graph._data.zones.closed, N):
+    for k in range(len(graph.zones), N):
         np.minimum(cells, np.maximum(cells[:, k, None], cells[k]), out=cells)
     np.fill_diagonal(cells, 0)
     return cells

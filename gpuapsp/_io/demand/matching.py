@@ -97,7 +97,8 @@ def _find(labels: Labels, label: Any) -> int:
 def _by_position(side: Side, graph: GraphData, given: np.ndarray | None) -> np.ndarray:
     if given is not None:
         return given
-    return np.arange(side.size if side.size == graph.zones.count > 0 else graph.n, dtype=np.int32)
+    zones = graph.junctions.zones
+    return zones if side.size == len(zones) > 0 else np.arange(graph.n, dtype=np.int32)
 
 
 def _goes_by_label(

@@ -19,6 +19,7 @@ class Edges:
     heads: Any
     weights: Any = None
     attributes: dict[str, np.ndarray] = field(default_factory=dict)
+    ways: np.ndarray | None = None  # as in EdgeList
 
     @staticmethod
     def collector(weighted: bool) -> "Edges":
@@ -62,7 +63,7 @@ class Edges:
         mixed = both_ways if np.any(both_ways) and not undirected else False
         graph = from_positions(labels, tails, heads, weights, self.attributes, mixed)
         origin = replace(graph.origin, weight=None if weights is None else weight)
-        graph = replace(graph, origin=origin)
+        graph = replace(graph, origin=origin, given=replace(graph.edges, ways=self.ways))
         if undirected and (symmetric_format or not request.directed):
             return graph.with_direction(False)
         return graph

@@ -15,6 +15,7 @@ from gpuapsp._core.advice import option
 from gpuapsp._core.errors import GraphError
 from gpuapsp._core.numbers import spans
 from gpuapsp._graph.data import GraphData
+from gpuapsp._io.junctions import with_junctions
 from gpuapsp._io.npy import NPY_MAGIC, ZIP_MAGIC
 from gpuapsp._io.read import detection, foreign
 from gpuapsp._io.read.formats import (
@@ -45,6 +46,7 @@ from gpuapsp._io.read.formats.xml_graph import MalformedXmlError
 from gpuapsp._io.read.request import Request
 from gpuapsp._io.read.source import read_bytes, unpacked_pieces
 from gpuapsp._io.read.text import Text, naming_the_file
+from gpuapsp._io.tables.doubts import ConnectorNote
 from gpuapsp._io.tables.table import Table
 
 Reader = Callable[[Request], GraphData]
@@ -77,10 +79,13 @@ def read_graph_data(path: str | os.PathLike[str], request: Request) -> GraphData
             if request.header is False and name != "-" and (headed := _with_header(name, request)):
                 return headed
             raise
-    notes += idle_options(form, graph, request)
     source = None if name == "-" else os.path.abspath(name)
-    origin = replace(graph.origin, path=source, format=form, notes=tuple(dict.fromkeys(notes)))
-    return replace(graph, origin=origin).with_direction(request.directed)
+    graph = replace(graph, origin=replace(graph.origin, path=source, format=form))
+    graph = graph.with_direction(request.directed)
+    marked = any(isinstance(note, ConnectorNote) for note in notes)
+    graph = with_junctions(graph, request.zones, request.turns, notes, request.through_zones)
+    notes += idle_options(form, graph, request, marked)
+    return replace(graph, origin=replace(graph.origin, notes=tuple(dict.fromkeys(notes))))
 
 
 def _with_header(name: str, request: Request) -> GraphData | None:
@@ -122,15 +127,19 @@ def _only_counts(request: Request) -> bool:
     return request.unweighted and request.weight is None and not request.closes_edges
 
 
-def idle_options(form: str, graph: GraphData, request: Request) -> list[str]:
-    """A note on each option that changes nothing. Programs pass one set of them for many files."""
+def idle_options(form: str, graph: GraphData, request: Request, marked: bool = False) -> list[str]:
+    """A note on each option that changes nothing. Programs pass one set of them for many files.
+
+    `marked` is whether the file marks connectors.
+    """
+    has_zones = form == "tntp" or marked or len(graph.junctions.zones) > 0
     notes = [
         f"{option(name, value)} changes nothing, since the format is {form}"
         for name, value, applies in (
             ("ends", request.ends, form in ("edgelist", "xlsx", "parquet", "npz", "json", "table")),
             ("header", request.header, form in _TABLES),
             ("decimal", request.decimal, form in (*_TABLES, "tntp") or request.decimal == "."),
-            ("through_zones", request.through_zones or None, form == "tntp"),
+            ("through_zones", request.through_zones or None, has_zones),
             ("encoding", request.encoding, form not in _BINARY),
         )
         if value is not None and not applies

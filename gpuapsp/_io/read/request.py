@@ -5,7 +5,7 @@ import numbers
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -36,6 +36,8 @@ class Request:
     header: bool | None = None
     decimal: str | None = None
     ends: Sequence[str | int] | None = None
+    zones: Any = None
+    turns: Any = None
     # The rest are not the caller's to give.
     unweighted: bool = False  # the weights matter only where inf closes an edge
     copy_limit: float = math.inf  # a dense matrix of more bytes is left in its file

@@ -16,17 +16,42 @@ from gpuapsp._graph.csr import CSR
 from gpuapsp._graph.data import GraphData
 from gpuapsp._graph.dense import CellReader, Dense
 from gpuapsp._graph.inputs import check_positions
+from gpuapsp._graph.junctions import Junctions, Turns
 from gpuapsp._graph.labels import Labels
 from gpuapsp._graph.selection import Selection
-from gpuapsp._graph.zones import Zones
 from gpuapsp._io.header import Header
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
+_JUNCTIONS = ("zone_positions", "barred_positions", "turn_positions", "turn_costs")
 
 
 def version_of(header: Header) -> int:
     """The lowest format version that holds the result, so that more releases can open it."""
+    if _junction_arrays(header.selection.graph.junctions):
+        return 3
     return 2 if header.along or header.bottleneck else 1
+
+
+def _junction_arrays(junctions: Junctions) -> dict[str, np.ndarray]:
+    """None are needed if there are no turns, and the zones and the barred vertices come first."""
+    lists = junctions.zones, junctions.closed
+    if not junctions.has_turns and all(np.array_equal(x, np.arange(len(x))) for x in lists):
+        return {}
+    arrays = zip(_JUNCTIONS, (*lists, *junctions.turns), strict=True)
+    return {name: np.ascontiguousarray(array) for name, array in arrays if len(array)}
+
+
+def _junctions(arrays: Mapping[str, Any], options: dict[str, Any], n: int) -> Junctions:
+    plain = Junctions.first(n, options["zones"], options["barred"])
+    zones, closed, vertices, costs = (
+        arrays[name][:] if name in arrays else default
+        for name, default in zip(_JUNCTIONS, (plain.zones, plain.closed, *Turns()), strict=True)
+    )
+    for positions in (zones, closed, vertices.ravel()):
+        check_positions(positions, n)
+    if vertices.shape != (len(costs), 3) or not (costs >= 0).all():
+        raise GraphError("its turns are damaged")
+    return Junctions(n, zones, np.unique(closed), Turns(vertices, costs))
 
 
 def _text(value: Any) -> np.ndarray:
@@ -79,14 +104,14 @@ def identity(header: Header) -> dict[str, np.ndarray]:
     options: dict[str, Any] = {
         "directed": graph.directed,
         "float32_weights": graph.single,
-        "zones": graph.zones.count,
-        "barred": graph.zones.closed,
+        "zones": len(graph.junctions.zones),
+        "barred": len(graph.junctions.closed),
         "unweighted": header.unweighted,
         "cutoff": header.cutoff,
     }
     options |= {"bottleneck": header.bottleneck} if header.bottleneck else {}
     arrays |= {"along_json": _text(header.along)} if header.along else {}
-    return arrays | {"options_json": _text(options)}
+    return arrays | _junction_arrays(graph.junctions) | {"options_json": _text(options)}
 
 
 def pack(header: Header) -> dict[str, np.ndarray]:
@@ -133,7 +158,7 @@ def _unpack(arrays: Mapping[str, Any], cells: Cells) -> Header:
         _edges(arrays, n),
         directed=options["directed"],
         single=options["float32_weights"],
-        zones=Zones(options["zones"], min(options["barred"], n)),
+        junctions=_junctions(arrays, options, n),
     )
     chosen = [arrays[key][:] for key in ("source_positions", "target_positions")]
     for positions in chosen:

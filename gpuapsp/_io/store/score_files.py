@@ -1,6 +1,6 @@
 """Tables with a number for each edge or vertex."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
@@ -8,23 +8,52 @@ import numpy as np
 from gpuapsp._graph.data import GraphData
 from gpuapsp._io.store.csv_file import csv_encoding, label_cell
 from gpuapsp._io.store.writing import replacing
+from gpuapsp._io.tables.names import plain_name
+
+_ID_NAMES = ("linkid", "edgeid", "linkno", "link", "id", "fid", "objectid")
 
 
 def write_edge_scores(path: Path, graph: GraphData, name: str, scores: np.ndarray) -> None:
+    write_edge_table(path, graph, {name: scores})
+
+
+def write_edge_table(path: Path, graph: GraphData, columns: Mapping[str, np.ndarray]) -> None:
     """A row per edge, in the order of the graph's file."""
-    _write(path, graph, f"source,target,{name}", (graph.edges.tails, graph.edges.heads), scores)
+    ends = {"source": graph.edges.tails, "target": graph.edges.heads}
+    _write(path, graph, ends, {**columns} | link_columns(graph))
+
+
+def link_columns(graph: GraphData) -> dict[str, np.ndarray]:
+    """Any id of each edge's link; and its way along that link's row: 1, -1, or 0 for both."""
+    edges, name = graph.edges, link_id(graph)
+    if name is None and edges.ways is None:
+        return {}
+    ways = np.where(graph.both_ways, 0, edges.ways_listed())
+    return ({name: edges.attributes[name]} if name else {}) | {"direction": ways}
+
+
+def link_id(graph: GraphData) -> str | None:
+    """The attribute that names the links."""
+    plain = {plain_name(name): name for name in reversed([*graph.attributes])}
+    return next((plain[name] for name in _ID_NAMES if name in plain), None)
 
 
 def write_vertex_scores(path: Path, graph: GraphData, name: str, scores: np.ndarray) -> None:
-    _write(path, graph, f"vertex,{name}", (np.arange(graph.n),), scores)
+    _write(path, graph, {"vertex": np.arange(graph.n)}, {name: scores})
 
 
 def _write(
-    path: Path, graph: GraphData, header: str, vertices: Sequence[np.ndarray], scores: np.ndarray
+    path: Path,
+    graph: GraphData,
+    vertices: Mapping[str, np.ndarray],
+    columns: Mapping[str, np.ndarray],
 ) -> None:
     labels = np.array([label_cell(label) for label in graph.labels.array.tolist()], object)
-    numbers = (str(score).removesuffix(".0") for score in scores.tolist())
-    rows = map(",".join, zip(*(labels[column] for column in vertices), numbers, strict=True))
-    text = "\r\n".join([header, *rows, ""])
+    cells = [labels[positions] for positions in vertices.values()]
+    cells += [[str(x).removesuffix(".0") for x in values.tolist()] for values in columns.values()]
+    header = ",".join(
+        name if name.isidentifier() else label_cell(name) for name in [*vertices, *columns]
+    )
+    text = "\r\n".join([header, *map(",".join, zip(*cells, strict=True)), ""])
     with replacing(path) as file:
         file.write(text.encode(csv_encoding([text])))

@@ -124,6 +124,7 @@ class Directions:
             return np.where(back, b, a), np.where(back, a, b)
 
         edges.tails, edges.heads = swapped(edges.tails, edges.heads)
+        edges.ways = np.where(back, BACKWARD, FORWARD).astype(np.int8)
         for a, b in twins.items():
             values[a], values[b] = swapped(values[a], values[b])
         closed = by_twins and ~self._is_open(values[str(self.deciding)])

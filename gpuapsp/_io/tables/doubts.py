@@ -61,3 +61,22 @@ def serial_numbers(name: str, weights: np.ndarray | None, request: Request) -> l
         return []
     note = f"{name!r} was taken as the weights, but counts up like an id (see {option('weight')})"
     return [note] if (weights[1:] > weights[:-1]).all() else []
+
+
+class ConnectorNote(str):
+    """A doubt that zones settle."""
+
+
+def connectors(
+    names: Sequence[str], has_word: Callable[[int], bool], request: Request
+) -> list[str]:
+    """`has_word` says whether a column of text may call some link a connector."""
+    for i, name in enumerate(names[:_MOST_NAMES] if request.lists_links else ()):
+        words = set(naming.words_of(name))
+        if words & {"connector", "centroid"} or (words & {"type", "class"} and has_word(i)):
+            note = (
+                f"{name!r} marks connectors, but routes may cut through their centroids; "
+                f"list those with {option('zones')}"
+            )
+            return [ConnectorNote(note)]
+    return []

@@ -69,6 +69,10 @@ class Frame:
     def holds_durations(self, i: int) -> bool:
         return self.column(i) is not self._raw(i)
 
+    def names_connectors(self, i: int) -> bool:
+        words = () if self.holds_numbers(i) else set(_words(self.column(i)))
+        return any("connector" in word.casefold() for word in words)
+
     def sample(self, i: int) -> list[str]:
         return _words(self.column(i)[:200])
 
@@ -132,6 +136,7 @@ def from_table(table: Any, request: Request, notes: list[str]) -> GraphData:
             counted=chosen is None,
             has_directions=bool(directions),
         )
+    notes += doubts.connectors(names, frame.names_connectors, request)
     if chosen is not None and frame.holds_durations(chosen):
         notes.append(Remark(f"the durations in {name!r} were taken in seconds"))
     source = name and f"column {name!r}"

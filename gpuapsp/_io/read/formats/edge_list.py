@@ -1,6 +1,7 @@
 """Edge lists and edge tables: SNAP, KONECT, NetworkX, Gephi, GMNS and spreadsheets."""
 
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
@@ -49,6 +50,8 @@ def read(table: Table, request: Request, expected: bool = True) -> GraphData:
             f"this is neither an edge like the rest nor a count of the {len(edges):,} that follow",
         )
     notes += columns.notes
+    has_word = cache(lambda: any(word in table.text.data for word in (b"onnector", b"ONNECTOR")))
+    notes += doubts.connectors(columns.heading.names, lambda _: has_word(), request)
     if request.directed is None:
         notes += declared.notes
     follow_konect(declared, edges, notes)

@@ -9,8 +9,8 @@ import numpy as np
 from gpuapsp._core.advice import option
 from gpuapsp._core.errors import GraphError
 from gpuapsp._graph.data import GraphData, Remark
+from gpuapsp._graph.junctions import Junctions
 from gpuapsp._graph.labels import Labels
-from gpuapsp._graph.zones import Zones
 from gpuapsp._io.read.edges import Edges
 from gpuapsp._io.read.request import Request
 from gpuapsp._io.read.text import LineError, Text, count, position, require_count, shown
@@ -74,7 +74,7 @@ def read(text: Text, request: Request) -> GraphData:
     weight = None if column is None else names[column]
     graph = edges.graph(labels, request, weight)
     graph = graph if weight is None else graph.with_weight_named(weight)
-    return replace(graph, zones=_zones(facts, labels, request, text.notes))
+    return replace(graph, junctions=_zones(facts, labels, request, text.notes))
 
 
 def _split(rows: list[tuple[int, str]]) -> list[Link]:
@@ -128,18 +128,19 @@ def _number(edges: Edges, declared: Labels, links: list[Link]) -> Labels:
 
 def _zones(
     facts: dict[str, tuple[str, int]], labels: Labels, request: Request, notes: list[str]
-) -> Zones:
+) -> Junctions:
     def nodes_below(id_: int) -> int:
         return bisect.bisect_left(range(len(labels)), id_, key=labels.__getitem__)
 
     first_thru = count(*facts.get("FIRST THRU NODE", ("0", 0)))
-    closed = 0 if request.through_zones or first_thru <= 1 else nodes_below(first_thru)
+    has_own = request.through_zones or request.zones is not None
+    closed = 0 if has_own or first_thru <= 1 else nodes_below(first_thru)
     if closed:
         span = f"{labels[0]} to {labels[closed - 1]}"
         notes.append(
             Remark(f"routes do not pass through nodes {span} (see {option('through_zones', True)})")
         )
-    return Zones(min(count(*facts.get("NUMBER OF ZONES", ("0", 0))), len(labels)), closed)
+    return Junctions.first(len(labels), count(*facts.get("NUMBER OF ZONES", ("0", 0))), closed)
 
 
 def _weight_column(names: list[str], request: Request) -> int | None:
