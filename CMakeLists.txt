@@ -63,7 +63,8 @@ function(add_kernels name)
   install(TARGETS ${name} LIBRARY DESTINATION ${package})
 endfunction()
 
-add_kernels(graph SOURCES bindings/bind_graph.cpp bindings/bind_hierarchy.cpp)
+add_kernels(graph SOURCES bindings/bind_graph.cpp bindings/bind_hierarchy.cpp
+            bindings/bind_bushes.cpp)
 
 set(vector_sources bindings/bind_dense.cpp bindings/bind_sparse.cpp bindings/bind_routes.cpp
     bindings/bind_other.cpp base/convert.cpp)

@@ -5,6 +5,8 @@ import typing as _typing
 
 if _typing.TYPE_CHECKING:
     from gpuapsp import csgraph as csgraph
+    from gpuapsp._api.assign import TrafficClass, assign
+    from gpuapsp._api.assignment import Assignment
     from gpuapsp._api.batch import solve_batch
     from gpuapsp._api.betweenness import Betweenness, betweenness
     from gpuapsp._api.bottleneck import bottleneck
@@ -32,6 +34,7 @@ if _typing.TYPE_CHECKING:
 
 __version__ = "0.1.0"
 __all__ = [
+    "Assignment",
     "BackendError",
     "Betweenness",
     "Demand",
@@ -46,6 +49,8 @@ __all__ = [
     "Solver",
     "Summary",
     "TooLargeError",
+    "TrafficClass",
+    "assign",
     "betweenness",
     "bottleneck",
     "diameter",
@@ -66,6 +71,8 @@ __all__ = [
 
 # Names load on first use, because NetworkX imports this package whenever it is itself imported.
 _HOMES = {
+    "_api.assign": ("TrafficClass", "assign"),
+    "_api.assignment": ("Assignment",),
     "_api.batch": ("solve_batch",),
     "_api.betweenness": ("Betweenness", "betweenness"),
     "_api.bottleneck": ("bottleneck",),

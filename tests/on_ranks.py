@@ -17,7 +17,7 @@ from gpuapsp._io.npy import FileMatrix
 from gpuapsp._io.store.zarr_group import ZarrStore
 from gpuapsp._parallel import floyd_warshall, mpi
 from tests.oracle import Case, assert_distances, assert_trees, random_case
-from tests.questions import test_capabilities
+from tests.questions import test_assign, test_capabilities
 from tests.questions.test_along import assert_sums, with_heights
 from tests.questions.test_betweenness import assert_scores
 from tests.questions.test_closure import expected
@@ -111,6 +111,13 @@ with patch.object(mpi.MpiCommunicator, "gather", autospec=True, side_effect=pick
 assert not any(isinstance(call.args[1], np.ndarray) for call in gather.call_args_list)
 with pytest.raises(gpuapsp.GraphError, match="differ in their demand"):
     gpuapsp.edge_loads(graph, demand * (1 + last), comm=comm)
+for method in ("bushes", "frank-wolfe"):
+    options = {"comm": comm, "method": method, "gap": 1e-2}
+    equilibrium = gpuapsp.assign(test_assign.town(), test_assign.TRIPS, **options)
+    test_assign.assert_equilibrium(equilibrium)
+    assert len({flows.tobytes() for flows in comm.allgather(equilibrium.flows)}) == 1
+with pytest.raises(gpuapsp.GraphError, match="differ in their times"):
+    gpuapsp.assign(test_assign.town(), test_assign.TRIPS, capacity=100 + last, comm=comm)
 
 gpuapsp.solve(graph, out=folder / "d.parquet", comm=comm)
 np.testing.assert_array_equal(parquet.read_table(folder / "d.parquet")["distance"], truth.ravel())

@@ -22,6 +22,7 @@ COMMANDS = {
     "stats": "Print the diameter, centralities and more, without storing distances.",
     "diameter": "Print the diameter and the radius, from as few searches as possible.",
     "loads": "Put demand on shortest routes, and store the load of each link.",
+    "assign": "Assign demand to a user equilibrium, and store flows and skims.",
     "betweenness": "Find how many shortest paths pass each vertex and edge.",
     "closure": "Find which vertices reach which, one bit per pair.",
     "generate": "Write a synthetic graph.",

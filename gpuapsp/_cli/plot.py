@@ -1,4 +1,4 @@
-"""The picture of `gpuapsp stats --plot`."""
+"""The pictures of `--plot`."""
 
 import os
 import warnings
@@ -89,6 +89,24 @@ def draw(
             axis.set_ticks(
                 np.arange(len(names)) + 0.5, names, parse_math=False, rotation=turn, fontsize=8
             )
+    _save(figure, path)
+
+
+def draw_convergence(figure: Any, gaps: np.ndarray, wanted: float, name: str, path: Path) -> None:
+    figure.set_size_inches(7, 4.2)
+    axes = figure.subplots()
+    # A gap of 0 has no logarithm, and none is known to be smaller than rounding.
+    axes.semilogy(np.arange(1, len(gaps) + 1), gaps.clip(1e-16), marker="o" * (len(gaps) < 60))
+    axes.axhline(max(wanted, 1e-16), color="black", linestyle="--", label="asked for")
+    axes.set_title(printable(os.path.basename(name)), parse_math=False)
+    axes.set(xlabel="iteration", ylabel="relative gap")
+    axes.locator_params(axis="x", integer=True)
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.legend(frameon=False)
+    _save(figure, path)
+
+
+def _save(figure: Any, path: Path) -> None:
     with replacing(path) as file, warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph")
         figure.savefig(file, format=path.suffix[1:].lower(), dpi=100)

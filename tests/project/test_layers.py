@@ -10,6 +10,7 @@ LAYERS = [
     ("__main__", "csgraph", "sklearn", "torch"),
     ("_cli", "_compat"),
     ("_api",),
+    ("_assignment",),
     ("_questions",),
     ("_engine",),
     ("_io",),

@@ -230,6 +230,7 @@ void bind_table(nb::module_& module) {
 }  // namespace
 
 void bind_hierarchy(nb::module_& module);
+void bind_bushes(nb::module_& module);
 
 }  // namespace gpuapsp
 
@@ -255,4 +256,5 @@ NB_MODULE(graph, module) {
     bind_searches(module);
     bind_bottleneck(module);
     bind_table(module);
+    bind_bushes(module);
 }
