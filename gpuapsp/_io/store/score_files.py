@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from gpuapsp._core.numbers import EXACT_FLOAT64
 from gpuapsp._graph.data import GraphData
 from gpuapsp._io.store.csv_file import csv_encoding, label_cell
 from gpuapsp._io.store.writing import replacing
@@ -29,7 +30,11 @@ def link_columns(graph: GraphData) -> dict[str, np.ndarray]:
     if name is None and edges.ways is None:
         return {}
     ways = np.where(graph.both_ways, 0, edges.ways_listed())
-    return ({name: edges.attributes[name]} if name else {}) | {"direction": ways}
+    if name is None:
+        return {"direction": ways}
+    ids = edges.attributes[name]
+    whole = ((np.abs(ids) <= EXACT_FLOAT64) & (ids == np.trunc(ids))).all()
+    return {name: ids.astype(np.int64) if whole else ids, "direction": ways}
 
 
 def link_id(graph: GraphData) -> str | None:
