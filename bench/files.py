@@ -6,6 +6,7 @@ docs/benchmark.md says where the real ones can be had.
 import os
 import tempfile
 from functools import cache, partial
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -19,7 +20,7 @@ from gpuapsp._io.store.writing import write_graph
 _GENERATED = tempfile.TemporaryDirectory()
 
 
-def _roads(n: int, weights: str, rng: np.random.Generator) -> Generated:
+def roads(n: int, weights: str, rng: np.random.Generator) -> Generated:
     """A grid without a quarter of its streets. Each direction has a length of its own."""
     grid = generators.grid(*[round(n**0.5)] * 2)
     kept = rng.random(len(grid.tails)) < 0.75
@@ -48,14 +49,14 @@ def _mesh(n: int, dimensions: int, rng: np.random.Generator) -> Generated:
 
 # Each has about the size of its file.
 _STAND_INS: dict[str, partial[Generated]] = {
-    "rome99.gr": partial(_roads, 3400, "integer"),
-    "Austin_net.tntp": partial(_roads, 7400, "integer"),
-    "ChicagoRegional_net.tntp": partial(_roads, 13_000, "integer"),
-    "luxembourg-car.npz": partial(_roads, 77_000, "integer"),
-    "new-york.npz": partial(_roads, 264_000, "integer"),
-    "power.graph": partial(_roads, 4900, "none"),
-    "luxembourg.osm.graph": partial(_roads, 115_000, "none"),
-    "FLA.gr.xz": partial(_roads, 1_070_000, "none"),
+    "rome99.gr": partial(roads, 3400, "integer"),
+    "Austin_net.tntp": partial(roads, 7400, "integer"),
+    "ChicagoRegional_net.tntp": partial(roads, 13_000, "integer"),
+    "luxembourg-car.npz": partial(roads, 77_000, "integer"),
+    "new-york.npz": partial(roads, 264_000, "integer"),
+    "power.graph": partial(roads, 4900, "none"),
+    "luxembourg.osm.graph": partial(roads, 115_000, "none"),
+    "FLA.gr.xz": partial(roads, 1_070_000, "none"),
     "geom.net": partial(_social, 7300, 2, "integer"),
     "facebook_combined.txt": partial(_social, 4000, 22, "none"),
     "PGPgiantcompo.graph": partial(_social, 10_700, 2, "none"),
@@ -73,7 +74,8 @@ _STAND_INS: dict[str, partial[Generated]] = {
 
 def real_path(name: str) -> Path | None:
     folder = os.environ.get("GPUAPSP_GRAPHS")
-    return Path(folder, name) if folder and Path(folder, name).is_file() else None
+    places = (Path(folder).glob(pattern) for pattern in (name, f"*/{name}")) if folder else ()
+    return next(chain.from_iterable(places), None)
 
 
 def title(name: str) -> str:
@@ -81,7 +83,7 @@ def title(name: str) -> str:
     if real_path(name):
         return name.removesuffix(".graph") if "osm" in name else name.split(".")[0].split("_")[0]
     make = _STAND_INS[name]
-    return f"generated {make.func.__name__[1:]}, {make.args[0]:,}"
+    return f"generated {make.func.__name__.lstrip('_')}, {make.args[0]:,}"
 
 
 @cache
