@@ -5,6 +5,7 @@ import typing as _typing
 
 if _typing.TYPE_CHECKING:
     from gpuapsp import csgraph as csgraph
+    from gpuapsp._api.accessibility import Accessibility, accessibility
     from gpuapsp._api.assign import TrafficClass, assign
     from gpuapsp._api.assignment import Assignment
     from gpuapsp._api.batch import solve_batch
@@ -34,6 +35,7 @@ if _typing.TYPE_CHECKING:
 
 __version__ = "0.1.0"
 __all__ = [
+    "Accessibility",
     "Assignment",
     "BackendError",
     "Betweenness",
@@ -50,6 +52,7 @@ __all__ = [
     "Summary",
     "TooLargeError",
     "TrafficClass",
+    "accessibility",
     "assign",
     "betweenness",
     "bottleneck",
@@ -71,6 +74,7 @@ __all__ = [
 
 # Names load on first use, because NetworkX imports this package whenever it is itself imported.
 _HOMES = {
+    "_api.accessibility": ("Accessibility", "accessibility"),
     "_api.assign": ("TrafficClass", "assign"),
     "_api.assignment": ("Assignment",),
     "_api.batch": ("solve_batch",),

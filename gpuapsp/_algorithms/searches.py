@@ -24,7 +24,8 @@ def dijkstra(workload: Workload, progress: Progress) -> RowSolver:
 def bfs(workload: Workload, progress: Progress) -> RowSolver:
     arcs, backend = workload.encoded.arcs, workload.backend
     fill = partial(backend.bfs, arcs, arcs.reversed, workload.work)
-    return clustered(workload, fill, backend.pass_size(None))
+    solver, reduction = clustered(workload, fill, backend.pass_size(None)), workload.reduction
+    return solver if reduction and reduction.by_level else replace(solver, tallies=False)
 
 
 def relax(workload: Workload, progress: Progress) -> RowSolver:

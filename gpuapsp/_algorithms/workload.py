@@ -28,8 +28,12 @@ class Reduction(NamedTuple):
     cell_seconds: float  # for each cell of a whole row
     cell_bytes: float  # that a GPU moves for such a cell
     pair_seconds: float  # for each vertex that a local search reaches
+    lane_seconds: float  # for each lane of a vertex that a shared search reaches
     localities: tuple[Locality, ...]  # those that it has kernels for
     tallied: bool = False  # the kernels of whole rows reduce their own lanes
+    by_level: bool = False  # so does bfs, which can only count the targets at each distance
+    searches: int = 1  # how often a local search is run
+    check: str = ""  # the check that a device must pass before it runs these kernels
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from gpuapsp._api.frames import table
 from gpuapsp._api.graph import Graph
 from gpuapsp._api.solver import Solver
 from gpuapsp._core.errors import GraphError, listed
@@ -13,7 +14,6 @@ from gpuapsp._core.plan import Plan
 from gpuapsp._engine.builder import Builder
 from gpuapsp._engine.prepared import PreparedGraph
 from gpuapsp._graph import derived
-from gpuapsp._io.extras import require
 from gpuapsp._io.store.score_files import link_columns
 
 if TYPE_CHECKING:
@@ -147,8 +147,7 @@ class Assignment:
         0      a      b  100.0  11.5
         """
         ends = dict(zip(("source", "target"), self.graph.edges, strict=True))
-        columns = ends | self._columns() | link_columns(self.graph._data)
-        return require("pandas", "pandas", "a table", "making").DataFrame(columns)
+        return table(ends | self._columns() | link_columns(self.graph._data))
 
     def __repr__(self) -> str:
         state = f"a gap of {self.gap:.1e} after {len(self.history):,} iterations"

@@ -2,14 +2,18 @@
 
 import math
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple, Unpack
+from typing import TYPE_CHECKING, Any, NamedTuple, Unpack
 
 import numpy as np
 
 from gpuapsp._api.asking import Shared, asking, question
+from gpuapsp._api.frames import by_vertex
 from gpuapsp._backends.reduce import RowTotals
 from gpuapsp._core.plan import Plan
 from gpuapsp._questions import summary
+
+if TYPE_CHECKING:
+    import pandas
 
 
 class Histogram(NamedTuple):
@@ -70,6 +74,33 @@ class Summary:
     sources: np.ndarray = field(repr=False)
     plan: Plan = field(repr=False)
     _totals: RowTotals = field(repr=False)
+
+    def _columns(self) -> dict[str, np.ndarray]:
+        own = {name: getattr(self, name) for name in ("eccentricity", "closeness", "harmonic")}
+        return own | {"reached": self._totals.reached.astype(np.int64)}
+
+    def to_pandas(self) -> "pandas.DataFrame":
+        """A table with a row for each source.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Its eccentricity, closeness and harmonic centrality, and how many targets it reaches.
+
+        Raises
+        ------
+        GraphError
+            If pandas is not installed.
+
+        Examples
+        --------
+        >>> import gpuapsp
+        >>> gpuapsp.summarize(gpuapsp.Graph.from_edges(["a"], ["b"], [4])).to_pandas()
+           eccentricity  closeness  harmonic  reached
+        a           4.0       0.25      0.25        1
+        b           0.0       0.00      0.00        0
+        """
+        return by_vertex(self.sources, self._columns())
 
 
 @question

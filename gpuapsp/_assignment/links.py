@@ -49,7 +49,7 @@ class Links:
                     f"there is no attribute {given!r} for {what}; the graph has {known}"
                 )
             return self.graph.attributes[name].astype(FLOAT64)
-        column = given if isinstance(given, Real) else as_column(given)
+        column: Any = given if isinstance(given, Real) else as_column(given)
         values = as_weights(np.ma.filled(column, math.nan), what).astype(FLOAT64)
         if values.shape == ():
             return np.full(len(self), values)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gpuapsp._backends.reduce import Binning, Opportunities
 from gpuapsp._core.numbers import Array, infinity, unreachable
 from gpuapsp._graph.csr import CSR
 
@@ -81,7 +82,7 @@ class Block(NamedTuple):
 
 
 class Tally(NamedTuple):
-    """In place of a Block: its rows' totals and a histogram, without each source's own vertex.
+    """In place of a Block: what a reducer makes of its rows, without each source's own vertex.
 
     Only a RowSolver that `tallies` takes one.
     """
@@ -91,10 +92,9 @@ class Tally(NamedTuple):
     columns: np.ndarray | None
     width: int
     decoding: Decoding
-    totals: np.ndarray  # row rows[i] gets the five RowTotals of sources[i]
-    bin_width: float  # a power of two
-    first_bin: int
-    counts: np.ndarray  # they are added to; a distance outside the bins goes to the nearest
+    totals: np.ndarray  # row rows[i] gets the reducer's fields for sources[i]
+    # Opportunities are by vertex, and then no vertex may be two columns.
+    reducer: Binning | Opportunities
 
     @property
     def is_tally(self) -> bool:

@@ -23,13 +23,18 @@ class Fused(Protocol):
         """`reach_within`, for sources that lie close together. The block has one row."""
 
     def tally_locally(self, arcs: CSR, task: LocalTally, tally: Tally, in_lanes: bool) -> None:
-        """`reach_within`, `total_rows` and `count_cells`."""
+        """`reach_within`, and then `total_rows` and `count_cells`, or `sum_opportunities`."""
 
-    def add_local_dependencies(self, forward: CSR, task: Dependencies) -> None:
+    def add_local_dependencies(self, forward: CSR, limit: float, task: Dependencies) -> None:
         """`dijkstra` and `add_dependencies`, but arcs are numbered as in `forward`.
 
         It raises OverflowError if float64 cannot count the paths, and then adds nothing.
         """
+
+    def add_shared_dependencies(
+        self, forward: CSR, backward: CSR, limit: float, task: Dependencies
+    ) -> None:
+        """`relax` and `add_dependencies`, for sources that lie close together."""
 
     def find_shortcuts(
         self, routes: RouteHierarchy, sources: np.ndarray, targets: np.ndarray

@@ -1,6 +1,7 @@
 """The family of kernels for reductions of finished rows."""
 
 from abc import ABC, abstractmethod
+from enum import Enum
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +20,45 @@ class RowTotals(NamedTuple):
     greatest: np.ndarray
 
 
+class Binning(NamedTuple):
+    """Reduces each row to its RowTotals, and all rows to one histogram."""
+
+    width: float  # of a bin; a power of two
+    first: int
+    counts: np.ndarray  # they are added to; a distance outside the bins goes to the nearest
+
+    @property
+    def fields(self) -> int:
+        return len(RowTotals._fields)
+
+    def fresh(self) -> "Binning":
+        return self._replace(counts=np.zeros_like(self.counts))
+
+
+class Decay(Enum):
+    """The kernels know these by number."""
+
+    NONE, LINEAR, EXPONENTIAL, GAUSSIAN, POWER = range(5)
+
+
+class Opportunities(NamedTuple):
+    """Reduces each row to the sums of amount * decay(distance), by cutoff and then by kind."""
+
+    amounts: np.ndarray  # float64 and contiguous: a row for each target, a column for each kind
+    cutoffs: np.ndarray
+    ceilings: np.ndarray  # the greatest distance that is within each
+    decay: Decay
+    beta: float
+
+    @property
+    def fields(self) -> int:
+        return len(self.cutoffs) * self.amounts.shape[1]
+
+    def fresh(self) -> "Opportunities":
+        """Kernels change nothing in it, so parts may share it."""
+        return self
+
+
 class ReduceKernels(ABC):
     """They take cells in a result type, which on a device are contiguous."""
 
@@ -33,6 +73,10 @@ class ReduceKernels(ABC):
 
         The width is a power of two, and there are at most 1,024 bins.
         """
+
+    @abstractmethod
+    def sum_opportunities(self, cells: Array, task: Opportunities) -> np.ndarray:
+        """The fields of each row. The amounts have a row for each column of the cells."""
 
     @abstractmethod
     def reachable_cells(self, cells: Array) -> CSR:

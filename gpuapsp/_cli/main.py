@@ -24,6 +24,7 @@ COMMANDS = {
     "loads": "Put demand on shortest routes, and store the load of each link.",
     "assign": "Assign demand to a user equilibrium, and store flows and skims.",
     "betweenness": "Find how many shortest paths pass each vertex and edge.",
+    "accessibility": "Sum the opportunities within reach of each vertex.",
     "closure": "Find which vertices reach which, one bit per pair.",
     "generate": "Write a synthetic graph.",
     "doctor": "Report the backends and devices, and test their kernels.",

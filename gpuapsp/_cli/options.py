@@ -12,10 +12,12 @@ import click
 
 from gpuapsp._api.asking import Shared
 from gpuapsp._api.graph import Graph
-from gpuapsp._core.errors import GraphError
+from gpuapsp._core.errors import GraphError, warn
 from gpuapsp._core.machine import parse_size
 from gpuapsp._core.options import BACKENDS, Options
 from gpuapsp._graph.data import GraphData
+from gpuapsp._io.amounts import files as amount_files
+from gpuapsp._io.amounts.listed import Listed
 from gpuapsp._io.gate import file_request
 from gpuapsp._io.junctions import Spelled
 from gpuapsp._io.read.detection import FORMATS
@@ -56,6 +58,10 @@ def _cutoff(text: str) -> int | float:
     if math.isnan(value):
         raise ValueError("it must be a number")
     return value
+
+
+def _cutoffs(context: click.Context, parameter: click.Parameter, texts: tuple[str]) -> list[float]:
+    return [_cutoff(part) for text in texts for part in text.split(",")]
 
 
 @_explained
@@ -125,6 +131,14 @@ routing_options = together(
     machine_options,
     memory_option,
 )
+cutoffs_option = click.option(
+    "--cutoff",
+    "cutoffs",
+    multiple=True,
+    callback=_cutoffs,
+    metavar="X,Y",
+    help="One or more. Farther targets do not count.",
+)
 solving_options = together(
     click.option("--cutoff", type=_cutoff, metavar="X", help="Longer paths count as none."),
     routing_options,
@@ -145,6 +159,16 @@ def read_input(graph: str, given: dict[str, Any], options: Options) -> GraphData
         turns=given["turns"],
     )
     return read_graph_data(graph, request)
+
+
+def read_amounts(name: str | None, data: GraphData, given: dict[str, Any]) -> Listed | None:
+    if name is None:
+        if given["column"]:
+            warn("--column changes nothing without a table to choose from")
+        return None
+    return amount_files.read(
+        name, data.labels, given["column"], given["encoding"], given["decimal"]
+    )
 
 
 def meaning(given: dict[str, Any]) -> Options:

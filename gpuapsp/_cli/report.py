@@ -3,6 +3,7 @@
 import json
 import math
 import sys
+from collections.abc import Callable
 from typing import Any
 
 import click
@@ -19,6 +20,11 @@ def counted(count: int, noun: str, plural: str = "") -> str:
 
 def number(value: float) -> str:
     return f"{int(value):,}" if value % 1 == 0 and abs(value) < 2**63 else f"{value:,.12g}"
+
+
+def highest(values: np.ndarray, name_of: Callable[[int], Any], digits: int = 6) -> str:
+    best = (-values).argsort(kind="stable")[:3]
+    return ", ".join(f"{name_of(i)} ({values[i]:.{digits}g})" for i in best)
 
 
 def _plain(value: Any) -> Any:

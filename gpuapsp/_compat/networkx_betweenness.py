@@ -14,6 +14,8 @@ def _scores(
     G: Any, weight: Any, normalized: bool, sources: Any = None, targets: Any = None
 ) -> tuple[Weighted, Betweenness]:
     graph = Weighted.of(G, weight)
+    if (graph.arcs.weights == 0).any():
+        raise NotImplementedError("NetworkX has its own way to count paths with a weight of 0")
     if sources is not None:
         sources, targets = list(sources), [node for node in targets if node in G]
         if not all(node in G for node in sources) or len(set(sources)) < len(sources):

@@ -19,9 +19,8 @@ class Caller(NamedTuple):
     command: bool = False
     # The function whose arguments are meant, if a question has called it for the caller.
     through: str = ""
-    reads: str | None = (
-        None  # "graph", "demand", or "table" for demand in memory, while one is read
-    )
+    # While one is read: "graph", "amounts", "demand", or "table" for demand in memory.
+    reads: str | None = None
 
 
 _UNKNOWN = Caller()

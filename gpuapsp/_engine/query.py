@@ -7,10 +7,12 @@ from functools import reduce
 import numpy as np
 
 from gpuapsp._algorithms.workload import Locality, Reduction, RowSolver, Workload
+from gpuapsp._backends.block import Tally
 from gpuapsp._backends.interface import Backend, Value
+from gpuapsp._backends.reduce import Binning, Opportunities
 from gpuapsp._core.advice import option
 from gpuapsp._core.errors import DeviceError
-from gpuapsp._core.numbers import Array, on_device, spans
+from gpuapsp._core.numbers import FLOAT64, Array, on_device, spans
 from gpuapsp._core.options import Options
 from gpuapsp._core.plan import Plan
 from gpuapsp._core.planes import DISTANCES, Cells, Plane, cell_bytes, planes_of
@@ -93,6 +95,15 @@ class Query:
             prepared = with_distances(prepared, routing.routes)
         query = Query.settled(prepared, selection, options, routing)
         return replace(query, sums=sums, trees=trees)
+
+    @staticmethod
+    def for_reduction(prepared: PreparedGraph, selection: Selection, options: Options) -> "Query":
+        """A query whose cells nobody sees, in whatever exact type is quickest."""
+        whole = prepared.encoded.encoding.whole
+        # Narrow cells are reduced faster, but a hierarchy answers before their bound is found.
+        wide = np.dtype(np.int64) if whole else FLOAT64
+        dtype = "compact" if whole and not prepared.builder else wide
+        return Query.of(prepared, selection, replace(options, dtype=dtype))
 
     @staticmethod
     def for_trees(prepared: PreparedGraph, selection: Selection, options: Options) -> "Query":
@@ -335,6 +346,18 @@ class Execution:
         sources = query.selection.sources[rows]
         own = query.prepared.encoded.starts(sources) == sources
         return own & (scaled and self._group.solvers[0].tallies)
+
+    def tally(
+        self, rows: np.ndarray, reducer: Binning | Opportunities
+    ) -> list[tuple[np.ndarray, Tally]]:
+        """Reduces such rows, in parts. Each part has a histogram of its own."""
+
+        def part(
+            strategy: Strategy, _: Workload, solver: RowSolver, own: np.ndarray, bar: Progress
+        ) -> tuple[np.ndarray, Tally]:
+            return own, strategy.tally(solver, own, reducer.fresh())
+
+        return self.visit(rows, part, SILENT)
 
     def _reduce_on_devices(
         self, rows: np.ndarray, reducer: Reducer[Value], progress: Progress

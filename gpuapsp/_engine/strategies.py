@@ -10,7 +10,7 @@ import numpy as np
 
 from gpuapsp._algorithms.workload import Locality, RowSolver, Workload
 from gpuapsp._backends.block import PARENTS, Block, Decoding, LocalTally, Tally
-from gpuapsp._backends.reduce import RowTotals
+from gpuapsp._backends.reduce import Binning, Opportunities
 from gpuapsp._core.numbers import Array, infinity, namespace, on_device, row_spans, spans
 from gpuapsp._core.options import Options
 from gpuapsp._core.planes import DISTANCES, PREDECESSORS, Cells
@@ -129,16 +129,13 @@ class Strategy:
         )
         group.fill(block._replace(lower=lower), fill, progress)
 
-    def tally(
-        self, solver: RowSolver, rows: np.ndarray, bin_width: float, first_bin: int, bins: int
-    ) -> Tally:
+    def tally(self, solver: RowSolver, rows: np.ndarray, reducer: Binning | Opportunities) -> Tally:
         # Without a list of columns a kernel takes every vertex, and split sources are none.
         targets = self._selection.targets
         every = self._selection.all_targets and len(targets) == self.prepared.encoded.n
         cells = None if every else targets, len(targets), self._decoding
-        totals, counts = np.empty((len(rows), len(RowTotals._fields))), np.zeros(bins, np.int64)
-        slots, encoded = np.arange(len(rows)), self.prepared.encoded
-        tally = Tally(self._sources[rows], slots, *cells, totals, bin_width, first_bin, counts)
+        totals, encoded = np.empty((len(rows), reducer.fields)), self.prepared.encoded
+        tally = Tally(self._sources[rows], np.arange(len(rows)), *cells, totals, reducer)
         if not solver.locality:
             solver.fill(tally)
             return tally

@@ -45,7 +45,8 @@ class Junctions(Lazy):
     @staticmethod
     def first(n: int, zones: int, closed: int) -> "Junctions":
         """As in a TNTP network, whose zones and closed vertices come first."""
-        return Junctions(n, *(np.arange(min(k, n), dtype=np.int32) for k in (zones, closed)))
+        vertices = np.arange(min(max(zones, closed), n), dtype=np.int32)
+        return Junctions(n, vertices[: max(zones, 0)], vertices[: max(closed, 0)])
 
     def __bool__(self) -> bool:
         """Whether any vertex is split."""

@@ -130,6 +130,10 @@ class Labels(Lazy):
         """The label that prints as `text`."""
         return self[self.position(self._spelled(text))]
 
+    def position_of_cell(self, text: str) -> int:
+        """A column with blanks is often saved as floats, so 3.0 is 3."""
+        return self.position(self._spelled(text if self.spells(text) else text.removesuffix(".0")))
+
     def _unknown(self, label: Any) -> GraphError:
         message = f"the graph has no vertex {label!r}"
         if not len(self):

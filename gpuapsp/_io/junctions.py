@@ -45,6 +45,7 @@ def with_junctions(
 ) -> GraphData:
     """`notes` may have doubts about centroids, which zones then settle."""
     labels, junctions = graph.labels, replace(graph.junctions, n=graph.n)
+    positions: np.ndarray | None
     if zones is not None:
         zones = [*map(labels.parse, zones)] if isinstance(zones, Spelled) else zones
         positions = labels.positions(zones, "zones")
@@ -129,11 +130,6 @@ def _each(items: Any) -> Iterable[Any]:
 
 
 def _read(table: Table, labels: Labels) -> list[tuple[Any, ...]]:
-    def position(cell: str) -> int:
-        return labels.position(
-            labels.parse(cell if labels.spells(cell) else cell.removesuffix(".0"))
-        )
-
     rows, found = [*table.rows(table.start)], []
     first = rows[0].cells if rows else []
     headed = bool(first) and not any(labels.spells(x) or decimals.looks_numeric(x) for x in first)
@@ -144,7 +140,7 @@ def _read(table: Table, labels: Labels) -> list[tuple[Any, ...]]:
         cost = cells[columns[3]] if len(columns) == 4 else "inf"
         mark = "," if table.delimiter != "," and "," in cost else "."
         try:
-            ends = [position(cells[i]) for i in columns[:3]]
+            ends = [labels.position_of_cell(cells[i]) for i in columns[:3]]
         except GraphError as error:
             raise LineError(line, str(error)) from None
         found.append(

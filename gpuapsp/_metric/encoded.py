@@ -288,8 +288,15 @@ class EncodedGraph(Lazy):
         """Whether the codes are positive integers, to which the rule for ties applies as it is."""
         return self.encoding.integer and self._lowest > 0
 
-    def with_codes(self, codes: np.ndarray, bound: int) -> "EncodedGraph":
-        """The same arcs with other positive int64 codes, in which no distance passes `bound`."""
+    @property
+    def has_zeros(self) -> bool:
+        return self._lowest == 0
+
+    def with_codes(self, codes: np.ndarray, bound: float) -> "EncodedGraph":
+        """The same arcs with other positive codes, in which no distance passes `bound`.
+
+        They are int64, or real like its own.
+        """
         other = object.__new__(EncodedGraph)
         other.graph, other.unweighted, other.host, other.n = self.graph, False, self.host, self.n
         other.single, other.dense, other.potentials, other.turn_costs = False, None, None, None
@@ -299,7 +306,9 @@ class EncodedGraph(Lazy):
             bool(self.graph.junctions),
         )
         other._weights, other._lowest, other.encoding, other.unit = codes, 1, HOPS, False
-        other.heaviest = int(codes.max())
+        other.heaviest = codes.max().item()
+        if codes.dtype.kind == "f":
+            other._lowest, other.encoding = codes.min().item(), self.encoding
         other.arcs = self.arcs.with_weights(codes if other._is_wide else codes.astype(np.float64))
         if bound > EXACT_FLOAT64:  # the searches for a tighter one would gain no narrower type
             other.bound = bound

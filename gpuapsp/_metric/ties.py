@@ -13,12 +13,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gpuapsp._core.options import Options
 from gpuapsp._metric.encoded import EncodedGraph
 from gpuapsp._metric.potentials import reduced_weights
+from gpuapsp._metric.precision import choose_precision
 
 _LONGEST = 1 << 60
 # Real weights of at least so many units keep nearly all their digits, and enough of them.
 _AMPLE, _ENOUGH = 2.0**38, 2.0**32
+# So many real weights of 0 in a row must still weigh less than any other.
+_HEADROOM = 16
 
 
 class RoutingGraph(NamedTuple):
@@ -46,6 +50,29 @@ def routing_graph(encoded: EncodedGraph) -> RoutingGraph | None:
             return None
         codes = reduced_weights(signed.with_weights(codes), tree.distances)
     return RoutingGraph(encoded.with_codes(codes + 1, 3 * _LONGEST), 1 / unit)
+
+
+def with_infinitesimals(
+    encoded: EncodedGraph, options: Options, tolerance: float
+) -> tuple[EncodedGraph, float | None] | None:
+    """A graph in which 0 is the least positive weight, and the cutoff that keeps the same pairs.
+
+    None if 64 bits are too few for that. Real lengths are tied within this share of themselves.
+    """
+    cutoff, precision = options.cutoff, choose_precision(encoded, options, 0)
+    if encoded.encoding.integer:
+        found = _without_zeros(encoded)
+        return found and (
+            found.encoded,
+            None if cutoff is None else precision.limit * found.scale - 1,
+        )
+    weights, step = encoded.arcs.weights, encoded.encoding.step
+    least = 2 * tolerance * max(min(encoded.bound, precision.limit), encoded.lightest / step)
+    if _HEADROOM * least * step > encoded.lightest:
+        return None
+    added = least * min(int(np.count_nonzero(weights == 0)), encoded.n)
+    positive = encoded.with_codes(np.where(weights == 0, least, weights), encoded.bound + added)
+    return positive, None if cutoff is None else cutoff + added * step
 
 
 def _without_zeros(encoded: EncodedGraph) -> RoutingGraph | None:

@@ -194,8 +194,9 @@ def _require_trust(choice: Choice, options: Options) -> None:
     if choice.method.whole or choice.method.name == "elimination":
         require_trust(backend, checks.panels, work)
     reduction, wide = choice.workload.reduction, work if work.itemsize >= 4 else UNSIGNED[2]
-    if options.predecessors:
-        require_trust(backend, checks.dependencies if reduction else checks.predecessors, wide)
-    elif reduction:
-        require_trust(backend, checks.reduction, FLOAT64)
-        require_trust(backend, checks.tally, FLOAT64 if work.kind == "f" else work)
+    if reduction:
+        check, narrowest = checks.OF_REDUCTIONS[reduction.check]
+        kind = FLOAT64 if work.kind == "f" else np.promote_types(work, narrowest)
+        require_trust(backend, check, kind)
+    elif options.predecessors:
+        require_trust(backend, checks.predecessors, wide)

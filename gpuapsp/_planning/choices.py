@@ -14,6 +14,7 @@ from gpuapsp._backends.cuda.backend import CudaBackend
 from gpuapsp._backends.dense import TILE
 from gpuapsp._backends.hierarchy import Hierarchy
 from gpuapsp._backends.interface import Backend, Host
+from gpuapsp._backends.reduce import Decay, Opportunities
 from gpuapsp._core.options import Options
 from gpuapsp._metric.encoded import EncodedGraph
 from gpuapsp._planning.budget import MemoryBudget
@@ -40,6 +41,7 @@ _VERTICES_PER_LABEL, _SEARCHED_CELLS, _MOST_CELLS = 16, 64, 1 << 22
 # A step of eccentricity bounds, in searches; and as rows that share their passes.
 _PREPARING, _SCATTERED_ROWS, _ALL_ROWS, _FREE_SEARCHES = 80, 24, 400, 6
 _LOCAL_SEARCHES = 4
+_LANE_CELL = 1.5 * NANO  # reading one lane of a shared search by itself
 # What the host spends on planning and launching one small solve on a GPU.
 _SOLVE_ALONE = 1000 * MICRO
 
@@ -58,19 +60,38 @@ def for_totals(encoded: EncodedGraph, fits: bool) -> Reduction:
     """`fits` says that no distance can overflow its type, which the local kernels do not check."""
     fused = encoded.host.fused is not None
     localities = _usable(encoded, *Locality) if fused and fits else ()
-    return Reduction((0.7 if fused else 8) * NANO, 5, 8 * NANO, localities, tallied=fused)
+    cell = (0.7 if fused else 8) * NANO
+    return Reduction(
+        cell, 5, 8 * NANO, _LANE_CELL, localities, fused, by_level=fused, check="tally"
+    )
+
+
+def for_opportunities(encoded: EncodedGraph, fits: bool, task: Opportunities) -> Reduction:
+    effort = 0.5 + 0.1 * task.fields + 0.5 * (task.decay not in (Decay.NONE, Decay.LINEAR))
+    totals = for_totals(encoded, fits)
+    return totals._replace(
+        cell_seconds=totals.cell_seconds * effort,
+        cell_bytes=totals.cell_bytes * len(task.cutoffs),
+        lane_seconds=totals.cell_seconds * effort / 3,
+        by_level=False,
+        check="opportunities",
+    )
 
 
 def for_sparse_rows(encoded: EncodedGraph) -> Reduction:
     lanes = encoded.host.fused and not encoded.graph.junctions
     localities = _usable(encoded, *(Locality if lanes else [Locality.SEARCHES]))
-    return Reduction(24 * NANO, 36, 120 * NANO, localities)
+    # It counts the pairs before it writes them.
+    return Reduction(
+        24 * NANO, 36, 120 * NANO, _LANE_CELL, localities, searches=2, check="reduction"
+    )
 
 
 def for_dependencies(encoded: EncodedGraph) -> Reduction:
-    localities = _usable(encoded, Locality.SEARCHES) if encoded.host.fused else ()
+    localities = _usable(encoded, *Locality) if encoded.host.fused else ()
     arcs = 1 + encoded.size / max(encoded.n, 1)
-    return Reduction(0.5 * arcs * NANO, 100 * arcs, (30 + 5 * arcs) * NANO, localities)
+    cell, pair = 0.5 * arcs * NANO, (30 + 5 * arcs) * NANO
+    return Reduction(cell, 100 * arcs, pair, cell / 2, localities, check="dependencies")
 
 
 def sweeps_routes(

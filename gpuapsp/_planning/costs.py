@@ -64,7 +64,7 @@ RATES = {
 }
 _TRIANGLE_SHARE = 0.35
 ROAD_DEGREE = 2.5  # arcs per vertex
-_LOCAL_VERTEX, _LANE_CELL, _CLUSTERING = 45 * NANO, 1.5 * NANO, 15 * NANO
+_LOCAL_VERTEX, _CLUSTERING = 45 * NANO, 15 * NANO
 _EXTRACT_CELL, _EXTRACT_ARC = 1.2 * NANO, 40 * NANO
 
 
@@ -151,9 +151,10 @@ class Costs:
         union = min(spread * radius**dimension * facts.n / facts.rows, lanes * reached, facts.n)
         visits = self._visits(search) * union / reached
         seconds = self._lane_passes(self.rates.relax_arc, visits * search.arcs, visits * reached, 0)
-        reading = self._passes(lanes) * lanes * (union + 4 * reached + 500) * _LANE_CELL
-        rounds = 1 if self.workload.reduction.tallied else 2  # the others count before they write
-        return rounds * (seconds + reading) + (facts.n + facts.arcs) * _CLUSTERING
+        reduction = self.workload.reduction
+        cells = (union + 4 * reached + 500) * reduction.lane_seconds
+        seconds += self._passes(lanes) * lanes * cells
+        return reduction.searches * seconds + (facts.n + facts.arcs) * _CLUSTERING
 
     def transfer(self) -> float:
         """The time to copy the result from a GPU to the host. A reduction leaves next to none."""

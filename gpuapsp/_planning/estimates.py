@@ -49,7 +49,7 @@ def relax(costs: Costs, budget: MemoryBudget, rival: float) -> Estimate:
 def bfs(costs: Costs, budget: MemoryBudget, rival: float) -> Estimate:
     seconds, reduction = costs.bfs(costs.facts.shared_search), costs.workload.reduction
     # It tallies by counting bits, which takes next to nothing.
-    return Estimate(seconds if reduction and reduction.tallied else seconds + costs.reduction())
+    return Estimate(seconds if reduction and reduction.by_level else seconds + costs.reduction())
 
 
 def dijkstra(costs: Costs, budget: MemoryBudget, rival: float) -> Estimate:

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-from gpuapsp._algorithms.workload import Workload
+from gpuapsp._algorithms.workload import Locality, Workload
 from gpuapsp._backends.interface import Backend
 from gpuapsp._core.errors import GraphError
 from gpuapsp._core.plan import Plan
@@ -12,7 +12,7 @@ from gpuapsp._core.progress import Progress
 from gpuapsp._parallel.group import SolverGroup
 from gpuapsp._planning.budget import MemoryBudget
 from gpuapsp._planning.costs import Costs
-from gpuapsp._planning.estimates import Estimate
+from gpuapsp._planning.estimates import Estimate, relax
 from gpuapsp._planning.facts import Facts
 from gpuapsp._planning.methods import MATRIX_RELAX, METHODS, Method
 
@@ -87,7 +87,9 @@ class Planner:
 
     def _settled(self, method: Method, reason: str) -> Choice:
         estimate = None
-        if method.prepare is None and method.estimator:
+        # Only its estimate tells whether relax should stay near its sources.
+        has_variants = method.estimator is relax and self.workload.allows(Locality.LANES)
+        if (method.prepare is None or has_variants) and method.estimator:
             estimate = method.estimator(self.costs, self.budget, math.inf)
         return Choice(self.workload, method, reason + (estimate.note if estimate else ""), estimate)
 

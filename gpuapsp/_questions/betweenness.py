@@ -19,6 +19,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gpuapsp._algorithms.tree_folding import fold_trees
+from gpuapsp._algorithms.workload import Locality
 from gpuapsp._backends.routes import Dependencies
 from gpuapsp._core.advice import option
 from gpuapsp._core.errors import GraphError
@@ -35,6 +36,7 @@ from gpuapsp._graph.data import GraphData
 from gpuapsp._graph.labels import Labels
 from gpuapsp._graph.selection import Selection
 from gpuapsp._metric.encoded import EncodedGraph
+from gpuapsp._metric.ties import with_infinitesimals
 from gpuapsp._planning.budget import MemoryBudget
 from gpuapsp._planning.choices import for_dependencies
 
@@ -54,27 +56,44 @@ class Scores(NamedTuple):
     plan: Plan
 
 
+class Counting(NamedTuple):
+    """How the pairs count."""
+
+    normalized: bool = False
+    endpoints: bool = False
+    weights: np.ndarray | None = None  # by vertex
+
+
 def betweenness(
-    selection: Selection, options: Options, prepared: PreparedGraph | None, normalized: bool
+    selection: Selection, options: Options, prepared: PreparedGraph | None, counting: Counting
 ) -> Scores:
     graph = selection.graph
     graph.junctions.refuse_turns("betweenness")
-    Ranks(options.comm).require_same(graph, sources=selection.sources, targets=selection.targets)
+    asked = counting._asdict() | {"cutoff": options.cutoff}
+    Ranks(options.comm).require_same(
+        graph, sources=selection.sources, targets=selection.targets, **asked
+    )
     if not options.unweighted:
-        _require_positive(graph)
+        _refuse_negative(graph)
     prepared = prepared or PreparedGraph.of(graph, options)
     encoded, sources, targets = prepared.encoded, np.zeros(graph.n), np.zeros(graph.n)
     sources[selection.sources] = targets[selection.targets] = 1
+    if counting.weights is not None:
+        sources, targets = sources * counting.weights, targets * counting.weights
     has_leaves = not encoded.dense and (encoded.arcs.degrees == 1).any()
-    find = (
-        _with_trees_folded if has_leaves and encoded.symmetric and not graph.junctions else _search
-    )
+    # The vertices of a tree lie at different distances, which matters within a cutoff.
+    folds = has_leaves and encoded.symmetric and not graph.junctions and options.cutoff is None
+    find = _with_trees_folded if folds else _search
     vertices, on_arcs, plan = find(prepared, sources, targets, options)
     edges = _on_edges(encoded, on_arcs)
+    if counting.endpoints:  # a path uses two edges at a vertex that it passes, and one at each end
+        ends = (np.bincount(end, edges, graph.n) for end in (graph.edges.tails, graph.edges.heads))
+        vertices = sum(ends) - vertices
     # These are NetworkX's scales.
-    for scores, ends in ((vertices, graph.n - 1), (edges, graph.n)):
-        if normalized:
-            scores /= max(ends * (ends - 1), 1)
+    for scores, others in ((vertices, graph.n - (not counting.endpoints)), (edges, graph.n)):
+        np.maximum(scores, 0, out=scores)  # a difference of real weights may round below 0
+        if counting.normalized:
+            scores /= max(others * (others - 1), 1)
         elif not graph.directed:  # each pair was counted in both directions
             scores /= 2
     return Scores(vertices, edges, plan)
@@ -85,7 +104,7 @@ def _with_trees_folded(
 ) -> Scores:
     """Like `_search`, but it first folds away the trees that hang from the graph."""
     graph, host = prepared.graph, prepared.encoded.host
-    arcs, rounds = graph.arcs, _FOLDING_ROUNDS + int(sources.sum())
+    arcs, rounds = graph.arcs, _FOLDING_ROUNDS + int(np.count_nonzero(sources))
     folding = fold_trees(arcs, host.strong_components(arcs), sources, targets, rounds)
     kept, inner = np.flatnonzero(folding.kept), folding.kept[arcs.tails] & folding.kept[arcs.heads]
     rest, numbers = arcs.only(inner).rows(kept), np.cumsum(folding.kept, dtype=np.int32) - 1
@@ -106,13 +125,22 @@ def _search(
 
     The scores of edges are indexed by reversed arc.
     """
+    options = replace(options, predecessors=True, dtype=FLOAT64)
+    if prepared.encoded.has_zeros:
+        if not (positive := with_infinitesimals(prepared.encoded, options, TOLERANCE)):
+            raise GraphError(
+                "a weight of 0 counts as the least positive one, and the other weights span so "
+                "many digits that there is no room for that; round them"
+            )
+        prepared, options = PreparedGraph(positive[0]), replace(options, cutoff=positive[1])
     graph, encoded = prepared.graph, prepared.encoded
     everyone = np.arange(graph.n, dtype=np.int32)
     origins = everyone[(sources > 0) & (encoded.arcs.degrees[encoded.starts(everyone)] > 0)]
     scratch = (_VERTEX_BYTES * encoded.n + _ARC_BYTES * encoded.size) * encoded.host.workers
     MemoryBudget(0, options.memory_limit).require(scratch, "betweenness", "Use fewer threads.")
     selection = Selection(graph, origins, everyone, all_targets=True)
-    query = Query.settled(prepared, selection, replace(options, predecessors=True, dtype=FLOAT64))
+    query = Query.settled(prepared, selection, options)
+    query = replace(query, precision=replace(query.precision, horizon=query.precision.limit))
     targets = np.append(targets, np.zeros(encoded.n - graph.n))
     return answer(_Dependencies(query, sources, targets, scratch))
 
@@ -162,8 +190,10 @@ class _Dependencies(Question[list[np.ndarray], Scores]):
     def order(self, execution: Execution, share: slice) -> np.ndarray:
         """The sources that share a vector should lie close together."""
         encoded, rows = self._encoded, np.arange(share.start, share.stop)
-        if len(rows) <= _LANES or execution.locality:
+        if len(rows) <= _LANES or execution.locality is Locality.SEARCHES:
             return rows
+        if execution.locality and self.query.precision.work.itemsize == 4:
+            return execution.cheapest_order(share)  # its clusters have the right size
         lanes = max(execution.choice.workload.backend.pass_size(FLOAT64), _LANES)
         order = encoded.host.cluster_order(encoded.arcs, encoded.arcs.reversed, lanes)
         return rows[np.argsort(order[encoded.starts(self.query.selection.sources[rows])])]
@@ -174,28 +204,35 @@ class _Dependencies(Question[list[np.ndarray], Scores]):
         encoded, fused, scores = self._encoded, self._encoded.host.fused, self.merge([])
         if not (fused and execution.locality):
             return rows
-        arcs, done = encoded.forward_arcs(self.query.precision.raw()[0]), 0
+        (wide, rule), done = self.query.precision.raw(), 0
+        arcs, shared = encoded.forward_arcs(wide), execution.locality is Locality.LANES
+        kernel = partial(fused.add_local_dependencies, arcs, rule.limit)
+        if shared:
+            kernel = partial(fused.add_shared_dependencies, *encoded.work_arcs(wide), rule.limit)
         with suppress(OverflowError):  # the kernel of whole rows can count any number of paths
-            for few in spans(len(rows), -(-len(rows) // progress.steps)):
-                self._add(partial(fused.add_local_dependencies, arcs), rows[few], scores)
+            for few in spans(len(rows), _LANES * -(-len(rows) // (_LANES * progress.steps))):
+                self._add(kernel, rows[few], scores)
                 progress.advance((few.stop - done) / len(rows))
                 done = few.stop
-        yield [scores[0], encoded.host.reverse(arcs.with_weights(scores[1])).weights]
+        if not shared:
+            scores[1] = encoded.host.reverse(arcs.with_weights(scores[1])).weights
+        yield scores
         return rows[done:]
 
 
-def _require_positive(graph: GraphData) -> None:
+def _refuse_negative(graph: GraphData) -> None:
     lightest = min(
         graph.adjacency.lowest if graph.adjacency.size else 1, graph.loop_weights.min(initial=1)
     )
-    if lightest <= 0:
+    if lightest < 0:
         edges = graph.edges
         assert edges.weights is not None
-        edge = int(np.argmax(edges.weights <= 0))
+        edge = int(np.argmax(edges.weights < 0))
         tail, head = graph.labels[edges.tails[edge]], graph.labels[edges.heads[edge]]
         raise GraphError(
             f"the edge from {tail!r} to {head!r} has weight {edges.weights[edge]:g}, but "
-            f"betweenness needs positive weights; to count edges, use {option('unweighted', True)}"
+            "betweenness needs weights of 0 or more; to count edges, use "
+            + option("unweighted", True)
         )
 
 

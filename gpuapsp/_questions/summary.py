@@ -7,17 +7,14 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from gpuapsp._algorithms.workload import RowSolver, Workload
-from gpuapsp._backends.block import Tally
-from gpuapsp._backends.reduce import RowTotals
-from gpuapsp._core.numbers import FLOAT64, as_run, spans, unreachable
+from gpuapsp._backends.reduce import Binning, RowTotals
+from gpuapsp._core.numbers import as_run, spans, unreachable
 from gpuapsp._core.options import Options
 from gpuapsp._core.plan import Plan
-from gpuapsp._core.progress import SILENT, Progress
+from gpuapsp._core.progress import Progress
 from gpuapsp._engine.driver import Question, Rows, answer
 from gpuapsp._engine.prepared import PreparedGraph
 from gpuapsp._engine.query import Execution, Query
-from gpuapsp._engine.strategies import Strategy
 from gpuapsp._graph.selection import Selection
 from gpuapsp._planning.choices import for_totals
 from gpuapsp._questions.histogram import Bins
@@ -38,11 +35,7 @@ def summarize(
     selection: Selection, options: Options, prepared: PreparedGraph | None, note: str = ""
 ) -> Totals:
     prepared = prepared or PreparedGraph.of(selection.graph, options)
-    # Narrow cells are reduced faster, but a hierarchy answers before the bound for them is found.
-    narrow = prepared.encoded.encoding.whole and not prepared.builder
-    wide = np.dtype(np.int64) if prepared.encoded.encoding.whole else FLOAT64
-    options = replace(options, dtype="compact" if narrow else wide)
-    query = Query.of(prepared, selection, options)
+    query = Query.for_reduction(prepared, selection, options)
     return answer(_Summary(replace(query, note=note) if note else query))
 
 
@@ -103,13 +96,7 @@ def _tallied(
 ) -> list[tuple[np.ndarray, RowTotals]] | None:
     """Widens the bins to cover these rows. Returns None if they must then be counted again."""
     width, lowest_bin = bins.width, max(bins.first - _TALLIED_BINS // 3, 0)
-
-    def tally(
-        strategy: Strategy, workload: Workload, solver: RowSolver, own: np.ndarray, bar: Progress
-    ) -> tuple[np.ndarray, Tally]:
-        return own, strategy.tally(solver, own, width, lowest_bin, _TALLIED_BINS)
-
-    tallies = execution.visit(rows, tally, SILENT)
+    tallies = execution.tally(rows, Binning(width, lowest_bin, np.zeros(_TALLIED_BINS, np.int64)))
     pieces = [(own, RowTotals(*found.totals.T)) for own, found in tallies]
     if not any(totals.reached.any() for _, totals in pieces):
         return pieces
@@ -119,6 +106,6 @@ def _tallied(
     edges = (lowest_bin + np.arange(_TALLIED_BINS + 1)) * width
     if not (edges[0] <= least and greatest < edges[-1]):
         return None
-    counts = np.sum([found.counts for _, found in tallies], axis=0)
+    counts = np.sum([found.reducer.counts for _, found in tallies], axis=0)  # type: ignore[union-attr]
     bins.add(edges[:-1][counts > 0], counts[counts > 0])
     return pieces

@@ -1,27 +1,35 @@
 """Betweenness, against every route of tiny graphs, NetworkX and closed forms."""
 
+import igraph
 import networkx as nx
 import numpy as np
+import pandas as pd
 import pytest
 
 import gpuapsp
 from tests.oracle import Case, grid_case, path_case, random_case, shortest_routes, zoned
 
 
-def by_every_route(case, sources=None, targets=None, zones=0):
+def by_every_route(
+    case, sources=None, targets=None, zones=0, cutoff=np.inf, vertex_weights=None, endpoints=False
+):
     """Routes that differ only in equally light parallel edges are one path, and share its part."""
+    weights = np.ones(len(case.tails)) if case.weights is None else case.weights
+    counts = np.ones(case.n) if vertex_weights is None else vertex_weights
     vertices, edges = np.zeros(case.n), np.zeros(len(case.tails))
     for (u, v), tied in shortest_routes(case, zones).items():
-        if u == v or u not in (sources or [u]) or v not in (targets or [v]):
+        if u == v or not tied or u not in (sources or [u]) or v not in (targets or [v]):
             continue
-        paths = {}
-        for route in tied:
+        paths, zeros = {}, [(weights[list(route)] == 0).sum() for route in tied]
+        tied = [route for route, own in zip(tied, zeros, strict=True) if own == min(zeros)]
+        for route in tied if weights[list(tied[0])].sum() <= cutoff * (1 + 1e-15) else ():
             ends = frozenset([*case.tails[list(route)], *case.heads[list(route)]])
             paths.setdefault(ends, []).append(route)
         for ends, routes in paths.items():
-            vertices[list(ends - {u, v})] += 1 / len(paths)
+            share = counts[u] * counts[v] / len(paths)
+            vertices[list(ends if endpoints else ends - {u, v})] += share
             for route in routes:
-                edges[list(route)] += 1 / len(paths) / len(routes)
+                edges[list(route)] += share / len(routes)
     return (vertices, edges) if case.directed else (vertices / 2, edges / 2)
 
 
@@ -141,10 +149,9 @@ def test_tiny_graphs(host):
         assert found.vertices.tolist() == [0] * n and found.edges.tolist() == [0.5] * (n // 2 * 2)
 
 
-@pytest.mark.parametrize("weight", [0, -1])
-def test_weights_must_be_positive(weight):
-    graph = gpuapsp.Graph.from_edges(["a", "b"], ["b", "c"], [2, weight])
-    with pytest.raises(gpuapsp.GraphError, match=f"from 'b' to 'c' has weight {weight}"):
+def test_weights_must_not_be_negative():
+    graph = gpuapsp.Graph.from_edges(["a", "b"], ["b", "c"], [2, -1])
+    with pytest.raises(gpuapsp.GraphError, match="from 'b' to 'c' has weight -1"):
         gpuapsp.betweenness(graph)
     assert gpuapsp.betweenness(graph, unweighted=True).vertices.tolist() == [0, 1, 0]
 
@@ -162,3 +169,83 @@ def test_the_memory_limit_is_obeyed():
     limited = gpuapsp.betweenness(graph, sources=sources, memory_limit="16MB")
     free = gpuapsp.betweenness(graph, sources=sources)
     assert_scores(limited, free.vertices, free.edges)
+
+
+@pytest.mark.parametrize("directed", [True, False])
+@pytest.mark.parametrize("unit", [1, 0.1, np.pi], ids=["integers", "decimals", "reals"])
+def test_zeros_cutoffs_endpoints_and_vertex_weights(weighted, directed, unit):
+    run = {"method": weighted.method, "backend": weighted.backend}
+    case = random_case(8, 10, 1.9, "tiny-integers", directed and not weighted.undirected_only)
+    assert (case.weights == 0).sum() > 2
+    graph = case.reweighted(np.round(case.weights * unit, 15)).graph
+    people = np.random.default_rng(0).random(10) * (np.arange(10) > 1)
+    for asked in {}, {"cutoff": 0}, {"cutoff": 2}, {"endpoints": True, "vertex_weights": people}:
+        scaled = {name: x * unit if name == "cutoff" else x for name, x in asked.items()}
+        assert_scores(gpuapsp.betweenness(graph, **scaled, **run), *by_every_route(case, **asked))
+
+
+def test_zones_with_zeros_and_a_cutoff(host, tmp_path):
+    case, asked = random_case(2, 11, 3, "tiny-integers"), {"cutoff": 2, "endpoints": True}
+    found = gpuapsp.betweenness(zoned(case, 3, tmp_path)[0], **asked, backend=host)
+    assert_scores(found, *by_every_route(case, zones=3, **asked))
+
+
+def test_folded_trees_carry_their_weights(host):
+    case = random_case(9, 12, 1.1, "tiny-integers", directed=False)
+    asked = {"vertex_weights": np.arange(12) / 7, "endpoints": True, "targets": [1, 2, 5, 9]}
+    found = gpuapsp.betweenness(case.graph, **asked, backend=host)
+    assert_scores(found, *by_every_route(case, **asked))
+
+
+@pytest.mark.parametrize("method", ["auto", "dijkstra", "relax", "elimination"])
+@pytest.mark.parametrize("scale", [1, 10**12, np.pi])
+@pytest.mark.parametrize("directed", [True, False])
+def test_cutoffs_are_igraphs(compiled, method, scale, directed):
+    case, graph = simple(positive(grid_case(3, 40, "tiny-integers", directed=directed)))
+    peer, weights = igraph.Graph(case.n, list(graph.edges), directed), case.weights.tolist()
+    asked = {"cutoff": 7 * scale, "method": method}
+    found = gpuapsp.betweenness(case.reweighted(case.weights * scale).graph, **asked)
+    assert method != "relax" or "share a search" in found.plan.reason
+    theirs = {"cutoff": 7, "weights": weights}
+    assert_scores(found, peer.betweenness(**theirs), peer.edge_betweenness(**theirs))
+
+
+@pytest.mark.parametrize("normalized", [True, False])
+@pytest.mark.parametrize("name", CASES)
+def test_endpoints_are_networkxs(host, name, normalized):
+    (case, graph), asked = simple(CASES[name]()), {"normalized": normalized, "endpoints": True}
+    theirs = nx.betweenness_centrality(graph, weight="weight", **asked)
+    found = gpuapsp.betweenness(case.graph, **asked, backend=host)
+    np.testing.assert_allclose(found.vertices, list(theirs.values()), rtol=1e-10)
+
+
+def test_a_zero_beside_a_tiny_real_weight_is_refused(host):
+    graph = gpuapsp.Graph.from_edges([0, 1, 2], [1, 2, 3], [np.pi, 0, np.pi * 1e-12])
+    with pytest.raises(gpuapsp.GraphError, match="a weight of 0"):
+        gpuapsp.betweenness(graph, backend=host)
+
+
+STREET = gpuapsp.Graph.from_edges(["a", "b"], ["b", "c"], [1, 1]).with_attributes(link_id=[7, 9])
+
+
+@pytest.mark.parametrize(
+    ("weights", "message"),
+    [
+        ([1, np.nan, 1], "at 'b' is nan"),
+        ([1, 1], "2 rows, but there are 3 vertices"),
+        ({"d": 1}, "no vertex 'd'"),
+        ([1, -2, 1], "at 'b' is -2"),
+        ([1, 1e200, 1], "scale them"),
+        ({"homes": [1, 1, 1], "jobs": [1, 1, 1]}, "choose one"),
+    ],
+)
+def test_bad_vertex_weights_are_named(weights, message):
+    with pytest.raises(gpuapsp.GraphError, match=message):
+        gpuapsp.betweenness(STREET, vertex_weights=weights)
+
+
+def test_tables_and_reprs():
+    scores = gpuapsp.betweenness(STREET, vertex_weights=pd.Series({"c": 5, "a": 2}))
+    assert repr(scores) == "<gpuapsp.Betweenness of 3 vertices, 2 edges>"
+    assert scores.to_pandas().betweenness.to_dict() == {"a": 0, "b": 10, "c": 0}
+    assert scores.to_pandas(edges=True).iloc[1].tolist() == ["b", "c", 10, 9, 1]

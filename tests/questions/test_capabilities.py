@@ -86,6 +86,7 @@ def minimax(asked):
 
 SOME = {"sources": ENDS, "targets": ENDS}
 DEMAND = np.random.default_rng(2).integers(0, 9, (len(ENDS), len(ENDS)))
+JOBS = np.random.default_rng(3).integers(0, 9, (N, 2))
 # Each has its call, and what that must give for these distances.
 QUESTIONS = {
     "solve": (lambda g, **o: gpuapsp.solve(g, **SOME, **o).distances, between),
@@ -98,6 +99,10 @@ QUESTIONS = {
     "summary": (
         lambda g, **o: gpuapsp.summarize(g, **o).mean_distance,
         lambda d: np.nanmean(others(d, math.nan)),
+    ),
+    "accessibility": (
+        lambda g, **o: gpuapsp.accessibility(g, JOBS, decay="exponential", beta=1e-4, **o).values,
+        lambda d: np.exp(-1e-4 * d) @ JOBS,
     ),
     "diameter": (gpuapsp.diameter, lambda d: eccentricities(d).max()),
     "radius": (gpuapsp.radius, lambda d: eccentricities(d).min()),
@@ -117,7 +122,7 @@ QUESTIONS = {
     # Each pair's shortest paths, whatever their shares, add up to its distance.
     "betweenness": (
         lambda g, **o: gpuapsp.betweenness(g, **SOME, **o).edges @ weights_of(g),
-        lambda d: between(d).sum(),
+        lambda d: between(d).sum(where=np.isfinite(between(d))),
     ),
     "bottleneck": (lambda g, **o: gpuapsp.bottleneck(g, **SOME, **o).distances, between),
     "closure": (
@@ -125,7 +130,7 @@ QUESTIONS = {
         np.isfinite,
     ),
 }
-WITHOUT_CUTOFF = {"pairs", "routes", "loads", "betweenness", "closure"}
+WITHOUT_CUTOFF = {"pairs", "routes", "loads", "closure"}
 ON_THE_HOST = {"diameter", "radius", "pairs", "routes", "bottleneck", "nearest"}
 
 
@@ -198,14 +203,14 @@ def test_with_a_cutoff(name, cutoff, zones, compiled, plans):
     assert_answer(name, *network(zones), cutoff=cutoff)
     if cutoff > 5000:
         assert re.search(FAST.get(name, ""), plans())
-    elif name in ("within", "summary", "diameter", "radius"):
+    elif name in ("within", "summary", "accessibility", "betweenness", "diameter", "radius"):
         assert "no row is made" in plans()
 
 
 @every_question
 def test_with_negative_weights(name, compiled, plans):
     if name == "betweenness":
-        with pytest.raises(gpuapsp.GraphError, match="needs positive weights"):
+        with pytest.raises(gpuapsp.GraphError, match="needs weights of 0 or more"):
             assert_answer(name, *network(negative=True))
         return
     assert_answer(name, *network(negative=True))
@@ -221,7 +226,7 @@ def test_with_progress_and_a_memory_limit(name, compiled, capsys):
 
 def test_every_question_takes_the_shared_options():
     names = "solve iter_rows solve_within summarize diameter radius edge_loads betweenness"
-    functions = [*names.split(), "bottleneck", "transitive_closure", "solve_batch"]
+    functions = [*names.split(), "accessibility", "bottleneck", "transitive_closure", "solve_batch"]
     methods = ["solve", "distances", "paths", "routes", "nearest", "edge_loads"]
     for owner, members in (gpuapsp, functions), (gpuapsp.Solver, methods):
         for function in (getattr(owner, member) for member in members):

@@ -161,14 +161,21 @@ def _divide(op):
     return op.write(quotient if op.is_real else f"{op.read(2)} ? {quotient} : -1")
 
 
-@_handles("abs neg not rcp popc clz brev", _REAL)
+@_handles("rcp", f"{_REAL} approx")
+def _reciprocal(op):
+    """A card's approximation in float64 has only the high word."""
+    value = f"1 / {op.read(1)}"
+    rough = op.has("approx") and op.type == "f64"
+    return op.write(f"as_f64(bits_of({value}) >> 32 << 32)" if rough else value)
+
+
+@_handles("abs neg not popc clz brev", _REAL)
 def _unary(op):
     value = op.read(1)
     results = {
         "abs": f"__builtin_fabs({value})" if op.is_real else f"{value} < 0 ? -{value} : {value}",
         "neg": f"-{value}",
         "not": f"~{value}",
-        "rcp": f"1 / {value}",
         "popc": f"__builtin_popcountll({value})",
         "clz": f"{value} ? __builtin_clzll({value}) - {64 - op.width} : {op.width}",
         "brev": f"reversed({value}, {op.width})",

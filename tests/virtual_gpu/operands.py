@@ -35,7 +35,7 @@ class Scope:
         self._registers = {}
 
     def register(self, name):
-        if not re.fullmatch(r"%[a-z]+\d+|[a-z_]\w*", name):
+        if not re.fullmatch(r"%[a-z]+\d+|%temp|[a-z_]\w*", name):
             raise UnknownInstructionError(f"the operand {name}")
         return f"r{self._registers.setdefault(name, len(self._registers))}"
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from gpuapsp._backends.cpu.compiled import Compiled, vector_kernel
-from gpuapsp._backends.reduce import RowTotals
+from gpuapsp._backends.reduce import Opportunities, RowTotals
 
 
 class CpuReduceKernels(Compiled):
@@ -14,3 +14,8 @@ class CpuReduceKernels(Compiled):
         totals = np.empty((len(cells), len(RowTotals._fields)))
         self._vector.total_rows(self._pool, cells, totals)
         return RowTotals(*totals.T)
+
+    def sum_opportunities(self, cells: np.ndarray, task: Opportunities) -> np.ndarray:
+        sums = np.zeros((len(cells), task.fields))
+        self._vector.sum_opportunities(self._pool, cells, task, sums)
+        return sums

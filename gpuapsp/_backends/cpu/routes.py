@@ -23,6 +23,7 @@ class CpuRouteKernels(Compiled):
     follow_predecessors = vector_kernel("follow_predecessors")
     add_dependencies = vector_kernel("add_dependencies")
     add_local_dependencies = vector_kernel("add_local_dependencies")
+    add_shared_dependencies = vector_kernel("add_shared_dependencies")
     follow_hierarchy = vector_kernel("follow_hierarchy")
 
     def route_hierarchy(self, hierarchy: Hierarchy, graph: CSR) -> RouteHierarchy:

@@ -29,7 +29,7 @@ _RESULT, _REAL = tuple(C_TYPES), ("float32", "float64")
 _INTEGER = ("uint16", "uint32", "uint64")
 _WORK, _HOPS, _WIDE = _INTEGER + _REAL, _INTEGER[:2], _INTEGER[1:] + _REAL
 _KEYS, _EXACT = ("uint32", *_REAL), _INTEGER[1:]
-_REDUCERS = ("Totals",)  # the classes of reducers.cuh
+_REDUCERS = ("Totals", "Opportunities")  # the classes of reducers.cuh
 
 # For each file, its kernels and the types that each template parameter can take.
 CATALOGUE: dict[str, dict[str, tuple[tuple[str, ...], ...]]] = {
@@ -88,7 +88,8 @@ CATALOGUE: dict[str, dict[str, tuple[tuple[str, ...], ...]]] = {
         "reduce_tile": ((*_INTEGER, "float64"), _REDUCERS),
         "merge_parts": (_REDUCERS,),
         "count_reached": (),
-        "reduce_levels": (_REDUCERS,),
+        "reduce_levels": (_REDUCERS[:1],),
+        "reduce_rows": (_RESULT, _REDUCERS[1:]),
     },
     "summary": {"total_rows": (_RESULT,), "count_cells": (_RESULT,), "pack_reachable": (_RESULT,)},
     "pst": {"pst_start": (), "pst_claim": (_HOPS,), "pst_settle": (_HOPS,)},

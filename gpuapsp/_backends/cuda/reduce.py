@@ -7,14 +7,17 @@ import numpy as np
 
 from gpuapsp._backends.cuda.base import OnDevice
 from gpuapsp._backends.cuda.device import Device
-from gpuapsp._backends.reduce import RowTotals
+from gpuapsp._backends.cuda.reducers import device_reducer
+from gpuapsp._backends.reduce import Opportunities, RowTotals
 from gpuapsp._core.numbers import Array, unreachable
 from gpuapsp._graph.csr import CSR, offsets_of
 
 
-def _by_rows(device: Device, name: str, cells: Array, *arguments: Any) -> None:
+def _by_rows(
+    device: Device, name: str, cells: Array, *arguments: Any, of: tuple[str, ...] = ()
+) -> None:
     grid, none = (min(len(cells), device.full_grid),), cells.dtype.type(unreachable(cells.dtype))
-    device.launch(name, (cells.dtype,), grid, cells, *cells.shape, none, *arguments)
+    device.launch(name, (cells.dtype, *of), grid, cells, *cells.shape, none, *arguments)
 
 
 class CudaReduceKernels(OnDevice):
@@ -33,6 +36,12 @@ class CudaReduceKernels(OnDevice):
         bins = math.frexp(bin_width)[1] - 1, 1 / bin_width, first_bin, len(counts), found
         self.device.each("count_cells", (cells.dtype,), cells.size, cells, cells.size, none, *bins)
         counts += found.get().astype(counts.dtype)
+
+    def sum_opportunities(self, cells: Array, task: Opportunities) -> np.ndarray:
+        reducer = device_reducer(self.device, task, len(cells))
+        for launch in reducer.launches:
+            _by_rows(self.device, "reduce_rows", cells, *launch, of=(reducer.name,))
+        return reducer.download()
 
     def reachable_cells(self, cells: Array) -> CSR:
         cupy = self.device.cupy

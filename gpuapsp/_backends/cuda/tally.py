@@ -8,9 +8,9 @@ import numpy as np
 from gpuapsp._backends.block import Block, Tally
 from gpuapsp._backends.cuda import tiles
 from gpuapsp._backends.cuda.device import Device
+from gpuapsp._backends.cuda.reducers import device_reducer
 from gpuapsp._backends.cuda.staging import StagingBuffer
 from gpuapsp._backends.interface import Host
-from gpuapsp._backends.reduce import RowTotals
 from gpuapsp._core.numbers import Array, infinity
 
 # Counting the bits of a level takes a quarter of an instruction for each pair, so a deeper search
@@ -35,28 +35,15 @@ class TallyBuffer:
     def __init__(self, device: Device, tally: Tally) -> None:
         self._device, self._tally, rule = device, tally, tally.decoding
         self._vertices = None if tally.columns is None else device.upload(tally.columns)
-        self._totals = device.cupy.empty((len(tally.sources), tally.totals.shape[1]))
-        self._counts = device.cupy.zeros(len(tally.counts), np.uint64)
-        bins = device.upload(np.array([1 / tally.bin_width, tally.first_bin, len(tally.counts)]))
-        self._reducer = *map(float, (rule.step, rule.divisor, rule.cap)), bins, self._counts
+        self._reducer = device_reducer(device, tally.reducer, len(tally.sources))
+        self._scale = [*map(float, (rule.step, rule.divisor, rule.cap))]
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, kind: type | None, *error: object) -> None:
-        if kind is not None:
-            return
-        tally = self._tally
-        tally.totals[tally.rows] = found = self._totals.get()
-        totals = RowTotals(*found.T)
-        if totals.reached.any():  # most bins are empty, so only those in use cross
-            ends = np.array([totals.least.min(), totals.greatest.max()])
-            ends = ends.clip(
-                *(tally.first_bin + np.array([0, len(tally.counts)])) * tally.bin_width
-            )
-            first, last = (ends // tally.bin_width - tally.first_bin).astype(int).tolist()
-            used = slice(min(first, len(tally.counts) - 1), last + 1)
-            tally.counts[used] += self._counts[used].get().astype(np.int64)
+        if kind is None:
+            self._tally.totals[self._tally.rows] = self._reducer.download()
 
     def _grid(self, tile: Array) -> tuple[int, int]:
         _, groups, teams = tiles.shape_of(tile)
@@ -66,16 +53,20 @@ class TallyBuffer:
         self, slots: slice, matrix: Array, columns: Array | None = None, highest: float = math.inf
     ) -> None:
         """As for a StagingBuffer. The matrix is a tile, transposed."""
-        device, tally, tile, totals = self._device, self._tally, matrix.T, self._totals[slots]
+        device, tally, tile, name = self._device, self._tally, matrix.T, self._reducer.name
         (vectors, _, teams), grid = tiles.shape_of(tile), self._grid(tile)
-        parts = device.cupy.empty((grid[0] * teams, totals.shape[1], tile.shape[1]))
+        fields = self._reducer.launches[0].totals.shape[1]
+        parts = device.cupy.empty((grid[0] * teams, fields, tile.shape[1]))
         limit = tile.dtype.type(min(tally.decoding.limit, infinity(tile.dtype)))
-        targets = tally.width, columns, self._vertices
         sources = tiles.by_lane(device, tile, tally.sources[slots])
-        arguments = tile, vectors, *targets, sources, limit, *self._reducer, parts
-        device.launch("reduce_tile", (tile.dtype, "Totals"), grid, *arguments)
-        grid, sizes = (device.blocks(len(totals)), totals.shape[1]), (len(parts), tile.shape[1])
-        device.launch("merge_parts", ("Totals",), grid, parts, *sizes, len(totals), totals)
+        pairs = tile, vectors, tally.width, columns, self._vertices, sources, limit, *self._scale
+        count = len(tally.sources[slots])
+        for parameters, shared, totals in self._reducer.launches:
+            device.launch(
+                "reduce_tile", (tile.dtype, name), grid, *pairs, parameters, shared, parts
+            )
+            merged = parts, len(parts), tile.shape[1], count, totals[slots]
+            device.launch("merge_parts", (name,), (device.blocks(count), fields), *merged)
 
     def count_level(self, seen: Array, level: int, last_change: Array) -> None:
         """Notes how many targets each search has seen by this level. The first is level 0."""
@@ -90,7 +81,10 @@ class TallyBuffer:
             device.launch("count_reached", (), self._grid(seen), *arguments)
 
     def send_levels(self, slots: slice, depth: int) -> None:
-        totals = self._totals[slots]
-        sizes = self._reached.shape[1] // 128, depth, len(totals)
-        arguments = self._reached, *sizes, *self._reducer, totals
-        self._device.each("reduce_levels", ("Totals",), len(totals), *arguments)
+        [(parameters, shared, totals)], count = (
+            self._reducer.launches,
+            len(self._tally.sources[slots]),
+        )
+        sizes = self._reached.shape[1] // 128, depth, count
+        arguments = self._reached, *sizes, *self._scale, parameters, shared, totals[slots]
+        self._device.each("reduce_levels", (self._reducer.name,), count, *arguments)

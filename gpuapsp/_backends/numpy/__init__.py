@@ -9,7 +9,7 @@ from gpuapsp._backends.numpy import convert
 from gpuapsp._backends.numpy.bits import warshall
 from gpuapsp._backends.numpy.dense import floyd_warshall, minplus, small_graphs
 from gpuapsp._backends.numpy.hierarchy import customize, elimination, queries, sweep, triangle
-from gpuapsp._backends.numpy.reduce import summary
+from gpuapsp._backends.numpy.reduce import access, summary
 from gpuapsp._backends.numpy.routes import betweenness, predecessors, trees
 from gpuapsp._backends.numpy.search import (
     bellman_ford,
@@ -54,6 +54,7 @@ class NumpyBackend(Host):
     close_acyclic = staticmethod(warshall.close_acyclic)
     total_rows = staticmethod(summary.total_rows)
     count_cells = staticmethod(summary.count_cells)
+    sum_opportunities = staticmethod(access.sum_opportunities)
     predecessors = staticmethod(predecessors.predecessors)
     follow_predecessors = staticmethod(trees.follow_predecessors)
     add_dependencies = staticmethod(betweenness.add_dependencies)

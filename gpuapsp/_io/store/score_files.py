@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -20,8 +21,9 @@ def write_edge_scores(path: Path, graph: GraphData, name: str, scores: np.ndarra
 
 def write_edge_table(path: Path, graph: GraphData, columns: Mapping[str, np.ndarray]) -> None:
     """A row per edge, in the order of the graph's file."""
-    ends = {"source": graph.edges.tails, "target": graph.edges.heads}
-    _write(path, graph, ends, {**columns} | link_columns(graph))
+    labels = _label_cells(graph.labels.array)
+    ends = {"source": labels[graph.edges.tails], "target": labels[graph.edges.heads]}
+    _write(path, ends, {**columns} | link_columns(graph))
 
 
 def link_columns(graph: GraphData) -> dict[str, np.ndarray]:
@@ -43,18 +45,18 @@ def link_id(graph: GraphData) -> str | None:
     return next((plain[name] for name in _ID_NAMES if name in plain), None)
 
 
-def write_vertex_scores(path: Path, graph: GraphData, name: str, scores: np.ndarray) -> None:
-    _write(path, graph, {"vertex": np.arange(graph.n)}, {name: scores})
+def write_vertex_table(path: Path, labels: np.ndarray, columns: Mapping[str, np.ndarray]) -> None:
+    _write(path, {"vertex": _label_cells(labels)}, columns)
+
+
+def _label_cells(labels: np.ndarray) -> np.ndarray:
+    return np.array([label_cell(label) for label in labels.tolist()], object)
 
 
 def _write(
-    path: Path,
-    graph: GraphData,
-    vertices: Mapping[str, np.ndarray],
-    columns: Mapping[str, np.ndarray],
+    path: Path, vertices: Mapping[str, np.ndarray], columns: Mapping[str, np.ndarray]
 ) -> None:
-    labels = np.array([label_cell(label) for label in graph.labels.array.tolist()], object)
-    cells = [labels[positions] for positions in vertices.values()]
+    cells: list[Any] = [*vertices.values()]
     cells += [[str(x).removesuffix(".0") for x in values.tolist()] for values in columns.values()]
     header = ",".join(
         name if name.isidentifier() else label_cell(name) for name in [*vertices, *columns]

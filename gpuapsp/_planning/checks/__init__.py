@@ -7,11 +7,25 @@ from gpuapsp._backends.interface import Backend
 from gpuapsp._core.numbers import FLOAT32, FLOAT64, RESULT_TYPES, UNSIGNED
 from gpuapsp._planning.checks.following import dependencies, predecessors, routes
 from gpuapsp._planning.checks.matrices import batch, bottlenecks, conversion, panels, product
-from gpuapsp._planning.checks.searches import deep_search, method, reduction, tally, warshall
+from gpuapsp._planning.checks.searches import (
+    deep_search,
+    method,
+    opportunities,
+    reduction,
+    tally,
+    warshall,
+)
 from gpuapsp._planning.methods import METHODS
 
 Check = Callable[[Backend], bool]
 WORK_TYPES = (*UNSIGNED[1:], FLOAT32, FLOAT64)
+# By Reduction.check: the check, and the narrowest integers that its kernels take.
+OF_REDUCTIONS = {
+    "reduction": (reduction, FLOAT64),
+    "tally": (tally, UNSIGNED[1]),
+    "opportunities": (opportunities, UNSIGNED[1]),
+    "dependencies": (dependencies, UNSIGNED[2]),
+}
 
 
 def everything() -> Iterator[tuple[str, Check]]:
@@ -29,6 +43,7 @@ def everything() -> Iterator[tuple[str, Check]]:
         (batch, WORK_TYPES[3:]),
         (bottlenecks, (UNSIGNED[2], FLOAT32, FLOAT64)),
         (tally, (*UNSIGNED[1:], FLOAT64)),
+        (opportunities, (*UNSIGNED[1:], FLOAT64)),
         (routes, UNSIGNED[2:]),
         (dependencies, (*UNSIGNED[2:], FLOAT64)),
     ):

@@ -9,6 +9,7 @@ from gpuapsp._algorithms import closure, searches
 from gpuapsp._backends.block import Block, Decoding, Tally
 from gpuapsp._backends.interface import Backend
 from gpuapsp._backends.numpy import NumpyBackend
+from gpuapsp._backends.reduce import Binning, Decay, Opportunities
 from gpuapsp._core.numbers import (
     FLOAT64,
     UNSIGNED,
@@ -67,6 +68,7 @@ def reduction(dtype: np.dtype, backend: Backend) -> bool:
         on.count_cells(own, 4.0, -3, counts)
         kept = on.reachable_cells(own)
         found.append([*on.total_rows(own), counts, kept.offsets, kept.heads, kept.weights])
+        found[-1].append(on.sum_opportunities(own, _opportunities(300, Decay.GAUSSIAN)))
     return all(
         a.shape == b.shape and np.allclose(a, b, rtol=1e-12) for a, b in zip(*found, strict=True)
     )
@@ -84,12 +86,32 @@ def tally(work: np.dtype, backend: Backend) -> bool:
         cells = cells if columns is None else cells[:, columns]
         NumpyBackend().count_cells(cells, 2.0, 0, counts)
         rows = vertices, np.arange(N), columns, cells.shape[1], Decoding(workload.limit)
-        found = Tally(*rows, np.empty((N, 5)), 2.0, 0, np.zeros_like(counts))
+        bins = Binning(2.0, 0, np.zeros_like(counts))
+        found = Tally(*rows, np.empty((N, bins.fields)), bins)
         (searches.bfs if hops else searches.relax)(workload, SILENT).fill(found)
         expected = NumpyBackend().total_rows(cells)
-        if not (np.allclose(found.totals.T, expected, 1e-12) and (found.counts == counts).all()):
+        if not (np.allclose(found.totals.T, expected, 1e-12) and (bins.counts == counts).all()):
             return False
-    return True
+    return reduction(FLOAT64, backend)
+
+
+def _opportunities(targets: int, decay: Decay) -> Opportunities:
+    amounts, cutoffs = np.random.default_rng(1).random((targets, 5)), np.array([7.0, 20.0])
+    return Opportunities(amounts, cutoffs, cutoffs, decay, 0.01)
+
+
+def opportunities(work: np.dtype, backend: Backend) -> bool:
+    """Likewise for each decay."""
+    workload, vertices = sample(backend, work), np.arange(N, dtype=np.int32)
+    cells, fill = distances_of(workload), searches.relax(workload, SILENT).fill
+    np.fill_diagonal(cells, math.inf)
+    for decay in Decay if backend.tallies else ():
+        task = _opportunities(N, decay)
+        rows = vertices, np.arange(N), None, N, Decoding(workload.limit)
+        fill(found := Tally(*rows, np.empty((N, task.fields)), task))
+        if not np.allclose(found.totals, NumpyBackend().sum_opportunities(cells, task), 1e-12):
+            return False
+    return reduction(FLOAT64, backend)
 
 
 def warshall(backend: Backend) -> bool:

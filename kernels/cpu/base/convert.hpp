@@ -56,9 +56,22 @@ GPUAPSP_INLINE Vec<double> divide(Vec<double> x, double divisor, double reciproc
     return x;
 }
 
-// As in gpuapsp/_backends/block.py. `totals` is null if the block is to get rows.
+// As in gpuapsp/_backends/reduce.py.
+enum class Decay { none, linear, exponential, gaussian, power };
+struct Opportunities {
+    const double* amounts;
+    Index kinds;
+    const double *cutoffs, *ceilings;
+    Index radii;
+    Decay decay;
+    double beta;
+};
+
+// As in gpuapsp/_backends/block.py. `totals` is null if the block is to get rows. A tally has
+// either opportunities or bins.
 struct Tally {
     double* totals;
+    Opportunities opportunities;
     double bin_width, first_bin;
     Index* counts;
     Index bins;
@@ -93,6 +106,11 @@ struct Block {
 
     char* row(Index slot) const { return out + rows[slot] * row_bytes; }
     bool is_cast() const { return !checked && !source_potentials && step == 1 && divisor == 1; }
+
+    // For a tally, which has no potentials.
+    double distance(double value) const {
+        return std::min(divisor == 1 ? value * step : value * step / divisor, cap);
+    }
 
     // Work values from here up mean "unreachable".
     template <class W>

@@ -55,6 +55,17 @@ GPUAPSP_INLINE void store(T* to, Vec<T> value) {
     std::memcpy(to, &value, sizeof value);
 }
 
+// As many values as a vector of doubles holds, converted to those.
+template <class T>
+GPUAPSP_INLINE Vec<double> widened(const T* from) {
+    typename VecOf<T, kWidth<double> * sizeof(T)>::type few;
+    std::memcpy(&few, from, sizeof few);
+    using Whole = typename VecOf<std::int32_t, 4 * kWidth<double>>::type;
+    if constexpr (std::is_integral_v<T> && sizeof(T) <= 4)  // they are below 2^31
+        return __builtin_convertvector(__builtin_convertvector(few, Whole), Vec<double>);
+    else return __builtin_convertvector(few, Vec<double>);
+}
+
 // x - 0 is x for every x, so this is a bare broadcast; 0 + x would turn -0.0 into 0.0.
 template <class T>
 GPUAPSP_INLINE Vec<T> splat(T value) {

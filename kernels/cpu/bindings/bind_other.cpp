@@ -51,6 +51,11 @@ void bind_other(nb::module_& module) {
     module.def("total_rows", [](ThreadPool& pool, AnyArray cells, AnyArray totals) {
         released(total_rows, pool, finished_rows(cells), matrix<double>(totals));
     });
+    module.def("sum_opportunities",
+               [](ThreadPool& pool, AnyArray cells, nb::handle task, AnyArray sums) {
+                   released(sum_opportunities, pool, finished_rows(cells), opportunities_of(task),
+                            matrix<double>(sums));
+               });
     module.def("count_cells", [](ThreadPool& pool, AnyArray cells, double bin_width,
                                  double first_bin, Vector<Index> counts) {
         released(count_cells, pool, finished_rows(cells), bin_width, first_bin,

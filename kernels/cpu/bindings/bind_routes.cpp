@@ -64,11 +64,21 @@ void bind_routes(nb::module_& module) {
                                 matrix<W>(distances), pairs_of(pairs));
                    });
                });
-    module.def("add_local_dependencies",
-               [](ThreadPool& pool, nb::handle forward, nb::handle pairs) {
+    module.def("add_local_dependencies", [](ThreadPool& pool, nb::handle forward, nb::handle limit,
+                                            nb::handle pairs) {
+        with_search_weights(forward, [&](auto tag) {
+            using W = decltype(tag);
+            released(add_local_dependencies<W>, pool, arcs_of<W>(forward), nb::cast<W>(limit),
+                     span_of<Vertex>(pairs.attr("sources")).second, pairs_of(pairs));
+        });
+    });
+    module.def("add_shared_dependencies",
+               [](ThreadPool& pool, nb::handle forward, nb::handle backward, nb::handle limit,
+                  nb::handle pairs) {
                    with_search_weights(forward, [&](auto tag) {
                        using W = decltype(tag);
-                       released(add_local_dependencies<W>, pool, arcs_of<W>(forward),
+                       released(add_shared_dependencies<W>, pool, arcs_of<W>(forward),
+                                arcs_of<W>(backward), nb::cast<W>(limit),
                                 span_of<Vertex>(pairs.attr("sources")).second, pairs_of(pairs));
                    });
                });

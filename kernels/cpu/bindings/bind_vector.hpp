@@ -56,13 +56,32 @@ inline void read_output(nb::handle source, Block& block) {
     block.type = type_of(view);
 }
 
-inline void read_tally(nb::handle tally, Block& block) {
-    const auto [counts, bins] = span_of<Index>(tally.attr("counts"));
-    block.width = nb::cast<Index>(tally.attr("width"));
+inline Opportunities opportunities_of(nb::handle given) {
+    const Matrix<double> amounts = matrix<double>(any_array(given.attr("amounts")));
+    const auto [cutoffs, radii] = span_of<double>(given.attr("cutoffs"));
+    return {amounts.data,
+            amounts.columns,
+            cutoffs,
+            data_of<double>(given.attr("ceilings")),
+            radii,
+            Decay(nb::cast<int>(given.attr("decay").attr("value"))),
+            nb::cast<double>(given.attr("beta"))};
+}
+
+inline void read_tally(nb::handle given, Block& block) {
+    const nb::object reducer = given.attr("reducer");
+    Tally& tally = block.tally;
+    block.width = nb::cast<Index>(given.attr("width"));
     block.type = Type::f64;
-    block.tally = {matrix<double>(any_array(tally.attr("totals"))).data,
-                   nb::cast<double>(tally.attr("bin_width")),
-                   nb::cast<double>(tally.attr("first_bin")), const_cast<Index*>(counts), bins};
+    tally.totals = matrix<double>(any_array(given.attr("totals"))).data;
+    if (nb::hasattr(reducer, "amounts")) {
+        tally.opportunities = opportunities_of(reducer);
+        return;
+    }
+    const auto [counts, bins] = span_of<Index>(reducer.attr("counts"));
+    tally.counts = const_cast<Index*>(counts), tally.bins = bins;
+    tally.bin_width = nb::cast<double>(reducer.attr("width"));
+    tally.first_bin = nb::cast<double>(reducer.attr("first"));
 }
 
 // From a Block or a Tally of gpuapsp/_backends/block.py.

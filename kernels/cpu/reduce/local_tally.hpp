@@ -1,4 +1,4 @@
-// Summaries of searches that reach few vertices, in time that follows what they reach.
+// Tallies of searches that reach few vertices, in time that follows what they reach.
 //
 // The searches are those of flood.hpp, one source at a time, or those of within.hpp, in which
 // nearby sources share a vector. Both list the vertices that they reached, and only those are read.
@@ -24,7 +24,7 @@ class LocalTotals {
                  const ValueOf& value_of) {
         const W limit = block_.limit<W>();
         const Tally tally = block_.tally;
-        const double step = block_.step, divisor = block_.divisor, cap = block_.cap;
+        const Block block = block_;  // a copy, which the stores below cannot change
         const double scale = 1 / tally.bin_width, last_bin = double(tally.bins - 1);
         double reached = 0, sum = 0, reciprocals = 0;
         double least = infinity<double>(), greatest = -least;
@@ -32,8 +32,7 @@ class LocalTotals {
             const W value = value_of(v);
             const Vertex count = task.shown[v];
             if (value >= limit || !count || v == task.origins[slot]) continue;
-            const double scaled = double(value) * step;
-            const double distance = std::min(divisor == 1 ? scaled : scaled / divisor, cap);
+            const double distance = block.distance(double(value));
             reached += count, sum += count * distance;
             reciprocals += distance > 0 ? count / distance : 0;
             least = std::min(least, distance), greatest = std::max(greatest, distance);
@@ -52,28 +51,64 @@ class LocalTotals {
     Buffer<Index> counts_;
 };
 
+// One search's opportunities, without those at its origin.
+template <class W>
+void add_opportunities(RowAccess& access, const Flood<W>& search, Vertex origin, const Block& block,
+                       Index slot) {
+    const Index fields = block.tally.opportunities.radii * block.tally.opportunities.kinds;
+    double* const out = block.tally.totals + fields * block.rows[slot];
+    std::fill_n(out, fields, 0.0);
+    for (const Vertex* first = search.begin(); first < search.end();) {
+        const Index size = std::min<Index>(RowAccess::kChunk, search.end() - first);
+        for (Index j = 0; j < size; ++j)
+            access.distances()[j] = first[j] == origin
+                                        ? infinity<double>()
+                                        : block.distance(double(search.distances()[first[j]]));
+        access.add(first, size, out);
+        first += size;
+    }
+}
+
 template <class W>
 void tally_locally(ThreadPool& pool, Csr<W> arcs, const LocalTally& task, const Block& block,
                    bool in_lanes) {
     PerWorker<LocalTotals> totals(pool);
+    PerWorker<RowAccess> row_access(pool);
+    PerWorker<LaneAccess<W>> lane_access(pool);
     PerWorker<Neighbourhood<W>> shared(pool);
     PerWorker<Flood<W>> single(pool);
+    const Opportunities& opportunities = block.tally.opportunities;
+    const auto search_alone = [&](Index slot, const Worker& worker) {
+        Flood<W>& search = single.get(worker, arcs, block.limit<W>());
+        search.run(block.sources[slot], worker);
+        if (opportunities.amounts)
+            return add_opportunities(row_access.get(worker, opportunities), search,
+                                     task.origins[slot], block, slot);
+        totals.get(worker, block).template add_row<W>(slot, task, search, [&](Vertex v) {
+            return search.distances()[v];
+        });
+    };
+    const auto search_together = [&](Index first, Index last, const Worker& worker) {
+        Neighbourhood<W>& search = shared.get(worker, arcs, block.limit<W>());
+        search.run(block.sources + first, last - first, worker);
+        if (opportunities.amounts) {
+            search.leave_out(task.origins + first, last - first);
+            return lane_access.get(worker, block)
+                .add(first, last, &search.lanes(0), search.reached.data(),
+                     Index(search.reached.size()), nullptr);
+        }
+        for (Index slot = first; slot < last; ++slot)
+            totals.get(worker, block)
+                .template add_row<W>(slot, task, search.reached, [&](Vertex v) {
+                    return search.lanes(v).values()[slot - first];
+                });
+    };
     constexpr Index lanes = Lanes<W>::count;
     const Index grain = lanes * std::clamp<Index>(block.count / (64 * lanes * pool.size()), 1, 16);
     pool.run_ranges(block.count, grain, [&](Index first, Index last, const Worker& worker) {
-        LocalTotals& own = totals.get(worker, block);
-        for (Index slot = first; slot < last; ++slot) {
-            if (!in_lanes) {
-                Flood<W>& search = single.get(worker, arcs, block.limit<W>());
-                search.run(block.sources[slot], worker);
-                own.add_row<W>(slot, task, search, [&](Vertex v) { return search.distances()[v]; });
-                continue;
-            }
-            Neighbourhood<W>& search = shared.get(worker, arcs, block.limit<W>());
-            const Index lane = (slot - first) % lanes;
-            if (!lane) search.run(block.sources + slot, std::min(lanes, last - slot), worker);
-            own.add_row<W>(slot, task, search.reached,
-                           [&](Vertex v) { return search.lanes(v).values()[lane]; });
+        for (Index slot = first; slot < last; slot += in_lanes ? lanes : 1) {
+            if (in_lanes) search_together(slot, std::min(slot + lanes, last), worker);
+            else search_alone(slot, worker);
         }
     });
     totals.for_each([](const LocalTotals& own) { own.add_to_histogram(); });

@@ -3,9 +3,9 @@
 #pragma once
 
 #include <cmath>
+#include <numeric>
 
-#include "base/simd.hpp"
-#include "base/thread_pool.hpp"
+#include "reduce/access.hpp"
 
 namespace gpuapsp {
 
@@ -81,6 +81,29 @@ inline void total_rows(ThreadPool& pool, const FinishedRows& cells, Matrix<doubl
                 out[0] += count[lane], out[1] += sum[lane], out[2] += harmonic[lane];
                 out[3] = std::min(out[3], least[lane]);
                 out[4] = std::max(out[4], greatest[lane]);
+            }
+        }
+    });
+}
+
+// Adds to row i of `sums`. The amounts have a row for each column of the cells.
+inline void sum_opportunities(ThreadPool& pool, const FinishedRows& cells,
+                              const Opportunities& task, Matrix<double> sums) {
+    constexpr Index chunk = std::min(FinishedRows::kChunk, RowAccess::kChunk);
+    std::vector<Vertex> columns(cells.columns);
+    std::iota(columns.begin(), columns.end(), 0);
+    const Index grain = ceil_div(1 << 17, cells.columns + 1);
+    pool.run_ranges(cells.rows, grain, [&](Index top, Index bottom, const Worker&) {
+        RowAccess access(task);
+        double values[FinishedRows::kChunk];
+        for (Index i = top; i < bottom; ++i) {
+            for (Index first = 0; first < cells.columns; first += FinishedRows::kChunk) {
+                if (!cells.read(i, first, values)) continue;
+                const Index size = std::min(FinishedRows::kChunk, cells.columns - first);
+                for (Index j = 0; j < size; j += chunk) {
+                    std::copy_n(values + j, chunk, access.distances());
+                    access.add(&columns[first + j], std::min(chunk, size - j), sums.row(i));
+                }
             }
         }
     });

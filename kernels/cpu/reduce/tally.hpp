@@ -5,7 +5,7 @@
 // decoded and inverted once per value. Other distances are decoded a vector at a time.
 #pragma once
 
-#include "base/lanes.hpp"
+#include "reduce/access.hpp"
 
 namespace gpuapsp {
 
@@ -51,7 +51,6 @@ class Totals {
     __attribute__((noinline)) void add_targets(Index count, W limit, const ValuesOf& values_of) {
         using V = Vec<double>;
         constexpr int width = kWidth<double>;
-        using Few = typename VecOf<W, width * sizeof(W)>::type;
         using Slots = typename VecOf<std::int32_t, 4 * width>::type;
         const V one = splat(1.0), far = splat(kFar), cap = splat(+block_.cap),
                 last = splat(double(block_.tally.bins - 1));
@@ -64,12 +63,7 @@ class Totals {
             // Division is slow, so the reciprocals of eight integers are first added as fractions.
             V numerator = {}, denominator = one;
             for (Index j = 0; j < count; ++j) {
-                Few few;
-                std::memcpy(&few, values_of(j) + left, sizeof few);
-                V value;
-                if constexpr (std::is_integral_v<W> && sizeof(W) <= 4)
-                    value = __builtin_convertvector(__builtin_convertvector(few, Slots), V);
-                else value = __builtin_convertvector(few, V);
+                V value = widened(values_of(j) + left);
                 const auto finite = value < double(limit);
                 least = lesser(least, finite ? value : far);
                 reached = finite ? reached + 1 : reached;
@@ -223,16 +217,18 @@ class LaneTally {
 };
 
 // Takes each finished pass of a kernel, and writes it to the block's rows or adds it to the block's
-// summary.
+// tally.
 template <class W>
 class LaneOutput {
   public:
     LaneOutput(const ThreadPool& pool, const Block& block)
-        : writer_(block), rows_(pool), tallies_(pool) {}
+        : writer_(block), rows_(pool), tallies_(pool), access_(pool) {}
 
     void take(const Worker& worker, Index first, Index last, Lanes<W>* tile, const Vertex* sources,
               const Vertex* places) {
-        if (writer_.block.tally.totals)
+        if (writer_.block.tally.opportunities.amounts)
+            access_.get(worker, writer_.block).add(first, last, tile, sources, places);
+        else if (writer_.block.tally.totals)
             tallies_.get(worker, writer_.block).add(first, last, tile, sources, places);
         else rows_.get(worker).write(writer_, first, last, tile, places);
     }
@@ -245,6 +241,7 @@ class LaneOutput {
     const RowWriter<W> writer_;
     PerWorker<LaneRows<W>> rows_;
     PerWorker<LaneTally<W>> tallies_;
+    PerWorker<LaneAccess<W>> access_;
 };
 
 // For each of 512 bit positions, how many of the sets added have it: Harley and Seal's carry-save

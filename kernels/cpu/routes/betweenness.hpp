@@ -40,20 +40,30 @@ class DependencyFinder {
           in_(backward),
           task_(task),
           distances_(backward.n),
-          nodes_(backward.n + 1),
+          nodes_(backward.n, Node{}),
           tight_(backward.size() + 1),
           counts_(backward.n),
           shares_(backward.n),
           stack_(64) {}
 
     void run(Matrix<W> rows, Index first, const Worker& worker) {
-        if (rows.rows < kLanes) std::fill_n(cells(), kLanes * in_.n, infinity<W>());
+        if (rows.rows < kLanes) clear();
         constexpr Index step = 256;
         for (Index left = 0; left < in_.n; left += step)
             transpose(rows.part(0, left, rows.rows, std::min(step, in_.n - left)),
                       cells() + kLanes * left, kLanes);
-        find_tight_arcs(worker);
-        for (Index lane = 0; lane < rows.rows; ++lane) {
+        score(nullptr, in_.n, first, rows.rows, worker);
+    }
+
+    // The distance from the source of a lane to vertex v is cells()[kLanes * v + lane].
+    W* cells() { return reinterpret_cast<W*>(distances_.data()); }
+    void clear() { std::fill_n(cells(), kLanes * in_.n, infinity<W>()); }
+
+    // Adds the scores of so many sources from `first` on. They reach at most the listed vertices;
+    // null lists all.
+    void score(const Vertex* vertices, Index size, Index first, Index count, const Worker& worker) {
+        find_tight_arcs(vertices, size, worker);
+        for (Index lane = 0; lane < count; ++lane) {
             nodes_[task_.sources[first + lane]].waiting &= ~(1u << lane);
             counts_[task_.sources[first + lane]].values()[lane] = 1;
             source_counts_.values()[lane] = task_.source_counts[first + lane];
@@ -61,14 +71,15 @@ class DependencyFinder {
         }
         largest_ = Vec<double>{};
         visits_.clear();
-        for (Vertex v = 0; v < in_.n; ++v) {
-            if (v % 4096 == 0) worker.tick();
-            if (nodes_[v].waiting) count_paths(v);
+        for (Index i = 0; i < size; ++i) {
+            if (i % 4096 == 0) worker.tick();
+            if (const Vertex v = vertices ? vertices[i] : Vertex(i); nodes_[v].waiting)
+                count_paths(v);
         }
         bool fits = true;
         for (int i = 0; i < kWidth<double>; ++i) fits &= largest_[i] < kLargestCount;
         if (fits) return accumulate();
-        for (Index lane = 0; lane < rows.rows; ++lane) {
+        for (Index lane = 0; lane < count; ++lane) {
             worker.tick();
             accumulate_huge_counts(int(lane), task_.sources[first + lane]);
         }
@@ -89,7 +100,7 @@ class DependencyFinder {
         double* values() { return reinterpret_cast<double*>(part); }
     };
     struct Node {
-        std::uint32_t first_tight;
+        std::uint32_t first_tight, end_tight;
         Mask waiting;   // the lanes that reach the vertex, but whose paths are not yet counted
         Mask targeted;  // the lanes for which it is a target
     };
@@ -107,8 +118,6 @@ class DependencyFinder {
         std::uint32_t lanes, next;
     };
 
-    W* cells() { return reinterpret_cast<W*>(distances_.data()); }
-
     GPUAPSP_INLINE std::uint32_t tight_lanes(const Distances& from, W weight,
                                              const Distances& to) const {
         std::uint32_t lanes = 0;
@@ -124,18 +133,20 @@ class DependencyFinder {
         return lanes;
     }
 
-    __attribute__((noinline)) void find_tight_arcs(const Worker& worker) {
+    __attribute__((noinline)) void find_tight_arcs(const Vertex* vertices, Index size,
+                                                   const Worker& worker) {
         const Csr<W> in = in_;
         const Distances* const distances = distances_.data();
         TightArc* const tight = tight_.data();
         std::uint32_t count = 0;
-        for (Vertex v = 0; v < in.n; ++v) {
-            if (v % 4096 == 0) worker.tick();
+        for (Index i = 0; i < size; ++i) {
+            if (i % 4096 == 0) worker.tick();
+            const Vertex v = vertices ? vertices[i] : Vertex(i);
             const Distances own = distances[v];
             std::uint32_t reached = 0xffff;
             for (int k = 0; k < kLanes / kWidth<W>; ++k)
                 reached &= ~(equal_lanes<W>(own.part[k], splat(infinity<W>())) << k * kWidth<W>);
-            nodes_[v] = {count, Mask(reached), Mask(task_.target_counts[v] ? reached : 0)};
+            nodes_[v] = {count, count, Mask(reached), Mask(task_.target_counts[v] ? reached : 0)};
             if (!reached) continue;
             counts_[v] = shares_[v] = {};
             for (Index e = in.begin(v), end = in.end(v); e < end; ++e) {
@@ -144,8 +155,8 @@ class DependencyFinder {
                 tight[count] = {in.heads[e], std::uint32_t(e), lanes};
                 count += lanes != 0;
             }
+            nodes_[v].end_tight = count;
         }
-        nodes_[in.n].first_tight = count;
     }
 
     // Counts the paths to `root` in all its waiting lanes, and first those that they need.
@@ -156,7 +167,7 @@ class DependencyFinder {
         Frame frame = {root, nodes[root].waiting, nodes[root].first_tight};
         while (true) {
             std::uint32_t needed = 0;
-            const std::uint32_t end = nodes[frame.vertex + 1].first_tight;
+            const std::uint32_t end = nodes[frame.vertex].end_tight;
             for (; frame.next < end && !needed; ++frame.next)
                 needed =
                     tight[frame.next].lanes & frame.lanes & nodes[tight[frame.next].tail].waiting;
@@ -178,7 +189,7 @@ class DependencyFinder {
         Node* const nodes = nodes_.data();
         std::uint32_t blocked = 0, fed = 0;
         Reals sum = {};
-        for (std::uint32_t i = nodes[v].first_tight, end = nodes[v + 1].first_tight; i < end; ++i) {
+        for (std::uint32_t i = nodes[v].first_tight, end = nodes[v].end_tight; i < end; ++i) {
             const TightArc arc = tight_[i];
             blocked |= arc.lanes & nodes[arc.tail].waiting, fed |= arc.lanes;
             GPUAPSP_UNROLL
@@ -217,8 +228,7 @@ class DependencyFinder {
                     share + only(lanes & nodes[v].targeted, k, pairs / counts[v].part[k]);
             }
             vertex_scores[v] += lane_sum(dependency);
-            for (std::uint32_t i = nodes[v].first_tight, end = nodes[v + 1].first_tight; i < end;
-                 ++i) {
+            for (std::uint32_t i = nodes[v].first_tight, end = nodes[v].end_tight; i < end; ++i) {
                 const TightArc arc = tight_[i];
                 Vec<double> flow = {};
                 GPUAPSP_UNROLL
@@ -237,7 +247,7 @@ class DependencyFinder {
         std::vector<double> fractions(in_.n, 0), dependencies(in_.n, 0);
         std::vector<int> powers(in_.n, 0);
         const auto for_tight = [&](Vertex v, const auto& body) {
-            for (std::uint32_t i = nodes_[v].first_tight; i < nodes_[v + 1].first_tight; ++i)
+            for (std::uint32_t i = nodes_[v].first_tight; i < nodes_[v].end_tight; ++i)
                 if (tight_[i].lanes >> lane & 1) body(tight_[i].tail, tight_[i].arc);
         };
         fractions[source] = 1;

@@ -1,23 +1,26 @@
-// Brandes' algorithm as he gave it, one search at a time, for sources that reach few vertices.
+// Brandes' dependencies for sources that reach few vertices, in time that follows what they reach.
 //
-// The vertices that a search reached are sorted by distance. Paths are counted in that order, and
-// dependencies run back. Nothing else is touched, so the time follows what the sources reach.
+// Sources that lie close together share the search of within.hpp, and then the lanes of
+// betweenness.hpp on only the vertices that it reached. Others take Brandes' algorithm as he gave
+// it: the vertices of one search are sorted by distance, paths are counted in that order, and
+// dependencies run back.
 #pragma once
 
 #include "routes/betweenness.hpp"
-#include "search/flood.hpp"
+#include "search/within.hpp"
 
 namespace gpuapsp {
 
 template <class W>
 class LocalDependencies {
   public:
-    LocalDependencies(Csr<W> arcs, const BetweennessTask& task)
+    LocalDependencies(Csr<W> arcs, W limit, const BetweennessTask& task)
         : vertex_scores(arcs.n, 0.0),
           arc_scores(arcs.size(), 0.0),
           arcs_(arcs),
           task_(task),
-          search_(arcs, infinity<W>()),
+          limit_(limit),
+          search_(arcs, limit),
           counts_(arcs.n),
           shares_(arcs.n) {}
 
@@ -58,12 +61,14 @@ class LocalDependencies {
 
   private:
     bool is_tight(W from, W weight, W to) const {
-        if constexpr (std::is_integral_v<W>) return from + weight == to && to < infinity<W>();
+        if (to >= limit_) return false;
+        if constexpr (std::is_integral_v<W>) return from + weight == to;
         else return from + weight < to * (1 + task_.tolerance) && from < to;
     }
 
     const Csr<W> arcs_;
     const BetweennessTask& task_;
+    const W limit_;
     Flood<W> search_;
     Buffer<double> counts_, shares_;
     std::vector<Vertex> order_;
@@ -72,15 +77,73 @@ class LocalDependencies {
 
 // Arcs are numbered as in `forward`. Nothing is added to the scores if it throws.
 template <class W>
-void add_local_dependencies(ThreadPool& pool, Csr<W> forward, Index count,
+void add_local_dependencies(ThreadPool& pool, Csr<W> forward, W limit, Index count,
                             const BetweennessTask& task) {
     PerWorker<LocalDependencies<W>> finders(pool);
     const Index grain = std::clamp<Index>(count / (64 * pool.size()), 1, 256);
     pool.run_ranges(count, grain, [&](Index first, Index last, const Worker& worker) {
         for (Index slot = first; slot < last; ++slot)
-            finders.get(worker, forward, task).run(slot, worker);
+            finders.get(worker, forward, limit, task).run(slot, worker);
     });
     finders.for_each([&](const auto& finder) { add_scores(finder, task); });
+}
+
+template <class W>
+class SharedDependencies {
+  public:
+    static constexpr Index kLanes = DependencyFinder<W>::kLanes;
+
+    SharedDependencies(Csr<W> forward, Csr<W> backward, W limit, const BetweennessTask& task)
+        : finder(backward, task),
+          task_(task),
+          limit_(limit),
+          search_(forward, limit),
+          listed_(forward.n, false) {
+        finder.clear();
+    }
+
+    // With 64-bit distances, it takes two searches to fill the lanes.
+    void run(Index first, Index last, const Worker& worker) {
+        W* const cells = finder.cells();
+        for (Index lane = 0; lane < last - first; lane += Lanes<W>::count) {
+            const Index count = std::min<Index>(Lanes<W>::count, last - first - lane);
+            search_.run(task_.sources + first + lane, count, worker);
+            for (Vertex v : search_.reached) {
+                if (!std::exchange(listed_[v], true)) reached_.push_back(v);
+                W* out = cells + kLanes * v + lane;
+                for (const Vec<W>& part : search_.lanes(v).part)
+                    store(out, part < limit_ ? part : splat(infinity<W>())), out += kWidth<W>;
+            }
+        }
+        finder.score(reached_.data(), Index(reached_.size()), first, last - first, worker);
+        for (Vertex v : reached_)
+            std::fill_n(cells + kLanes * v, kLanes, infinity<W>()), listed_[v] = false;
+        reached_.clear();
+    }
+
+    DependencyFinder<W> finder;
+
+  private:
+    const BetweennessTask& task_;
+    const W limit_;
+    Neighbourhood<W> search_;
+    Buffer<bool> listed_;
+    std::vector<Vertex> reached_;
+};
+
+// Arcs are numbered as in `backward`. Nothing is added to the scores if it throws.
+template <class W>
+void add_shared_dependencies(ThreadPool& pool, Csr<W> forward, Csr<W> backward, W limit,
+                             Index count, const BetweennessTask& task) {
+    PerWorker<SharedDependencies<W>> passes(pool);
+    constexpr Index lanes = SharedDependencies<W>::kLanes;
+    const Index grain = lanes * std::clamp<Index>(count / (64 * lanes * pool.size()), 1, 16);
+    pool.run_ranges(count, grain, [&](Index first, Index last, const Worker& worker) {
+        for (Index slot = first; slot < last; slot += lanes)
+            passes.get(worker, forward, backward, limit, task)
+                .run(slot, std::min(slot + lanes, last), worker);
+    });
+    passes.for_each([&](const auto& pass) { add_scores(pass.finder, task); });
 }
 
 }  // namespace gpuapsp

@@ -35,6 +35,12 @@ class Neighbourhood {
         for (Vertex v : reached) listed[v] = false;
     }
 
+    // Makes each lane's vertex read as unreached in that lane.
+    void leave_out(const Vertex* vertices, Index count) {
+        for (Index lane = 0; lane < count; ++lane)
+            tile_[vertices[lane]].values()[lane] = none_.values()[lane];
+    }
+
     const Lanes<W>& lanes(Vertex v) const { return tile_[v]; }
 
     std::vector<Vertex> reached;

@@ -21,10 +21,11 @@ template <class W, class Reducer>
 __global__ void __launch_bounds__(kThreads, 1)
     reduce_tile(const Vector<W>* tile, Index vectors, Index width, const int* rows,
                 const int* vertices, const Sources<W>* sources, W limit, double step,
-                double divisor, double cap, const double* parameters, Bits* counts, double* parts) {
+                double divisor, double cap, const double* parameters,
+                typename Reducer::Shared* shared, double* parts) {
     constexpr int size = Vector<W>::size, kFields = Reducer::kFields;
     const Lane lane(vectors);
-    const Reducer reducer(parameters, counts);
+    const Reducer reducer(parameters, shared);
     const Scale scale = {step, divisor, cap};
     const Sources<W> own = sources[lane.column()];
     double fields[size][kFields];
@@ -37,7 +38,7 @@ __global__ void __launch_bounds__(kThreads, 1)
 #pragma unroll
         for (int i = 0; i < size; ++i)
             if (cells.word[i] < limit && own.vertex[i] != vertex)
-                reducer.add(fields[i], scale(double(cells.word[i])), 1);
+                reducer.add(fields[i], scale(double(cells.word[i])), vertex);
     }
 #pragma unroll
     for (int k = 0; k < kFields; ++k) {
@@ -63,6 +64,34 @@ __global__ void merge_parts(const double* parts, Index teams, Index lanes, Index
             value = Reducer::merge(field, value, parts[(team * kFields + field) * lanes + i]);
         out[i * kFields + field] = value;
     }
+}
+
+// For finished rows, whose targets are numbered by column. A block takes one row at a time.
+template <class Cell, class Reducer>
+__global__ void reduce_rows(const Cell* cells, Index rows, Index width, Cell none,
+                            const double* parameters, typename Reducer::Shared* shared,
+                            double* out) {
+    constexpr int kFields = Reducer::kFields;
+    __shared__ double parts[kFields][kThreads];
+    const Reducer reducer(parameters, shared);
+    const int own = threadIdx.x;
+    for (Index i = blockIdx.x; i < rows; i += gridDim.x) {
+        double fields[kFields];
+        for (int k = 0; k < kFields; ++k) fields[k] = Reducer::start(k);
+#pragma unroll 1
+        for (Index j = own; j < width; j += kThreads)
+            if (const Cell cell = cells[i * width + j]; cell != none)
+                reducer.add(fields, widen(cell), j);
+        __syncthreads();
+        for (int k = 0; k < kFields; ++k) parts[k][own] = fields[k];
+        for (int half = kThreads / 2; half > 0; half /= 2) {
+            __syncthreads();
+            for (int k = 0; k < kFields && own < half; ++k)
+                parts[k][own] = Reducer::merge(k, parts[k][own], parts[k][own + half]);
+        }
+        for (int k = 0; k < kFields && own == 0; ++k) out[i * kFields + k] = parts[k][0];
+    }
+    reducer.finish();
 }
 
 // 128 counters of 8 bits, with a word for each bit of 32 counters. Words are added 16 at a time by
@@ -158,7 +187,7 @@ __global__ void reduce_levels(const unsigned* reached, Index vectors, Index dept
         for (Index level = 1; level <= depth; ++level)
             if (const unsigned pairs =
                     own[level * 128 * vectors] - own[(level - 1) * 128 * vectors])
-                reducer.add(fields, scale(double(level)), pairs);
+                reducer.add_many(fields, scale(double(level)), pairs);
         for (int k = 0; k < kFields; ++k) out[i * kFields + k] = fields[k];
     }
     reducer.finish();

@@ -1,0 +1,1 @@
+"""Numbers for each vertex, such as opportunities and weights."""
