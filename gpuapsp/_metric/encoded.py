@@ -234,6 +234,15 @@ class EncodedGraph(Lazy):
         bound = min(bound, self.loose_bound)
         return int(bound) if self.encoding.integer else bound
 
+    def is_known_to_reach(self, code: float) -> bool:
+        """Whether one short search shows some finite distance to be at least this."""
+        if self.dense is not None or not self.size:
+            return False
+        arcs = self.float_arcs
+        middle = arcs.heads[arcs.size // 2 :][:1]
+        near, further = (self.host.probe(arcs, middle, x)[0] for x in (float(code), 2.0 * code))
+        return further.vertices > near.vertices
+
     def work_arcs(self, work: np.dtype) -> tuple[CSR, CSR]:
         """The forward and the backward arcs, in a work type."""
         forward = self.forward_arcs(work)

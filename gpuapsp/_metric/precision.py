@@ -52,6 +52,7 @@ class Weights(Protocol):
     def loose_bound(self) -> float: ...
     @property
     def bound(self) -> float: ...
+    def is_known_to_reach(self, code: float) -> bool: ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,12 +125,19 @@ def _real(encoded: Weights, result: np.dtype, cutoff: float | None) -> Precision
     return Precision(work, result, rule, ceiling, horizon)
 
 
+def _is_bound_enough(encoded: Weights, ceiling: float) -> bool:
+    """Whether a cutoff gives as narrow a type as the tight bound would, which costs searches."""
+    short, long = (encoded.encoding.weight(infinity(dtype)) for dtype in UNSIGNED[1:3])
+    if encoded.potentials is not None or ceiling >= long:
+        return False
+    return ceiling < short or encoded.is_known_to_reach(infinity(UNSIGNED[1]))
+
+
 def _integer(encoded: Weights, result: np.dtype | None, ceiling: float, tight: bool) -> Precision:
     encoding, shift = encoded.encoding, int(_shift(encoded))
     step = int(encoding.step) if encoding.whole else 1
     bound = encoded.loose_bound
-    if encoded.potentials is None and ceiling < encoding.weight(infinity(UNSIGNED[1])):
-        tight = False  # the cutoff is bound enough
+    tight = tight and not _is_bound_enough(encoded, ceiling)
     if tight or (bound + shift) * step >= INT64_MAX:
         bound = encoded.bound
     limit = math.inf

@@ -314,6 +314,9 @@ class _GroupWeights:
     def bound(self) -> float:
         return self.loose_bound
 
+    def is_known_to_reach(self, code: float) -> bool:
+        return False
+
 
 def _encoding_of(weights: np.ndarray, single: bool, side: int) -> Encoding:
     if not len(weights):
