@@ -12,13 +12,15 @@ from dataclasses import replace
 from functools import partial
 
 from gpuapsp._algorithms.workload import Locality, RowSolver, Workload, clustered
+from gpuapsp._backends.block import LocalGraph
 from gpuapsp._core.progress import Progress
 
 
 def dijkstra(workload: Workload, progress: Progress) -> RowSolver:
     host, arcs = workload.backend.host, workload.encoded.forward_arcs(workload.work)
     locality = Locality.SEARCHES if workload.allows(Locality.SEARCHES) else None
-    return RowSolver(partial(host.dijkstra, arcs), 8 * host.workers, locality=locality)
+    fill = partial(host.dijkstra, arcs)
+    return RowSolver(fill, 8 * host.workers, locality=locality, local_graph=LocalGraph(arcs))
 
 
 def bfs(workload: Workload, progress: Progress) -> RowSolver:
@@ -34,4 +36,5 @@ def relax(workload: Workload, progress: Progress) -> RowSolver:
 
 
 def relax_locally(workload: Workload, progress: Progress) -> RowSolver:
-    return replace(relax(workload, progress), locality=Locality.LANES)
+    graph = LocalGraph(workload.encoded.forward_arcs(workload.work))
+    return replace(relax(workload, progress), locality=Locality.LANES, local_graph=graph)

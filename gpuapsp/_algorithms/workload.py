@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpuapsp._backends.block import Block
+from gpuapsp._backends.block import Block, LocalGraph
 from gpuapsp._backends.hierarchy import Hierarchy
 from gpuapsp._backends.interface import Backend
 from gpuapsp._core.numbers import Array
@@ -80,6 +80,7 @@ class RowSolver:
     triangle: Callable[[Block, Progress], None] | None = None  # fills a whole symmetric matrix
     tallies: bool = False
     locality: Locality | None = None  # if the question should run its own local kernel
+    local_graph: LocalGraph | None = None  # what that kernel searches
     # Given the columns that all blocks will have, it returns a faster `fill` for them.
     toward: Callable[[np.ndarray], Callable[[Block], None]] | None = None
 

@@ -42,6 +42,23 @@ class Decoding:
 PARENTS = Decoding(infinity(np.dtype(np.uint32)), raw=True)
 
 
+class LocalGraph(NamedTuple):
+    """What a search within a radius follows: the graph itself, or a hierarchy in its numbers."""
+
+    arcs: CSR  # all arcs; or those that climb a hierarchy, and those of its core
+    down: CSR | None = None  # out of each vertex, to those that were removed before it
+    heights: np.ndarray | None = None  # int32: the round that removed a vertex; the core is last
+
+    def widened(self, work: np.dtype) -> "LocalGraph":
+        """In a wider type. An arc that was infinite still lies past the limit of the narrow one."""
+
+        def converted(arcs: CSR) -> CSR:
+            return arcs.with_weights(arcs.weights.astype(work, copy=False))
+
+        down = None if self.down is None else converted(self.down)
+        return LocalGraph(converted(self.arcs), down, self.heights)
+
+
 class LocalTally(NamedTuple):
     """What a tally of searches needs to know about the vertices that they reach."""
 

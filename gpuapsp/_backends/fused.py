@@ -8,7 +8,7 @@ from typing import Protocol
 
 import numpy as np
 
-from gpuapsp._backends.block import Block, LocalTally, Tally, Within
+from gpuapsp._backends.block import Block, LocalGraph, LocalTally, Tally, Within
 from gpuapsp._backends.routes import (
     ArcValues,
     Dependencies,
@@ -19,10 +19,12 @@ from gpuapsp._graph.csr import CSR
 
 
 class Fused(Protocol):
-    def relax_within(self, arcs: CSR, task: Within, block: Block) -> None:
+    def relax_within(self, graph: LocalGraph, task: Within, block: Block) -> None:
         """`reach_within`, for sources that lie close together. The block has one row."""
 
-    def tally_locally(self, arcs: CSR, task: LocalTally, tally: Tally, in_lanes: bool) -> None:
+    def tally_locally(
+        self, graph: LocalGraph, task: LocalTally, tally: Tally, in_lanes: bool
+    ) -> None:
         """`reach_within`, and then `total_rows` and `count_cells`, or `sum_opportunities`."""
 
     def add_local_dependencies(self, forward: CSR, limit: float, task: Dependencies) -> None:
@@ -32,9 +34,9 @@ class Fused(Protocol):
         """
 
     def add_shared_dependencies(
-        self, forward: CSR, backward: CSR, limit: float, task: Dependencies
+        self, graph: LocalGraph, backward: CSR, limit: float, task: Dependencies
     ) -> None:
-        """`relax` and `add_dependencies`, for sources that lie close together."""
+        """`relax` or `sweep`, and `add_dependencies`, for sources that lie close together."""
 
     def find_shortcuts(
         self, routes: RouteHierarchy, sources: np.ndarray, targets: np.ndarray

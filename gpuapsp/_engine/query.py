@@ -7,7 +7,7 @@ from functools import reduce
 import numpy as np
 
 from gpuapsp._algorithms.workload import Locality, Reduction, RowSolver, Workload
-from gpuapsp._backends.block import Tally
+from gpuapsp._backends.block import LocalGraph, Tally
 from gpuapsp._backends.interface import Backend, Value
 from gpuapsp._backends.reduce import Binning, Opportunities
 from gpuapsp._core.advice import option
@@ -335,6 +335,13 @@ class Execution:
     @property
     def locality(self) -> Locality | None:
         return self._group.solvers[0].locality if self._group else None
+
+    @property
+    def local_graph(self) -> LocalGraph:
+        assert self._group
+        graph = self._group.solvers[0].local_graph
+        assert graph
+        return graph
 
     def tallied(self, rows: np.ndarray) -> np.ndarray:
         """Marks the rows that kernels can reduce without making them."""

@@ -142,8 +142,8 @@ class Strategy:
         shown = np.bincount(self._selection.targets, minlength=encoded.n).astype(np.int32)
         task, fused = LocalTally(self._selection.sources[rows], shown), encoded.host.fused
         assert fused
-        arcs = encoded.forward_arcs(self._precision.work)
-        fused.tally_locally(arcs, task, tally, solver.locality is Locality.LANES)
+        assert solver.local_graph
+        fused.tally_locally(solver.local_graph, task, tally, solver.locality is Locality.LANES)
         return tally
 
     def _scratch_bytes(self) -> float:

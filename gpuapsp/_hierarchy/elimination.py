@@ -4,7 +4,8 @@ Idea: a search climbs from its source to the core of the hierarchy, crosses the 
 every other vertex in one downward sweep, with one vector lane per source.
 Invariant: when the sweep comes to a vertex, all vertices of later rounds have their distances.
 Cost: the contraction, then per pass of sources each arc of the hierarchy once. The core costs
-Floyd-Warshall once, or relaxation in each pass.
+Floyd-Warshall once, or relaxation in each pass. Within a small cutoff, a pass descends only from
+the vertices that it has reached.
 Wins on graphs with small separators: roads, meshes, neighbour graphs, trees.
 Papers: Delling, Goldberg, Nowatzyk and Werneck, "PHAST: hardware-accelerated shortest path trees",
 IPDPS 2011; Sao, Kannan, Gera and Vuduc, "A supernodal all-pairs shortest path algorithm", PPoPP
@@ -17,9 +18,11 @@ from functools import partial
 import numpy as np
 
 from gpuapsp._algorithms import searches, triangle
-from gpuapsp._algorithms.workload import RowSolver, Workload, source_order
+from gpuapsp._algorithms.workload import Locality, RowSolver, Workload, source_order
+from gpuapsp._backends.block import LocalGraph
 from gpuapsp._backends.hierarchy import Hierarchy
 from gpuapsp._core.progress import Progress
+from gpuapsp._graph.csr import CSR, stacked
 from gpuapsp._hierarchy.contraction import Contraction, in_type, with_closed_core
 
 # Past this many vertices the lanes of a pass leave the cache, so it sweeps a region at a time.
@@ -59,6 +62,30 @@ def reuse(workload: Workload, progress: Progress) -> RowSolver:
     if hierarchy.closed_core is not None and not hierarchy.core.n:
         hierarchy = replace(hierarchy, closed_core=None)
     return _sweeps(workload, hierarchy)
+
+
+def prepare_locally(
+    workload: Workload, progress: Progress, contraction: Contraction | None = None
+) -> RowSolver:
+    """For searches that reach few vertices. Without a contraction, the graph is a prepared one."""
+    host, work = workload.backend.host, workload.work
+    built = contraction.hierarchy(host, work) if contraction else workload.hierarchy
+    assert built
+    hierarchy = in_type(replace(built, closed_core=None), work)
+    numbers, size = hierarchy.order, hierarchy.core.n
+    vertices = np.empty_like(numbers)
+    vertices[numbers] = np.arange(len(numbers))
+
+    def by_vertex(arcs: CSR) -> CSR:
+        return CSR(arcs.offsets, vertices[arcs.heads], arcs.weights).rows(numbers)
+
+    up, counts = hierarchy.up, np.diff(hierarchy.levels, prepend=0)
+    climbing = stacked([hierarchy.core, CSR(up.offsets[size:], up.heads, up.weights)])
+    heights = np.repeat(np.arange(len(counts), dtype=np.int32)[::-1], counts)[numbers]
+    graph = LocalGraph(by_vertex(climbing), host.reverse(by_vertex(hierarchy.down)), heights)
+    order = source_order(workload, host.pass_size(work))
+    solver = _sweeps(workload, hierarchy)
+    return replace(solver, order=order, locality=Locality.LANES, local_graph=graph)
 
 
 def _sweeps(workload: Workload, hierarchy: Hierarchy) -> RowSolver:

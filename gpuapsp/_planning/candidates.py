@@ -48,6 +48,11 @@ class Candidate:
 
 def _appraise(contraction: Contraction, costs: Costs, budget: MemoryBudget) -> Candidate:
     size, arcs, n = len(contraction.core), contraction.forward.size, costs.facts.n
+    if costs.descends_locally:
+        descent = costs.local_descent(
+            sum(level.down.size for level in contraction.levels), n - size
+        )
+        return Candidate(contraction, False, descent, costs.local_relax(size, arcs))
     # In a triangle, a round is swept only by the passes that come before it.
     swept, left = 0.0, size
     for level in reversed(contraction.levels):

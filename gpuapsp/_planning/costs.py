@@ -5,8 +5,9 @@ Only ratios matter. Nothing is timed at run time, so a job gets the same plan ev
 
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 
-from gpuapsp._algorithms.workload import Workload
+from gpuapsp._algorithms.workload import Locality, Workload
 from gpuapsp._backends.cuda.backend import CudaBackend
 from gpuapsp._backends.cuda.tiles import GROUP_BYTES, PASS_BYTES
 from gpuapsp._backends.dense import PANEL
@@ -64,7 +65,10 @@ RATES = {
 }
 _TRIANGLE_SHARE = 0.35
 ROAD_DEGREE = 2.5  # arcs per vertex
-_LOCAL_VERTEX, _CLUSTERING = 45 * NANO, 15 * NANO
+_LOCAL_VERTEX, _CLUSTERING, _ARRANGING = 45 * NANO, 15 * NANO, 40 * NANO
+# A local relaxation paces its lanes, so that its scans of a vertex do not grow with the radius.
+_LOCAL_VISITS, _DESCENT_VISITS = 5, 1.4
+_LOCAL_SOURCE = 300 * NANO
 _EXTRACT_CELL, _EXTRACT_ARC = 1.2 * NANO, 40 * NANO
 
 
@@ -135,26 +139,57 @@ class Costs:
         seconds = search.vertices * vertex + search.arcs * self.host_rates.heap_arc
         return math.ceil(self.facts.rows / self.workers) * seconds
 
-    def local_relax(self, search: Probe) -> float:
-        """A pass reaches the union of its sources' balls.
+    @cached_property
+    def _union(self) -> float:
+        """How many vertices a local pass reaches: the union of its sources' balls.
 
         For a cluster of sources that is one larger ball. Few sources lie in many clusters.
         """
-        assert self.workload.reduction
-        facts, reached, lanes = self.facts, search.vertices, self.lanes
+        facts, search, lanes = self.facts, self.facts.search, self.lanes
+        reached = search.vertices
         dimension = max(math.log(reached) / math.log(search.hops + 2), 2)
         radius = reached ** (1 / dimension) + lanes ** (1 / dimension) * (
             0.5 if facts.symmetric else 1
         )
         # Clusters ignore the weights, so their balls overlap less the more ways lead out of them.
         spread = 1 if facts.unit else max(facts.arcs / facts.n / ROAD_DEGREE, 1) ** 1.7
-        union = min(spread * radius**dimension * facts.n / facts.rows, lanes * reached, facts.n)
-        visits = self._visits(search) * union / reached
-        seconds = self._lane_passes(self.rates.relax_arc, visits * search.arcs, visits * reached, 0)
-        reduction = self.workload.reduction
-        cells = (union + 4 * reached + 500) * reduction.lane_seconds
-        seconds += self._passes(lanes) * lanes * cells
-        return reduction.searches * seconds + (facts.n + facts.arcs) * _CLUSTERING
+        return min(spread * radius**dimension * facts.n / facts.rows, lanes * reached, facts.n)
+
+    def _local_passes(self, arcs: float, vertices: float) -> float:
+        """Passes over the share of so many arcs and vertices that lies near their sources."""
+        assert self.workload.reduction
+        share = self._union / self.facts.n
+        seconds = self._lane_passes(self.rates.relax_arc, share * arcs, share * vertices, 0)
+        return self.workload.reduction.searches * seconds
+
+    def local_relax(self, size: int, arcs: int) -> float:
+        """Relaxation near the sources, in the graph or in a core of this size."""
+        return _LOCAL_VISITS * self._local_passes(arcs, size)
+
+    def local_descent(self, arcs: int, vertices: int) -> float:
+        """The descent from a core, with the arranging of its hierarchy."""
+        return (
+            _DESCENT_VISITS * self._local_passes(arcs, vertices)
+            + (arcs + self.facts.n) * _ARRANGING
+        )
+
+    def local_reduction(self) -> float:
+        """What the question takes to reduce local passes, with the clustering of their sources."""
+        facts, reduction = self.facts, self.workload.reduction
+        assert reduction
+        cells = self._union + 4 * facts.search.vertices + 500
+        source = reduction.searches * (cells * reduction.lane_seconds + _LOCAL_SOURCE)
+        seconds = self._passes(self.lanes) * self.lanes * source
+        return seconds + (facts.n + facts.arcs) * _CLUSTERING
+
+    @cached_property
+    def descends_locally(self) -> bool:
+        """Whether a hierarchy is better searched near the sources than swept as a whole."""
+        if not self.workload.allows(Locality.LANES):
+            return False
+        arcs, n = self.facts.arcs, self.facts.n
+        local = self.local_descent(arcs, n) + self.local_reduction()
+        return local < self.sweep(arcs, n, 0) + self.reduction()
 
     def transfer(self) -> float:
         """The time to copy the result from a GPU to the host. A reduction leaves next to none."""

@@ -19,6 +19,7 @@ from gpuapsp._planning.costs import Costs
 _FEW_SOURCES = 8
 # Contraction is tried if the best other method costs more than this many of its first round.
 _ROUNDS_TO_REPAY = 8
+_SHARED_LOCALLY = f"; {Locality.LANES.value}, and no row is made"
 
 
 class Estimate(NamedTuple):
@@ -38,11 +39,10 @@ def floyd_warshall(costs: Costs, budget: MemoryBudget, rival: float) -> Estimate
 
 def relax(costs: Costs, budget: MemoryBudget, rival: float) -> Estimate:
     whole = costs.relax(costs.facts.shared_search, costs.facts.n) + costs.reduction()
-    if (
-        costs.workload.allows(Locality.LANES)
-        and (local := costs.local_relax(costs.facts.search)) < whole
-    ):
-        return Estimate(local, relax_locally, f"; {Locality.LANES.value}, and no row is made", True)
+    if costs.workload.allows(Locality.LANES):
+        local = costs.local_relax(costs.facts.n, costs.facts.arcs) + costs.local_reduction()
+        if local < whole:
+            return Estimate(local, relax_locally, _SHARED_LOCALLY, True)
     return Estimate(whole)
 
 
@@ -60,10 +60,21 @@ def dijkstra(costs: Costs, budget: MemoryBudget, rival: float) -> Estimate:
 
 def contraction(costs: Costs, budget: MemoryBudget, rival: float) -> Estimate | None:
     """Estimates elimination by running rounds while they pay, as fill-in cannot be foreseen."""
-    facts, built, rival = costs.facts, costs.workload.hierarchy, rival - costs.reduction()
+    facts, built, local = costs.facts, costs.workload.hierarchy, costs.descends_locally
+    reduction = costs.local_reduction() if local else costs.reduction()
+    rival -= reduction
     if built:
-        seconds = costs.sweep(built.down.size, facts.n, len(built.levels)) + costs.reduction()
-        return Estimate(seconds, elimination.reuse, f"; the prepared core has {built.core.n:,}")
+        size, down = built.core.n, built.down.size
+        note = f"; the prepared core has {size:,}"
+        if local:
+            seconds = costs.local_descent(down, facts.n - size) + costs.local_relax(
+                size, built.core.size
+            )
+            return Estimate(
+                seconds + reduction, elimination.prepare_locally, note + _SHARED_LOCALLY, True
+            )
+        seconds = costs.sweep(down, facts.n, len(built.levels))
+        return Estimate(seconds + reduction, elimination.reuse, note)
     if (
         rival < math.inf
         and not facts.contracted
@@ -74,10 +85,14 @@ def contraction(costs: Costs, budget: MemoryBudget, rival: float) -> Estimate | 
     size, rounds = len(found.contraction.core), len(found.contraction.levels)
     solver = "floyd-warshall" if found.dense_core else "relax"
     core = f"a core of {size:,} for {solver}" if size else "no core"
+    seconds, note = found.seconds + reduction, f"; {rounds} rounds leave {core}"
+    if local:
+        prepare = partial(elimination.prepare_locally, contraction=found.contraction)
+        return Estimate(seconds, prepare, note + _SHARED_LOCALLY, True)
     prepare = partial(
         elimination.prepare, contraction=found.contraction, dense_core=found.dense_core
     )
-    return Estimate(found.seconds + costs.reduction(), prepare, f"; {rounds} rounds leave {core}")
+    return Estimate(seconds, prepare, note)
 
 
 def search_floor(costs: Costs) -> float:

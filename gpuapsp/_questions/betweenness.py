@@ -208,7 +208,8 @@ class _Dependencies(Question[list[np.ndarray], Scores]):
         arcs, shared = encoded.forward_arcs(wide), execution.locality is Locality.LANES
         kernel = partial(fused.add_local_dependencies, arcs, rule.limit)
         if shared:
-            kernel = partial(fused.add_shared_dependencies, *encoded.work_arcs(wide), rule.limit)
+            graph, backward = execution.local_graph.widened(wide), encoded.work_arcs(wide)[1]
+            kernel = partial(fused.add_shared_dependencies, graph, backward, rule.limit)
         with suppress(OverflowError):  # the kernel of whole rows can count any number of paths
             for few in spans(len(rows), _LANES * -(-len(rows) // (_LANES * progress.steps))):
                 self._add(kernel, rows[few], scores)

@@ -69,33 +69,27 @@ class _Within(Question[_Part, CSR]):
         if not execution.locality or not len(rows):
             return rows
         if execution.locality is Locality.LANES:
-            yield [(rows, _relaxed(self.query, rows, progress))]
+            yield [(rows, _relaxed(execution, rows, progress))]
         else:
             yield from _searched(self.query, rows, progress)
         return rows[:0]
 
 
-def _relaxed(query: Query, rows: np.ndarray, progress: Progress) -> CSR:
+def _relaxed(execution: Execution, rows: np.ndarray, progress: Progress) -> CSR:
     """Counts the rows, and then writes each to its place."""
-    encoded, precision, selection = (
-        query.prepared.encoded,
-        query.precision,
-        query.selection.rows(rows),
-    )
-    host, arcs = encoded.host, encoded.forward_arcs(precision.work)
+    query = execution.query
+    encoded, precision = query.prepared.encoded, query.precision
+    host, selection = encoded.host, query.selection.rows(rows)
     fused = host.fused
     assert fused
-    clusters = host.cluster_order(
-        encoded.arcs, encoded.arcs.reversed, host.pass_size(precision.work)
-    )
-    order = np.argsort(clusters[selection.sources])
+    order = execution.cheapest_order(slice(rows[0], rows[-1] + 1)) - rows[0]
     sources, columns = selection.sources[order], columns_by_vertex(selection.targets, encoded.n)
 
     def run(places: np.ndarray, heads: np.ndarray | None, cells: np.ndarray) -> None:
         block = Block(sources[:1], np.zeros(1, np.int64), None, cells[None], precision.rule)
         for few in spans(len(order), -(-len(order) // progress.steps)):
             task = Within(sources[few], columns, selection.targets, places[few], heads)
-            fused.relax_within(arcs, task, block)
+            fused.relax_within(execution.local_graph, task, block)
             progress.advance(len(task.sources) / len(order) / 2)
 
     counts = np.empty(len(order), np.int64)

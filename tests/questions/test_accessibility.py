@@ -69,7 +69,7 @@ def test_each_work_type_counts_the_ties(compiled, method, unit):
     graph = case.reweighted(np.round(case.weights * unit, 14)).graph
     cutoffs, sources = np.round(np.array([3, 7]) * unit, 14), np.arange(5, case.n)
     found = gpuapsp.accessibility(graph, cutoff=cutoffs, sources=sources, method=method)
-    assert method != "relax" or "share a search" in found.plan.reason
+    assert method in ("auto", "dijkstra") or "share a search" in found.plan.reason
     expected = by_rows(case.distances[sources], np.ones(case.n), [3, 7])
     np.testing.assert_array_equal(found.values, expected)
 

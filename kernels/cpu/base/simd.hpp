@@ -1,6 +1,7 @@
 // The only file that knows the instruction set. Everything else is written over Vec<T>.
 #pragma once
 
+#include <cmath>
 #include <cstring>
 #include <utility>
 
@@ -144,6 +145,20 @@ GPUAPSP_INLINE Vec<double> keep_lanes(std::uint32_t lanes, Vec<double> values) {
     Bits own{};
     for (int i = 0; i < kWidth<double>; ++i) own[i] = 1u << i;
     return (splat(std::uint64_t(lanes)) & own) == own ? values : Vec<double>{};
+#endif
+}
+
+// Rounded once where the processor can, so only sums whose last bits may vary can use it.
+GPUAPSP_INLINE Vec<double> multiply_add(Vec<double> a, Vec<double> b, Vec<double> c) {
+#if defined(__AVX512BW__)
+    return _mm512_fmadd_pd(a, b, c);
+#elif defined(__FMA__)
+    return _mm256_fmadd_pd(a, b, c);
+#elif defined(FP_FAST_FMA)
+    for (int lane = 0; lane < kWidth<double>; ++lane) c[lane] = std::fma(a[lane], b[lane], c[lane]);
+    return c;
+#else
+    return a * b + c;
 #endif
 }
 

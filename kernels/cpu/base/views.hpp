@@ -65,6 +65,13 @@ struct Csr : Adjacency {
     const W* weights;
 };
 
+// As LocalGraph in gpuapsp/_backends/block.py.
+template <class W>
+struct LocalGraph {
+    Csr<W> arcs, down;
+    const Vertex* heights;  // null without a hierarchy
+};
+
 // A vector with this allocator does not clear its new items. Threads can then fill it, and fault
 // its pages in, without a serial pass before them.
 template <class T>

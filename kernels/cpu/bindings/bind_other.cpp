@@ -5,6 +5,7 @@
 #include "bits/warshall.hpp"
 #include "reduce/local_tally.hpp"
 #include "reduce/summary.hpp"
+#include "search/within.hpp"
 
 namespace gpuapsp {
 namespace {
@@ -25,27 +26,28 @@ void bind_other(nb::module_& module) {
     module.def("close_acyclic", [](ThreadPool& pool, nb::handle arcs, AnyArray bits) {
         released(close_acyclic, pool, adjacency(arcs), matrix<Word>(bits));
     });
-    module.def("relax_within",
-               [](ThreadPool& pool, nb::handle arcs, nb::handle given, nb::handle block) {
-                   const auto [sources, count] = span_of<Vertex>(given.attr("sources"));
-                   const WithinTask task{sources,
-                                         count,
-                                         adjacency(given.attr("columns")),
-                                         data_of<Vertex>(given.attr("targets")),
-                                         writable<Index>(given.attr("places")),
-                                         writable<Vertex>(given.attr("heads"))};
-                   with_work_type(type_of(any_array(arcs.attr("weights"))), [&](auto tag) {
-                       using W = decltype(tag);
-                       released(relax_within<W>, pool, arcs_of<W>(arcs), task, block_of(block));
-                   });
-               });
-    module.def("tally_locally", [](ThreadPool& pool, nb::handle arcs, nb::handle given,
+    module.def(
+        "relax_within", [](ThreadPool& pool, nb::handle graph, nb::handle given, nb::handle block) {
+            const auto [sources, count] = span_of<Vertex>(given.attr("sources"));
+            const WithinTask task{sources,
+                                  count,
+                                  adjacency(given.attr("columns")),
+                                  data_of<Vertex>(given.attr("targets")),
+                                  writable<Index>(given.attr("places")),
+                                  writable<Vertex>(given.attr("heads"))};
+            with_work_type(type_of(any_array(graph.attr("arcs").attr("weights"))), [&](auto tag) {
+                using W = decltype(tag);
+                released(relax_within<W>, pool, local_graph_of<W>(graph), task, block_of(block));
+            });
+        });
+    module.def("tally_locally", [](ThreadPool& pool, nb::handle graph, nb::handle given,
                                    nb::handle block, bool in_lanes) {
         const LocalTally task{data_of<Vertex>(given.attr("origins")),
                               data_of<Vertex>(given.attr("shown"))};
-        with_work_type(type_of(any_array(arcs.attr("weights"))), [&](auto tag) {
+        with_work_type(type_of(any_array(graph.attr("arcs").attr("weights"))), [&](auto tag) {
             using W = decltype(tag);
-            released(tally_locally<W>, pool, arcs_of<W>(arcs), task, block_of(block), in_lanes);
+            released(tally_locally<W>, pool, local_graph_of<W>(graph), task, block_of(block),
+                     in_lanes);
         });
     });
     module.def("total_rows", [](ThreadPool& pool, AnyArray cells, AnyArray totals) {

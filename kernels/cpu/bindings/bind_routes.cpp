@@ -73,11 +73,11 @@ void bind_routes(nb::module_& module) {
         });
     });
     module.def("add_shared_dependencies",
-               [](ThreadPool& pool, nb::handle forward, nb::handle backward, nb::handle limit,
+               [](ThreadPool& pool, nb::handle graph, nb::handle backward, nb::handle limit,
                   nb::handle pairs) {
-                   with_search_weights(forward, [&](auto tag) {
+                   with_search_weights(backward, [&](auto tag) {
                        using W = decltype(tag);
-                       released(add_shared_dependencies<W>, pool, arcs_of<W>(forward),
+                       released(add_shared_dependencies<W>, pool, local_graph_of<W>(graph),
                                 arcs_of<W>(backward), nb::cast<W>(limit),
                                 span_of<Vertex>(pairs.attr("sources")).second, pairs_of(pairs));
                    });

@@ -94,6 +94,13 @@ GPUAPSP_SHARED Csr<W> arcs_of(nb::handle arcs) {
     return {adjacency(arcs), data_of<W>(GPUAPSP_FIELD(arcs, weights))};
 }
 
+template <class W>
+LocalGraph<W> local_graph_of(nb::handle graph) {
+    const nb::object down = graph.attr("down");
+    return {arcs_of<W>(graph.attr("arcs")), down.is_none() ? Csr<W>{} : arcs_of<W>(down),
+            data_of<Vertex>(graph.attr("heights"))};
+}
+
 // Reading all the arrays of a hierarchy takes longer than a small query, so the view is cached in
 // the Python object.
 template <class W>

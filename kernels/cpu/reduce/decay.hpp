@@ -8,15 +8,6 @@
 
 namespace gpuapsp {
 
-GPUAPSP_INLINE Vec<double> multiply_add(Vec<double> a, Vec<double> b, Vec<double> c) {
-#ifdef FP_FAST_FMA
-    for (int lane = 0; lane < kWidth<double>; ++lane) c[lane] = std::fma(a[lane], b[lane], c[lane]);
-    return c;
-#else
-    return a * b + c;
-#endif
-}
-
 // ln 2 in two parts. The first is so short that its product with an exponent is exact.
 constexpr double kLn2High = 0x1.62e42fee00000p-1, kLn2Low = 0x1.a39ef35793c76p-33;
 // Adding this rounds a small number to an integer, which is then in the low bits of the sum.

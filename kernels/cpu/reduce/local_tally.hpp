@@ -1,10 +1,11 @@
 // Tallies of searches that reach few vertices, in time that follows what they reach.
 //
-// The searches are those of flood.hpp, one source at a time, or those of within.hpp, in which
-// nearby sources share a vector. Both list the vertices that they reached, and only those are read.
+// The searches are those of flood.hpp, one source at a time, or those of neighbourhood.hpp, in
+// which nearby sources share a vector. Both list the vertices that they reached, and only those are
+// read.
 #pragma once
 
-#include "search/within.hpp"
+#include "search/neighbourhood.hpp"
 
 namespace gpuapsp {
 
@@ -18,18 +19,16 @@ class LocalTotals {
   public:
     explicit LocalTotals(const Block& block) : block_(block), counts_(block.tally.bins, 0) {}
 
-    // The totals of one source, over the vertices for which value_of(v) is below the limit.
-    template <class W, class Vertices, class ValueOf>
-    void add_row(Index slot, const LocalTally& task, const Vertices& vertices,
-                 const ValueOf& value_of) {
+    template <class W>
+    void add_row(Index slot, const LocalTally& task, const Flood<W>& search) {
         const W limit = block_.limit<W>();
         const Tally tally = block_.tally;
         const Block block = block_;  // a copy, which the stores below cannot change
         const double scale = 1 / tally.bin_width, last_bin = double(tally.bins - 1);
         double reached = 0, sum = 0, reciprocals = 0;
         double least = infinity<double>(), greatest = -least;
-        for (Vertex v : vertices) {
-            const W value = value_of(v);
+        for (Vertex v : search) {
+            const W value = search.distances()[v];
             const Vertex count = task.shown[v];
             if (value >= limit || !count || v == task.origins[slot]) continue;
             const double distance = block.distance(double(value));
@@ -70,38 +69,37 @@ void add_opportunities(RowAccess& access, const Flood<W>& search, Vertex origin,
 }
 
 template <class W>
-void tally_locally(ThreadPool& pool, Csr<W> arcs, const LocalTally& task, const Block& block,
-                   bool in_lanes) {
+void tally_locally(ThreadPool& pool, LocalGraph<W> graph, const LocalTally& task,
+                   const Block& block, bool in_lanes) {
     PerWorker<LocalTotals> totals(pool);
+    PerWorker<LaneTally<W>> lane_totals(pool);
+    PerWorker<std::vector<Vertex>> shown(pool);
     PerWorker<RowAccess> row_access(pool);
     PerWorker<LaneAccess<W>> lane_access(pool);
     PerWorker<Neighbourhood<W>> shared(pool);
     PerWorker<Flood<W>> single(pool);
     const Opportunities& opportunities = block.tally.opportunities;
     const auto search_alone = [&](Index slot, const Worker& worker) {
-        Flood<W>& search = single.get(worker, arcs, block.limit<W>());
+        Flood<W>& search = single.get(worker, graph.arcs, block.limit<W>());
         search.run(block.sources[slot], worker);
         if (opportunities.amounts)
             return add_opportunities(row_access.get(worker, opportunities), search,
                                      task.origins[slot], block, slot);
-        totals.get(worker, block).template add_row<W>(slot, task, search, [&](Vertex v) {
-            return search.distances()[v];
-        });
+        totals.get(worker, block).add_row(slot, task, search);
     };
     const auto search_together = [&](Index first, Index last, const Worker& worker) {
-        Neighbourhood<W>& search = shared.get(worker, arcs, block.limit<W>());
+        Neighbourhood<W>& search = shared.get(worker, graph, block.limit<W>());
         search.run(block.sources + first, last - first, worker);
-        if (opportunities.amounts) {
-            search.leave_out(task.origins + first, last - first);
+        search.leave_out(task.origins + first, last - first);
+        if (opportunities.amounts)
             return lane_access.get(worker, block)
-                .add(first, last, &search.lanes(0), search.reached.data(),
-                     Index(search.reached.size()), nullptr);
-        }
-        for (Index slot = first; slot < last; ++slot)
-            totals.get(worker, block)
-                .template add_row<W>(slot, task, search.reached, [&](Vertex v) {
-                    return search.lanes(v).values()[slot - first];
-                });
+                .add(first, last, &search.lanes(0), search.begin(), search.size(), nullptr);
+        std::vector<Vertex>& columns = shown.get(worker);
+        columns.clear();
+        for (Vertex v : search)
+            for (Vertex copy = 0; copy < task.shown[v]; ++copy) columns.push_back(v);
+        lane_totals.get(worker, block)
+            .add_columns(first, last, &search.lanes(0), columns.data(), Index(columns.size()));
     };
     constexpr Index lanes = Lanes<W>::count;
     const Index grain = lanes * std::clamp<Index>(block.count / (64 * lanes * pool.size()), 1, 16);
@@ -112,6 +110,7 @@ void tally_locally(ThreadPool& pool, Csr<W> arcs, const LocalTally& task, const 
         }
     });
     totals.for_each([](const LocalTotals& own) { own.add_to_histogram(); });
+    lane_totals.for_each([](const LaneTally<W>& own) { own.finish(); });
 }
 
 }  // namespace gpuapsp

@@ -158,16 +158,24 @@ class LaneTally {
         for (Index slot = first; slot < last; ++slot)
             tile[sources[slot]].values()[slot - first] = limit;
         if (!block_.columns) places = nullptr;  // all vertices, and their order does not matter
-        if (!count_by_value(tile, places, limit)) add_each(tile, places, limit);
+        add_columns(first, last, tile, places, block_.width);
+    }
+
+    // Likewise for these columns alone, in which no source is its own target.
+    void add_columns(Index first, Index last, const Lanes<W>* tile, const Vertex* places,
+                     Index width) {
+        const W limit = block_.limit<W>();
+        if (!count_by_value(tile, places, width, limit)) add_each(tile, places, width, limit);
         totals_.finish_pass(first, last);
     }
 
     void finish() const { totals_.finish(); }
 
   private:
-    __attribute__((noinline)) void add_each(const Lanes<W>* tile, const Vertex* places, W limit) {
-        for (Index left = 0; left < block_.width; left += totals_.kChunk) {
-            totals_.add_targets(std::min(totals_.kChunk, block_.width - left), limit, [=](Index j) {
+    __attribute__((noinline)) void add_each(const Lanes<W>* tile, const Vertex* places, Index width,
+                                            W limit) {
+        for (Index left = 0; left < width; left += totals_.kChunk) {
+            totals_.add_targets(std::min(totals_.kChunk, width - left), limit, [=](Index j) {
                 return tile[places ? places[left + j] : left + j].values();
             });
         }
@@ -176,9 +184,8 @@ class LaneTally {
     // Counts the distances by value. It does nothing unless there are many more targets than
     // possible values.
     __attribute__((noinline)) bool count_by_value(const Lanes<W>* tile, const Vertex* places,
-                                                  W limit) {
+                                                  Index width, W limit) {
         if constexpr (sizeof(W) <= 2) {
-            const Index width = block_.width;
             Vec<W> most = {};
             for (Index j = 0; j < width; ++j)
                 for (const Vec<W>& part : tile[places ? places[j] : j].part)

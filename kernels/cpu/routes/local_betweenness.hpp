@@ -1,13 +1,13 @@
 // Brandes' dependencies for sources that reach few vertices, in time that follows what they reach.
 //
-// Sources that lie close together share the search of within.hpp, and then the lanes of
+// Sources that lie close together share the search of neighbourhood.hpp, and then the lanes of
 // betweenness.hpp on only the vertices that it reached. Others take Brandes' algorithm as he gave
 // it: the vertices of one search are sorted by distance, paths are counted in that order, and
 // dependencies run back.
 #pragma once
 
 #include "routes/betweenness.hpp"
-#include "search/within.hpp"
+#include "search/neighbourhood.hpp"
 
 namespace gpuapsp {
 
@@ -93,12 +93,12 @@ class SharedDependencies {
   public:
     static constexpr Index kLanes = DependencyFinder<W>::kLanes;
 
-    SharedDependencies(Csr<W> forward, Csr<W> backward, W limit, const BetweennessTask& task)
+    SharedDependencies(LocalGraph<W> forward, Csr<W> backward, W limit, const BetweennessTask& task)
         : finder(backward, task),
           task_(task),
           limit_(limit),
           search_(forward, limit),
-          listed_(forward.n, false) {
+          listed_(backward.n, false) {
         finder.clear();
     }
 
@@ -108,7 +108,7 @@ class SharedDependencies {
         for (Index lane = 0; lane < last - first; lane += Lanes<W>::count) {
             const Index count = std::min<Index>(Lanes<W>::count, last - first - lane);
             search_.run(task_.sources + first + lane, count, worker);
-            for (Vertex v : search_.reached) {
+            for (Vertex v : search_) {
                 if (!std::exchange(listed_[v], true)) reached_.push_back(v);
                 W* out = cells + kLanes * v + lane;
                 for (const Vec<W>& part : search_.lanes(v).part)
@@ -133,7 +133,7 @@ class SharedDependencies {
 
 // Arcs are numbered as in `backward`. Nothing is added to the scores if it throws.
 template <class W>
-void add_shared_dependencies(ThreadPool& pool, Csr<W> forward, Csr<W> backward, W limit,
+void add_shared_dependencies(ThreadPool& pool, LocalGraph<W> forward, Csr<W> backward, W limit,
                              Index count, const BetweennessTask& task) {
     PerWorker<SharedDependencies<W>> passes(pool);
     constexpr Index lanes = SharedDependencies<W>::kLanes;

@@ -1,60 +1,12 @@
 // The pairs within a cutoff, for sources that lie close together and so share a vector.
 //
-// A pass relaxes only the vertices that some lane reaches below the limit, and afterwards resets
-// only those, so its cost follows the neighbourhood and not the graph. The searches run twice: once
-// to count each row, and once to write it straight to its final place. That is no slower than
-// keeping the pairs in between, and needs no memory beside the result.
+// The searches run twice: once to count each row, and once to write it straight to its final place.
+// That is no slower than keeping the pairs in between, and needs no memory beside the result.
 #pragma once
 
-#include "search/relax.hpp"
+#include "search/neighbourhood.hpp"
 
 namespace gpuapsp {
-
-template <class W>
-class Neighbourhood {
-  public:
-    Neighbourhood(Csr<W> arcs, W limit)
-        : arcs_(arcs), none_(Lanes<W>::all(limit)), tile_(arcs.n, none_), relaxer_(arcs, kPace) {}
-
-    void run(const Vertex* sources, Index count, const Worker& worker) {
-        for (Vertex v : reached) tile_[v] = none_;
-        for (Index lane = 0; lane < count; ++lane) {
-            tile_[sources[lane]].values()[lane] = 0;
-            relaxer_.mark(sources[lane]);
-        }
-        relaxer_.run(tile_.data(), worker);
-        bool* const listed = relaxer_.flags();
-        const auto list = [&](Vertex v) {
-            if (!listed[v] && tile_[v].differs(none_)) listed[v] = true, reached.push_back(v);
-        };
-        reached.clear();
-        std::for_each(sources, sources + count, list);
-        for (std::size_t i = 0; i < reached.size(); ++i)
-            std::for_each(arcs_.heads + arcs_.begin(reached[i]),
-                          arcs_.heads + arcs_.end(reached[i]), list);
-        for (Vertex v : reached) listed[v] = false;
-    }
-
-    // Makes each lane's vertex read as unreached in that lane.
-    void leave_out(const Vertex* vertices, Index count) {
-        for (Index lane = 0; lane < count; ++lane)
-            tile_[vertices[lane]].values()[lane] = none_.values()[lane];
-    }
-
-    const Lanes<W>& lanes(Vertex v) const { return tile_[v]; }
-
-    std::vector<Vertex> reached;
-
-  private:
-    // A slow horizon lets the lanes settle among the sources first. They then travel outward
-    // together, and a vertex is scanned once for many of them.
-    static constexpr double kPace = 0.1;
-
-    const Csr<W> arcs_;
-    const Lanes<W> none_;
-    Buffer<Lanes<W>> tile_;
-    Relaxer<W> relaxer_;
-};
 
 // As Within in gpuapsp/_backends/block.py.
 struct WithinTask {
@@ -75,7 +27,7 @@ class WithinWriter {
     void count(const Neighbourhood<W>& found, Index first, Index last) const {
         const W limit = writer_.block.template limit<W>();
         std::int32_t counts[Lanes<W>::count] = {};
-        for (Vertex v : found.reached) {
+        for (Vertex v : found) {
             const std::int32_t shown = std::int32_t(task_.columns.degree(v));
             for (int lane = 0; lane < Lanes<W>::count; ++lane)
                 counts[lane] += found.lanes(v).values()[lane] < limit ? shown : 0;
@@ -86,7 +38,7 @@ class WithinWriter {
     void write(const Neighbourhood<W>& found, Index first, Index last) {
         constexpr Index chunk = LaneRows<W>::kColumns;
         const W limit = writer_.block.template limit<W>();
-        sort_columns(found.reached);
+        sort_columns(found);
         for (Index left = 0; left < Index(sorted_.size()); left += chunk) {
             const Index size = std::min<Index>(chunk, sorted_.size() - left);
             const Vertex* const columns = &sorted_[left];
@@ -110,7 +62,7 @@ class WithinWriter {
     }
 
   private:
-    void sort_columns(const std::vector<Vertex>& vertices) {
+    void sort_columns(const Neighbourhood<W>& vertices) {
         const Adjacency columns = task_.columns;
         sorted_.clear();
         for (Vertex v : vertices)
@@ -133,12 +85,13 @@ class WithinWriter {
 
 // The block has one row, which holds the distances of all pairs.
 template <class W>
-void relax_within(ThreadPool& pool, Csr<W> arcs, const WithinTask& task, const Block& block) {
+void relax_within(ThreadPool& pool, LocalGraph<W> graph, const WithinTask& task,
+                  const Block& block) {
     PerWorker<Neighbourhood<W>> searches(pool);
     PerWorker<WithinWriter<W>> writers(pool);
     pool.run_ranges(task.count, Lanes<W>::count,
                     [&](Index first, Index last, const Worker& worker) {
-                        Neighbourhood<W>& search = searches.get(worker, arcs, block.limit<W>());
+                        Neighbourhood<W>& search = searches.get(worker, graph, block.limit<W>());
                         search.run(task.sources + first, last - first, worker);
                         if (task.heads) writers.get(worker, task, block).write(search, first, last);
                         else writers.get(worker, task, block).count(search, first, last);
