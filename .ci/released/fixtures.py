@@ -23,7 +23,7 @@ def pytest_collection_modifyitems(items: list[pytest.Item]) -> None:
     patterns = [line.split(maxsplit=1) for line in lines if line[:1] not in ("", "#")]
     own = [pattern for releases, pattern in patterns if os.environ["RELEASE"] in releases]
     for item in items:
-        if any(re.search(pattern, item.name) for pattern in own):
+        if any(re.search(pattern, item.nodeid) for pattern in own):
             item.add_marker(pytest.mark.xfail(reason="corrected", strict=True))
 
 
