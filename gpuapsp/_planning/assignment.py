@@ -11,7 +11,7 @@ from gpuapsp._planning.costs import MICRO, NANO
 # For each origin: a vertex of its bush, with its share of the pairs of segments.
 _BUSH_BYTES = 24
 # In one iteration: a link of one bush, a link of one origin's loads, and a link's new weight.
-_BUSH_LINK, _LOADED_LINK, _WEIGHTED_LINK = 35 * NANO, 2 * NANO, 300 * NANO
+_BUSH_LINK, _LOADED_LINK, _WEIGHTED_LINK = 15 * NANO, 3.5 * NANO, 300 * NANO
 _ITERATION = 1500 * MICRO
 # How many cores a GPU stands for in loads. `python -m bench gpu` estimates it.
 _DEVICE_CORES = 16
