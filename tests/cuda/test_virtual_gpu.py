@@ -116,6 +116,19 @@ def by_pst(backend):
     )
 
 
+def over_rival_shortcuts(backend):
+    """Hundreds of vertices offer their shortcut between the same two hubs at once."""
+    middles = np.arange(2, 600)
+    ends = np.repeat([0, 1], len(middles)), np.tile(middles, 2)
+    graph = gpuapsp.Graph.from_edges(*ends, directed=False)
+    weights = np.random.default_rng(0).integers(1, 10**4, 2 * len(middles))
+    found = [
+        gpuapsp.prepare(graph, backend=name).with_weights(weights).edge_loads(np.ones((600, 600)))
+        for name in ("cuda", "cpu")
+    ]
+    return np.array_equal(*found)
+
+
 def in_uint32(check, *first):
     return lambda backend: check(*first, U32, backend)
 
@@ -156,8 +169,9 @@ MUTANTS = [
     *((name, "no barriers", in_uint32(checks.tally)) for name in ("reduce_tile", "reduce_levels")),
     *(
         (name, "racy atomics", in_uint32(checks.routes))
-        for name in ("customize_level", "push_to_legs", "carry_in_core")
+        for name in ("push_to_legs", "carry_in_core")
     ),
+    ("customize_level", "racy atomics", over_rival_shortcuts),
     ("reduce_tile", "racy atomics", in_uint32(checks.tally)),
     ("close_bit_tile", "no barriers", checks.warshall),
     ("count_cells", "racy atomics", in_uint32(checks.reduction)),

@@ -64,7 +64,7 @@ def test_every_decay(backend, decay, method):
 @pytest.mark.parametrize("method", ["auto", "dijkstra", "relax", "elimination"])
 @pytest.mark.parametrize("unit", [1, 300, 10**6, 10**12, 0.1, np.pi])
 def test_each_work_type_counts_the_ties(compiled, method, unit):
-    case = grid_case(3, 50, "tiny-integers", directed=True)
+    case = grid_case(3, 70, "tiny-integers", directed=True)
     case = case.reweighted(case.weights + 1)
     graph = case.reweighted(np.round(case.weights * unit, 14)).graph
     cutoffs, sources = np.round(np.array([3, 7]) * unit, 14), np.arange(5, case.n)

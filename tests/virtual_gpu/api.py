@@ -64,11 +64,12 @@ def stream_of(handle):
 
 
 def _lies_in(memory, address):
-    return any(start <= address < start + size for start, (size, *_) in list(memory.items()))
+    # Listing the items allocates, and a garbage collection could free a block meanwhile.
+    return any(start <= address < start + size for start, (size, *_) in memory.copy().items())
 
 
 def _device_of(address):
-    places = list(_device_memory.items())
+    places = list(_device_memory.copy().items())
     return next((at[2] for start, at in places if start <= address < start + at[0]), None)
 
 
