@@ -23,6 +23,7 @@ from gpuapsp._io.read.source import read_bytes
 from gpuapsp._io.read.text import LineError, Text, naming_the_file
 from gpuapsp._io.tables import decimals, frames
 from gpuapsp._io.tables.doubts import ConnectorNote
+from gpuapsp._io.tables.heading import below_titles
 from gpuapsp._io.tables.names import words_of
 from gpuapsp._io.tables.table import Table
 
@@ -130,10 +131,12 @@ def _each(items: Any) -> Iterable[Any]:
 
 
 def _read(table: Table, labels: Labels) -> list[tuple[Any, ...]]:
-    rows, found = [*table.rows(table.start)], []
-    first = rows[0].cells if rows else []
-    headed = bool(first) and not any(labels.spells(x) or decimals.looks_numeric(x) for x in first)
-    columns = _in_order(first) if headed else [*range(max((len(x.cells) for x in rows), default=3))]
+    rows, found = below_titles(table, labels.spells), []
+    if not rows:
+        raise GraphError("it is empty; a table without turns still needs its header")
+    first = rows[0].cells
+    headed = not any(labels.spells(x) or decimals.looks_numeric(x) for x in first)
+    columns = _in_order(first) if headed else [*range(max(len(x.cells) for x in rows))]
     for line, cells, _ in rows[headed:]:
         if len(columns) not in (3, 4) or len(cells) <= max(columns):
             raise LineError(line, "a turn needs from, via, to and a cost; a cost of inf bans it")

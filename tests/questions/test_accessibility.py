@@ -228,6 +228,8 @@ def test_a_beta_without_use_is_a_warning():
         "place;jobs\r\nc;300,0\r\nb;20,0\r\n",
         "place,2030\nc,300\nb,20\n",
         "c 300\nb 20\n",
+        "Census of work,\n\nnode,jobs\nc,300\nb,20\n",
+        ",jobs\nc,300\nb,20\n",
         "xlsx",
         "parquet",
     ],

@@ -186,6 +186,7 @@ def test_only_results_that_need_it_get_the_new_format(tmp_path):
         "from,via,to,cost\r\na,b,d,1.5\r\nc,b,c,inf\r\n",
         "via_node;from_node;to_node;penalty\nb;a;d;1,5\nb;c;c;banned",
         "id,from,via,to,cost\n7,a,b,d,1.5",
+        "Turns of the town,,,\nfrom,via,to,cost\na,b,d,1.5",
     ],
 )
 def test_every_way_to_make_a_graph_takes_them(tmp_path, text):
@@ -207,6 +208,14 @@ def test_every_way_to_make_a_graph_takes_them(tmp_path, text):
         "3.5"
         in CliRunner().invoke(main, ["path", str(tmp_path / "links.csv"), "a", "d", *flags]).output
     )
+
+
+def test_a_file_of_no_turns_needs_its_header(tmp_path):
+    (path := tmp_path / "turns.csv").write_text("from,via,to,cost\n")
+    assert gpuapsp.solve(gpuapsp.Graph.from_edges(["a"], ["b"], turns=path)).distance("a", "b") == 1
+    path.write_text("")
+    with pytest.raises(gpuapsp.GraphError, match="it is empty"):
+        gpuapsp.Graph.from_edges(["a"], ["b"], turns=path)
 
 
 @pytest.mark.parametrize(

@@ -20,6 +20,7 @@ from gpuapsp._io.read.formats import parquet, workbook
 from gpuapsp._io.read.source import read_bytes
 from gpuapsp._io.read.text import LineError, Text, naming_the_file, shown
 from gpuapsp._io.tables import decimals, frames
+from gpuapsp._io.tables.heading import below_titles
 from gpuapsp._io.tables.names import is_never_weight
 from gpuapsp._io.tables.table import Table
 
@@ -34,7 +35,7 @@ def read(
     """A table with a column of vertices. By default each column of numbers is a kind."""
     with naming_the_file(os.fspath(path)), advising(reads="amounts", through="pandas.read_csv"):
         table = _table(read_bytes(os.fspath(path)), encoding)
-        rows = [*table.rows(table.start)]
+        rows = below_titles(table, labels.spells)
         if not rows or len(rows[0].cells) < 2:
             raise GraphError("it needs a column of vertices, and at least one of numbers")
         first = rows[0].cells

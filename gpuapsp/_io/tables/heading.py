@@ -1,7 +1,8 @@
-"""Finds where the edges of a table begin: below its title, its header and any lines of counts."""
+"""Finds where the rows of a table begin: below its title, its header and any lines of counts."""
 
 import re
 from collections import Counter
+from collections.abc import Callable
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -159,3 +160,14 @@ def _counts(rows: list[Row]) -> tuple[int, int]:
         if narrower and len(cells) <= 2 and all(map(_COUNT.fullmatch, cells)):
             return lines, int(cells[1]) if len(cells) == 2 else 0
     return 0, 0
+
+
+def below_titles(table: Table, is_label: Callable[[str], bool]) -> list[Row]:
+    """All rows of a table about known vertices, but for lone words above its header."""
+    rows = [*table.rows(table.start)]
+    for index, row in enumerate(rows[:_MOST_TITLE_ROWS]):
+        filled = [cell for cell in row.cells if cell]
+        if len(filled) > 1 or any(is_label(x) or looks_numeric(x) for x in filled):
+            # A lone word may also be the header of the only column beside unnamed labels.
+            return rows if any(map(looks_numeric, filled)) else rows[index:]
+    return rows
