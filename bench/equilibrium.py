@@ -1,9 +1,6 @@
 """Traffic assignment to equilibrium, beside AequilibraE's bi-conjugate Frank-Wolfe."""
 
-import logging
 import math
-import os
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
@@ -15,8 +12,8 @@ from scipy.sparse import csgraph
 
 import gpuapsp
 from bench import files
+from bench.aequilibrae_peer import Aequilibrae
 from bench.harness import (
-    CORES,
     Table,
     geometric_mean,
     in_new_process,
@@ -133,42 +130,8 @@ def read(stem: str) -> Network:
 
 
 def _aequilibrae(network: Network, gap: float) -> Callable[[], np.ndarray]:
-    """The call that assigns. Building and compressing its graph is not timed."""
-    os.environ["AEQ_SHOW_PROGRESS"] = "FALSE"
-    import pandas
-    from aequilibrae import paths
-    from aequilibrae.matrix import AequilibraeMatrix
-
-    logging.getLogger("aequilibrae").disabled = True
-    graph, matrix, ids = paths.Graph(), AequilibraeMatrix(), np.arange(len(network.tails)) + 1
-    links = {"link_id": ids, "direction": 1, "a_node": network.tails + 1}
-    graph.network = pandas.DataFrame(links | {"b_node": network.heads + 1} | network.columns)
-    with warnings.catch_warnings(action="ignore"):
-        graph.prepare_graph(np.arange(network.zones) + 1)
-    graph.set_graph("time")
-    graph.set_skimming([])
-    graph.set_blocked_centroid_flows(network.closed)
-    matrix.create_empty(zones=network.zones, matrix_names=["trips"], memory_only=True)
-    matrix.index[:], matrix.matrices[:, :, 0] = np.arange(network.zones) + 1, network.trips
-    matrix.computational_view(["trips"])
-
-    def run() -> np.ndarray:
-        assignment = paths.TrafficAssignment()
-        assignment.set_classes([paths.TrafficClass("cars", graph, matrix)])
-        assignment.set_vdf("BPR")
-        assignment.set_vdf_parameters({"alpha": "b", "beta": "power"})
-        assignment.set_capacity_field("capacity")
-        assignment.set_time_field("time")
-        assignment.set_algorithm("bfw")
-        assignment.set_cores(CORES)
-        assignment.max_iter, assignment.rgap_target = 10_000, gap
-        assignment.execute()
-        flows = np.zeros(len(ids))
-        arcs = graph.graph
-        flows[arcs["link_id"] - 1] = assignment.assignment.fw_total_flow[arcs["__supernet_id__"]]
-        return flows
-
-    return run
+    ends, zones = (network.tails, network.heads), np.arange(network.zones)
+    return Aequilibrae(ends, network.columns, zones, network.closed).equilibrium(network.trips, gap)
 
 
 def _races(networks: list[Network], with_peers: bool) -> None:

@@ -1,8 +1,6 @@
 """Skims and link loads beside AequilibraE, and betweenness beside the network libraries."""
 
 import math
-import os
-from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -11,8 +9,8 @@ import numpy as np
 
 import gpuapsp
 from bench import files, graphs
+from bench.aequilibrae_peer import Aequilibrae
 from bench.harness import (
-    CORES,
     Table,
     geometric_mean,
     seconds,
@@ -24,43 +22,6 @@ from bench.prepared import Roads
 from bench.sparse import chosen
 
 ZONES = 1000
-
-
-class Aequilibrae:
-    """Building and compressing its graph is not timed."""
-
-    def __init__(self, roads: Roads, columns: dict[str, np.ndarray], zones: np.ndarray) -> None:
-        os.environ["AEQ_SHOW_PROGRESS"] = "FALSE"
-        import pandas
-        from aequilibrae import paths
-
-        self._paths, self._graph, self._zones = paths, paths.Graph(), zones + 1
-        links = {"link_id": np.arange(len(roads.tails)) + 1, "direction": 1}
-        ends = {"a_node": roads.tails + 1, "b_node": roads.heads + 1}
-        self._graph.network = pandas.DataFrame(links | ends | columns)
-        self._graph.prepare_graph(self._zones)
-        self._graph.set_graph("time")
-        self._graph.set_blocked_centroid_flows(False)
-
-    def skims(self, names: list[str]) -> Callable[[], Any]:
-        self._graph.set_skimming(names)
-        skimming = self._paths.NetworkSkimming(self._graph)
-        skimming.set_cores(CORES)
-        return lambda: (skimming.execute(), skimming.results.skims)[1]
-
-    def loads(self, demand: np.ndarray) -> Callable[[], np.ndarray]:
-        from aequilibrae.matrix import AequilibraeMatrix
-        from aequilibrae.paths.all_or_nothing import allOrNothing
-
-        self._graph.set_skimming([])
-        matrix, results = AequilibraeMatrix(), self._paths.AssignmentResults()
-        matrix.create_empty(zones=len(demand), matrix_names=["trips"], memory_only=True)
-        matrix.index[:], matrix.matrices[:, :, 0] = self._zones, demand
-        matrix.computational_view(["trips"])
-        results.set_cores(CORES)
-        results.prepare(self._graph, matrix)
-        assignment = allOrNothing("cars", matrix, self._graph, results)
-        return lambda: (assignment.execute(), results.link_loads[:, 0])[1]
 
 
 def _assignment(name: str, table: Table, with_peers: bool) -> None:
@@ -83,7 +44,7 @@ def _assignment(name: str, table: Table, with_peers: bool) -> None:
     routed = np.isfinite(distances)
     climbs = np.where(routed, heights[zones] - heights[zones, None], math.inf)
     demand = rng.integers(1, 20, distances.shape) * routed.astype(float)
-    peer = Aequilibrae(roads, columns, zones) if with_peers else None
+    peer = Aequilibrae((roads.tails, roads.heads), columns, zones) if with_peers else None
 
     ours, result = timed(partial(gpuapsp.solve, fresh(), along=["cost", "climb"], **sides))
     verify(result.along["cost"], 2.5 * distances)
@@ -91,7 +52,7 @@ def _assignment(name: str, table: Table, with_peers: bool) -> None:
     theirs = math.nan
     if peer:
         theirs, skims = timed(peer.skims(list(columns)))
-        times = np.nan_to_num(skims.matrix["time"], nan=math.inf, posinf=math.inf)
+        times = np.nan_to_num(skims["time"], nan=math.inf, posinf=math.inf)
         np.fill_diagonal(times, 0)  # it leaves out the zones that it removes as dead ends
         verify(distances, times)
     table.row(
