@@ -57,6 +57,16 @@ class Trips:
         entries = slice(offsets[0], offsets[-1])
         return CSR(offsets - offsets[0], cells.heads[entries], cells.weights[entries])
 
+    def apart(self, sources: Rows) -> CSR:
+        """Likewise, without the trips from a vertex to itself."""
+        selection = self.selection.rows(sources)
+        if isinstance(self.cells, CSR):
+            rows = self.of(sources)
+            return rows.only(selection.targets[rows.heads] != selection.sources[rows.tails])
+        amounts = self.cells(as_run(self.lines[sources])).copy()
+        amounts[selection.own_cells()] = 0
+        return listed_rows(amounts)
+
     def digests(self) -> Iterator[object]:
         """Values that are equal for equal demand in the same form."""
         size = _DIGESTED_CELLS // max(len(self.selection.targets), 1)

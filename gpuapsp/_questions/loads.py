@@ -60,10 +60,8 @@ class _Loads(Question[_Part, Loaded]):
 
     def _demand(self, rows: np.ndarray | slice) -> CSR:
         """The trips of these rows, but for those within a zone, which use no link."""
-        demand, selection = self._trips.of(rows), self._trips.selection
-        if not selection.graph.junctions:
-            return demand
-        return demand.only(selection.targets[demand.heads] != selection.sources[rows][demand.tails])
+        trips = self._trips
+        return trips.apart(rows) if trips.selection.graph.junctions else trips.of(rows)
 
     def part(self, rows: Rows) -> _Part:
         encoded, selection = self._encoded, self._trips.selection
