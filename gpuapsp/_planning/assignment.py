@@ -9,7 +9,7 @@ from gpuapsp._planning.budget import MemoryBudget
 from gpuapsp._planning.costs import MICRO, NANO
 
 # For each origin: a vertex of its bush, with its share of the pairs of segments.
-_BUSH_BYTES = 24
+_BUSH_BYTES = 28
 # In one iteration: a link of one bush, a link of one origin's loads, and a link's new weight.
 _BUSH_LINK, _LOADED_LINK, _WEIGHTED_LINK = 15 * NANO, 3.5 * NANO, 300 * NANO
 _ITERATION = 1500 * MICRO

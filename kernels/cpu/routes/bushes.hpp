@@ -149,9 +149,11 @@ class Bushes {
             price(congestion);
             for_bushes(pool, first, last, [&](Bush& bush, Index, Labels& labels) {
                 if (reshape) reshape_bush(bush, labels);
-                find_pairs(bush, labels, congestion.free_link());
+                find_pairs(bush, labels, congestion.free_link(), tolerance);
             });
             for (Index i = first; i < last; ++i) balance_bush(bushes_[i], congestion, tolerance);
+            for_bushes(pool, first, last,
+                       [&](Bush& bush, Index, Labels& labels) { thin_pairs(bush, labels); });
         }
     }
 
@@ -360,7 +362,9 @@ class Bushes {
     }
 
     // At each vertex, the last ones first: its shortest route, and its longest by another arc.
-    void find_pairs(Bush& bush, Labels& labels, Vertex free_link) const {
+    // Tracing and keeping the segments takes most of the time and memory, so routes that differ by
+    // no more than `least` are left out.
+    void find_pairs(Bush& bush, Labels& labels, Vertex free_link, double least) const {
         label(bush, labels);
         labels[bush.origin].first = -1, labels.pairs.clear(), labels.steps.clear();
         for (std::size_t i = labels.order.size() - 1; i > 0; --i) {
@@ -373,9 +377,30 @@ class Bushes {
                 if (slot != own.short_slot && bush.flows[slot] > 0 && length >= longest)
                     rival = slot, longest = length;
             }
-            if (rival >= 0) add_pair(bush, labels, own.short_slot, rival, free_link);
+            if (rival >= 0 && longest - own.shortest > least)
+                add_pair(bush, labels, own.short_slot, rival, free_link);
         }
         bush.pairs = labels.pairs, bush.steps = labels.steps;
+    }
+
+    // Keeps the pairs whose longer segment still has flow to give. Far from the equilibrium, the
+    // segments of a large network could take several times the memory of its bushes, so they are
+    // also limited.
+    static void thin_pairs(Bush& bush, Labels& labels) {
+        const std::size_t room = bush.arcs.size() * 3 / 2;
+        const Step* const steps = bush.steps.data();
+        const auto is_used = [&](Step step) { return bush.flows[step.slot] > 0; };
+        labels.pairs.clear(), labels.steps.clear();
+        for (const Pair& pair : bush.pairs) {
+            if (labels.steps.size() > room) break;
+            if (!std::all_of(steps + pair.middle, steps + pair.last, is_used)) continue;
+            const Vertex shift = Vertex(labels.steps.size()) - pair.first;
+            labels.pairs.push_back(
+                {pair.first + shift, pair.middle + shift, pair.last + shift, pair.fixed});
+            labels.steps.insert(labels.steps.end(), steps + pair.first, steps + pair.last);
+        }
+        // Assigning would keep the room of the longer lists.
+        bush.pairs = std::vector<Pair>(labels.pairs), bush.steps = std::vector<Step>(labels.steps);
     }
 
     void add_pair(const Bush& bush, Labels& labels, Vertex short_slot, Vertex long_slot,
