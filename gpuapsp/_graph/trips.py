@@ -58,14 +58,12 @@ class Trips:
         return CSR(offsets - offsets[0], cells.heads[entries], cells.weights[entries])
 
     def apart(self, sources: Rows) -> CSR:
-        """Likewise, without the trips from a vertex to itself."""
-        selection = self.selection.rows(sources)
-        if isinstance(self.cells, CSR):
-            rows = self.of(sources)
-            return rows.only(selection.targets[rows.heads] != selection.sources[rows.tails])
-        amounts = self.cells(as_run(self.lines[sources])).copy()
-        amounts[selection.own_cells()] = 0
-        return listed_rows(amounts)
+        """Likewise, with 0 for the trips from a vertex to itself."""
+        rows, selection = self.of(sources), self.selection
+        own = selection.targets.take(rows.heads) == selection.sources[sources].repeat(rows.degrees)
+        if not rows.weights[own].any():
+            return rows
+        return rows.with_weights(np.where(own, 0.0, rows.weights))
 
     def digests(self) -> Iterator[object]:
         """Values that are equal for equal demand in the same form."""
