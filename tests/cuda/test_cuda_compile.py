@@ -38,11 +38,12 @@ def compiled(stem, architecture, names):
     (status,) = nvrtc.nvrtcCompileProgram(
         program, len(options), [word.encode() for word in options]
     )
-    log = b" " * nvrtc.nvrtcGetProgramLogSize(program)[1]
+    # NVRTC writes into these, and Python shares every `bytes` of length 1.
+    log = bytearray(nvrtc.nvrtcGetProgramLogSize(program)[1])
     nvrtc.nvrtcGetProgramLog(program, log)
     assert status == nvrtc.nvrtcResult.NVRTC_SUCCESS, log.decode()
     assert all(nvrtc.nvrtcGetLoweredName(program, name.encode())[1] for name in names)
-    cubin = b" " * nvrtc.nvrtcGetCUBINSize(program)[1]
+    cubin = bytearray(nvrtc.nvrtcGetCUBINSize(program)[1])
     nvrtc.nvrtcGetCUBIN(program, cubin)
     nvrtc.nvrtcDestroyProgram(program)
     return cubin, log.decode().strip("\0 \n")
