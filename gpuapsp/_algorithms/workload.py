@@ -30,8 +30,7 @@ class Reduction(NamedTuple):
     pair_seconds: float  # for each vertex that a local search reaches
     lane_seconds: float  # for each lane of a vertex that a shared search reaches
     localities: tuple[Locality, ...]  # those that it has kernels for
-    tallied: bool = False  # the kernels of whole rows reduce their own lanes
-    by_level: bool = False  # so does bfs, which can only count the targets at each distance
+    by_level: bool = False  # it needs only the number of targets at each distance, as bfs counts
     searches: int = 1  # how often a local search is run
     check: str = ""  # the check that a device must pass before it runs these kernels
 

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from gpuapsp._api.frames import require_pandas
 from gpuapsp._core.advice import advising
 from gpuapsp._core.numbers import spans
 from gpuapsp._graph.csr import CSR, stacked
@@ -16,7 +17,6 @@ from gpuapsp._graph.trips import Trips, listed_rows, rows_at_once
 from gpuapsp._io.demand import files, matching
 from gpuapsp._io.demand.data import DemandData, Side
 from gpuapsp._io.demand.request import DemandRequest
-from gpuapsp._io.extras import require
 from gpuapsp._io.gate import warn_of_guesses
 
 if TYPE_CHECKING:
@@ -68,7 +68,7 @@ class Demand:
         0       1            3    5.0
         1       2            4    7.0
         """
-        pandas, data = require("pandas", "pandas", "a DataFrame", "making"), self._data
+        pandas, data = require_pandas(), self._data
         lists = self._lists()
         lists = lists.only(lists.weights != 0)
         names = ("o_zone_id", "d_zone_id") if data.is_by_zone else ("origin", "destination")

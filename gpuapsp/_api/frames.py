@@ -12,12 +12,13 @@ if TYPE_CHECKING:
 
 
 def table(columns: Mapping[str, np.ndarray]) -> "pandas.DataFrame":
-    return _pandas().DataFrame(columns)
+    return require_pandas().DataFrame(columns)
 
 
 def by_vertex(labels: np.ndarray, columns: Mapping[str, np.ndarray]) -> "pandas.DataFrame":
-    return _pandas().DataFrame(columns, _pandas().Index(labels, tupleize_cols=False))
+    module = require_pandas()
+    return module.DataFrame(columns, module.Index(labels, tupleize_cols=False))
 
 
-def _pandas() -> Any:
-    return require("pandas", "pandas", "a table", "making")
+def require_pandas() -> Any:
+    return require("pandas", "pandas", "a DataFrame", "making")

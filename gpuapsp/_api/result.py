@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from gpuapsp._api.frames import require_pandas
 from gpuapsp._api.reach import Reach
 from gpuapsp._core.errors import GraphError
 from gpuapsp._core.numbers import to_host
@@ -16,7 +17,6 @@ from gpuapsp._core.options import Options
 from gpuapsp._core.plan import Plan
 from gpuapsp._core.planes import DISTANCES, PREDECESSORS, Cells, along_plane
 from gpuapsp._engine.prepared import PreparedGraph
-from gpuapsp._io.extras import require
 from gpuapsp._io.header import Header
 from gpuapsp._io.store import closure_files, results
 from gpuapsp._questions.bottleneck import BottleneckRouter
@@ -192,7 +192,7 @@ class Result:
         a  0.0  2.0
         b  inf  0.0
         """
-        pandas = require("pandas", "pandas", "a DataFrame", "making")
+        pandas = require_pandas()
         if along is not None and along not in self.along:
             raise GraphError(
                 f"this result has no sums of {along!r}; ask solve for them with along="

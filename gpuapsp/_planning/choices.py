@@ -61,9 +61,7 @@ def for_totals(encoded: EncodedGraph, fits: bool) -> Reduction:
     fused = encoded.host.fused is not None
     localities = _usable(encoded, *Locality) if fused and fits else ()
     cell = (0.7 if fused else 8) * NANO
-    return Reduction(
-        cell, 5, 8 * NANO, _LANE_CELL, localities, fused, by_level=fused, check="tally"
-    )
+    return Reduction(cell, 5, 8 * NANO, _LANE_CELL, localities, by_level=fused, check="tally")
 
 
 def for_opportunities(encoded: EncodedGraph, fits: bool, task: Opportunities) -> Reduction:

@@ -81,10 +81,8 @@ class TallyBuffer:
             device.launch("count_reached", (), self._grid(seen), *arguments)
 
     def send_levels(self, slots: slice, depth: int) -> None:
-        [(parameters, shared, totals)], count = (
-            self._reducer.launches,
-            len(self._tally.sources[slots]),
-        )
+        [(parameters, shared, totals)] = self._reducer.launches
+        count = len(self._tally.sources[slots])
         sizes = self._reached.shape[1] // 128, depth, count
         arguments = self._reached, *sizes, *self._scale, parameters, shared, totals[slots]
         self._device.each("reduce_levels", (self._reducer.name,), count, *arguments)

@@ -132,24 +132,24 @@ class Neighbourhood {
     }
 
     // The new vertices are only flagged at first, so that no store's address waits for a
-    // comparison.
+    // comparison. Each listed tail is overwritten by its head, and the new heads are then queued.
     __attribute__((noinline)) void relax_listed(Index count) {
         const Csr<W> down = graph_.down;
         const Lanes<W> none = none_;
         const Index* const arcs = arcs_.data();
         Lanes<W>* const tile = tile_.data();
-        Vertex* const ends = tails_.data();
+        Vertex* const vertices = tails_.data();
         bool* const flags = listed();
         std::uint8_t* const is_new = is_new_.data();
         for (Index i = 0; i < count; ++i) {
             const Vertex u = down.heads[arcs[i]];
-            const Lanes<W> after = tile[u].relaxed(tile[ends[i]], down.weights[arcs[i]]);
+            const Lanes<W> after = tile[u].relaxed(tile[vertices[i]], down.weights[arcs[i]]);
             const bool reached = after.differs(none), before = flags[u];
-            tile[u] = after, ends[i] = u, is_new[i] = reached & !before, flags[u] = reached;
+            tile[u] = after, vertices[i] = u, is_new[i] = reached & !before, flags[u] = reached;
         }
-        Vertex* kept = ends;
-        for (Index i = 0; i < count; ++i) *kept = ends[i], kept += is_new[i];
-        enqueue(ends, kept);
+        Vertex* kept = vertices;
+        for (Index i = 0; i < count; ++i) *kept = vertices[i], kept += is_new[i];
+        enqueue(vertices, kept);
     }
 
     const LocalGraph<W> graph_;
