@@ -22,7 +22,7 @@ from bench.gpu_counts import virtual_gpu
 from bench.gpu_jobs import Job, jobs
 from bench.harness import CORES, Table, best_of, seconds, verify
 from gpuapsp._backends.cuda.device import Device
-from gpuapsp._engine.query import Execution
+from gpuapsp._engine.execution import Execution
 
 _EFFICIENCY, _LAUNCH, _WAIT = 0.6, 15e-6, 20e-6
 

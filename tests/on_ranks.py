@@ -12,7 +12,7 @@ from scipy.sparse import csgraph
 
 import gpuapsp
 from gpuapsp._backends.cpu import CpuBackend
-from gpuapsp._engine.query import Execution
+from gpuapsp._engine.execution import Execution
 from gpuapsp._io.npy import FileMatrix
 from gpuapsp._io.store.zarr_group import ZarrStore
 from gpuapsp._parallel import floyd_warshall, mpi

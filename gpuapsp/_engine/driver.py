@@ -20,8 +20,9 @@ from gpuapsp._core.numbers import Array, to_host
 from gpuapsp._core.plan import Plan, logged
 from gpuapsp._core.planes import DISTANCES
 from gpuapsp._core.progress import Progress, progress_bar
+from gpuapsp._engine.execution import Execution, start
 from gpuapsp._engine.lookup import small_table
-from gpuapsp._engine.query import Execution, Query
+from gpuapsp._engine.query import Query
 from gpuapsp._engine.strategies import Strategy
 from gpuapsp._engine.stream import Stream
 from gpuapsp._parallel.threads import share_out
@@ -148,7 +149,7 @@ def _from_rows(
         execution, progress = stream.start(progress)
     else:
         planned = query.plan(question.held_bytes, reduction=question.reduction)
-        execution, progress = planned.start(progress)
+        execution, progress = start(planned, progress)
 
     def visit(
         strategy: Strategy, workload: Workload, solver: RowSolver, rows: np.ndarray, bar: Progress

@@ -13,7 +13,8 @@ from gpuapsp._core.plan import logged
 from gpuapsp._core.planes import DISTANCES, Cells, take_rows
 from gpuapsp._core.progress import SILENT, Progress, progress_bar
 from gpuapsp._engine.compact import Extremes
-from gpuapsp._engine.query import Execution, Query, Reducer
+from gpuapsp._engine.execution import Execution, Reducer, start
+from gpuapsp._engine.query import Query
 from gpuapsp._io.header import Header
 
 # Larger blocks let sources that lie near each other share a pass, but only up to a point.
@@ -46,7 +47,7 @@ class Stream:
 
     def start(self, progress: Progress = SILENT, multiple: int = 1) -> tuple[Execution, Progress]:
         if self._execution is None:
-            self._execution, progress = self._planned.start(progress, multiple)
+            self._execution, progress = start(self._planned, progress, multiple)
         return self._execution, progress
 
     def blocks(

@@ -16,8 +16,9 @@ from gpuapsp._core.options import Options
 from gpuapsp._core.plan import Plan
 from gpuapsp._core.progress import Progress
 from gpuapsp._engine.driver import Question, Rows, answer
+from gpuapsp._engine.execution import Execution
 from gpuapsp._engine.prepared import PreparedGraph
-from gpuapsp._engine.query import Execution, Query
+from gpuapsp._engine.query import Query
 from gpuapsp._graph.selection import Selection
 from gpuapsp._metric.precision import choose_precision
 from gpuapsp._planning.choices import for_opportunities

@@ -28,8 +28,9 @@ from gpuapsp._core.options import Options
 from gpuapsp._core.plan import Plan
 from gpuapsp._core.progress import Progress
 from gpuapsp._engine.driver import Need, Question, Rows, added, answer
+from gpuapsp._engine.execution import Execution
 from gpuapsp._engine.prepared import PreparedGraph
-from gpuapsp._engine.query import Execution, Query
+from gpuapsp._engine.query import Query
 from gpuapsp._engine.ranks import Ranks
 from gpuapsp._graph.csr import CSR
 from gpuapsp._graph.data import GraphData

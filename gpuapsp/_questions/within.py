@@ -13,8 +13,9 @@ from gpuapsp._core.options import Options
 from gpuapsp._core.plan import Plan
 from gpuapsp._core.progress import Progress
 from gpuapsp._engine.driver import Question, Rows, answer
+from gpuapsp._engine.execution import Execution
 from gpuapsp._engine.prepared import PreparedGraph
-from gpuapsp._engine.query import Execution, Query
+from gpuapsp._engine.query import Query
 from gpuapsp._engine.stream import with_settled_type
 from gpuapsp._graph.csr import CSR, columns_by_vertex, offsets_of, stacked
 from gpuapsp._graph.selection import Selection

@@ -18,7 +18,7 @@ import zarr
 
 import gpuapsp
 from gpuapsp import Graph, GraphError, load, solve
-from gpuapsp._engine.query import Execution
+from gpuapsp._engine.execution import Execution
 from gpuapsp._io import npy
 from gpuapsp._io.store import numpy_files, zarr_group
 from gpuapsp._questions import within

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import gpuapsp
-from gpuapsp._engine.query import Execution
+from gpuapsp._engine.execution import Execution
 from gpuapsp._io.store.zarr_group import ZarrStore
 from tests.oracle import (
     assert_distances,

@@ -14,6 +14,7 @@ from gpuapsp._core.options import Options
 from gpuapsp._core.planes import DISTANCES, Cells, cell_bytes, planes_of
 from gpuapsp._core.progress import progress_bar
 from gpuapsp._engine import compact
+from gpuapsp._engine.execution import start
 from gpuapsp._engine.prepared import PreparedGraph
 from gpuapsp._engine.query import Query
 from gpuapsp._engine.stream import Stream, with_settled_type
@@ -69,7 +70,7 @@ def gather_own_rows(
     size = len(own.sources) * query.row_bytes
     require_result_memory(own, size, options)
     with progress_bar(options.progress) as progress:
-        execution, progress = query.plan(size).start(progress)
+        execution, progress = start(query.plan(size), progress)
         cells = query.allocate(len(own.sources))
         execution.fill(rows, cells, progress)
     return execution.header._replace(selection=own), cells
@@ -93,7 +94,7 @@ def gather(
             if options.compact:
                 require_result_memory(selection, size, options)
             planned = query.plan(size, at_once=True, reusable=not early, free=free)
-            execution, progress = planned.start(progress)
+            execution, progress = start(planned, progress)
         if not early and (matrix := execution.finished_matrix()) is not None:
             cells = {DISTANCES: matrix}
         else:
@@ -138,7 +139,7 @@ def gather_into(
     direct = isinstance(out, np.ndarray) and out.flags.aligned and out.strides[1] == out.itemsize
     with progress_bar(options.progress) as progress:
         if direct or (xp is not np and out.flags.c_contiguous):
-            execution, progress = query.plan(held, at_once=True).start(progress)
+            execution, progress = start(query.plan(held, at_once=True), progress)
             plain = cells | {DISTANCES: np.asarray(out)} if direct else cells
             execution.fill(slice(0, query.height), plain, progress)
             return execution.header, cells
