@@ -111,16 +111,21 @@ def _with_trees_folded(
     rest, numbers = arcs.only(inner).rows(kept), np.cumsum(folding.kept, dtype=np.int32) - 1
     rest = CSR(rest.offsets, numbers[rest.heads], rest.weights).known_symmetric()
     data = GraphData(Labels(range(len(kept))), rest, directed=False, single=graph.single)
-    found = _search(
-        PreparedGraph.of(data, options, host), folding.sources[kept], folding.targets[kept], options
-    )
+    note = "its trees are folded away, so the prepared hierarchy cannot serve"
+    pairs = folding.sources[kept], folding.targets[kept]
+    rest_prepared = PreparedGraph.of(data, options, host)
+    found = _search(rest_prepared, *pairs, options, note if prepared.builder else "")
     folding.vertex_scores[kept] += found.vertices
     folding.arc_scores[inner] = found.edges
     return Scores(folding.vertex_scores, folding.arc_scores, found.plan)
 
 
 def _search(
-    prepared: PreparedGraph, sources: np.ndarray, targets: np.ndarray, options: Options
+    prepared: PreparedGraph,
+    sources: np.ndarray,
+    targets: np.ndarray,
+    options: Options,
+    note: str = "",
 ) -> Scores:
     """Brandes' scores, where a vertex may stand for several sources and targets.
 
@@ -133,6 +138,8 @@ def _search(
                 "a weight of 0 counts as the least positive one, and the other weights span so "
                 "many digits that there is no room for that; round them"
             )
+        if prepared.builder:
+            note = "weights of 0 are made positive, so the prepared hierarchy cannot serve"
         prepared, options = PreparedGraph(positive[0]), replace(options, cutoff=positive[1])
     graph, encoded = prepared.graph, prepared.encoded
     everyone = np.arange(graph.n, dtype=np.int32)
@@ -141,7 +148,8 @@ def _search(
     MemoryBudget(0, options.memory_limit).require(scratch, "betweenness", "Use fewer threads.")
     selection = Selection(graph, origins, everyone, all_targets=True)
     query = Query.settled(prepared, selection, options)
-    query = replace(query, precision=replace(query.precision, horizon=query.precision.limit))
+    precision = replace(query.precision, horizon=query.precision.limit)
+    query = replace(query, precision=precision, note=note or query.note)
     targets = np.append(targets, np.zeros(encoded.n - graph.n))
     return answer(_Dependencies(query, sources, targets, scratch))
 

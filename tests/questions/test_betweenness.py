@@ -219,6 +219,17 @@ def test_endpoints_are_networkxs(host, name, normalized):
     np.testing.assert_allclose(found.vertices, list(theirs.values()), rtol=1e-10)
 
 
+@pytest.mark.parametrize(
+    ("weights", "directed", "cause"),
+    [([1, 0, 2], True, "weights of 0"), ([1, 3, 2], False, "folded")],
+)
+def test_the_plan_says_why_a_solvers_hierarchy_is_not_used(weights, directed, cause):
+    graph = gpuapsp.Graph.from_edges([0, 1, 2], [1, 2, 3], weights, directed=directed)
+    plain, found = gpuapsp.betweenness(graph), gpuapsp.betweenness(gpuapsp.prepare(graph))
+    assert found.vertices.tolist() == plain.vertices.tolist() == [0, 2, 2, 0]
+    assert cause in found.plan.reason and cause not in plain.plan.reason
+
+
 def test_a_zero_beside_a_tiny_real_weight_is_refused(host):
     graph = gpuapsp.Graph.from_edges([0, 1, 2], [1, 2, 3], [np.pi, 0, np.pi * 1e-12])
     with pytest.raises(gpuapsp.GraphError, match="a weight of 0"):
